@@ -1,0 +1,72 @@
+"""Energy densities, in UFL, of the strain e = Ū − 1 and the wryness K."""
+
+from typing import Any
+
+import ufl
+
+# A UFL expression. UFL attaches its operators at run time, where a type checker cannot see them.
+type Expr = Any
+
+
+def dislocation_tensor(wryness: Expr) -> Expr:
+    """The dislocation density Rᵀ Curl R = tr(K) 1 − Kᵀ, from the wryness K."""
+    return ufl.tr(wryness) * ufl.Identity(3) - wryness.T
+
+
+def curvature_energy(
+    wryness: Expr, *, mu: Expr, alpha_1: Expr, alpha_2: Expr, alpha_3: Expr, length: Expr
+) -> Expr:
+    """μ Lc²/2 (α₁ |dev sym Γ|² + α₂ |skw Γ|² + α₃ |sph Γ|²), with Γ the dislocation tensor."""
+    dislocation = dislocation_tensor(wryness)
+    weighted = (
+        alpha_1 * _squared(ufl.dev(ufl.sym(dislocation)))
+        + alpha_2 * _squared(ufl.skew(dislocation))
+        + alpha_3 * ufl.tr(dislocation) ** 2 / 3
+    )
+    return mu * length**2 / 2 * weighted
+
+
+def internal_energy(
+    strain: Expr, wryness: Expr, *, mu: Expr, lam: Expr, mu_c: Expr, **curvature: Expr
+) -> Expr:
+    """The paper's energy: μ |sym e|² + λ/2 (tr e)² + μc |skw e|², and the curvature energy."""
+    return (
+        mu * _squared(ufl.sym(strain))
+        + lam / 2 * ufl.tr(strain) ** 2
+        + mu_c * _squared(ufl.skew(strain))
+        + curvature_energy(wryness, mu=mu, **curvature)
+    )
+
+
+def chiral_energy(strain: Expr, wryness: Expr, *, chirality: Expr, **isotropic: Expr) -> Expr:
+    """The paper's energy and χ (e : K + e : Kᵀ), which changes its sign in a mirror."""
+    coupling = chirality * ufl.inner(strain, wryness + wryness.T)
+    return internal_energy(strain, wryness, **isotropic) + coupling
+
+
+def neo_hooke_energy(
+    strain: Expr, wryness: Expr, *, mu: Expr, lam: Expr, mu_c: Expr, **curvature: Expr
+) -> Expr:
+    """μ/2 (|Ū|² − 3) − μ ln J + λ/2 (ln J)² + μc |skw e|², and the curvature energy; J = det Ū.
+
+    The terms of first order cancel on paper here, so that tiny strains keep their digits.
+    """
+    beyond_trace = (ufl.tr(strain) ** 2 - ufl.inner(strain, strain.T)) / 2 + ufl.det(strain)
+    dilation = ufl.tr(strain) + beyond_trace  # J − 1
+    remainder = _log_remainder(dilation)
+    return (
+        mu * (_squared(strain) / 2 - beyond_trace + remainder)
+        + lam / 2 * (dilation - remainder) ** 2
+        + mu_c * _squared(ufl.skew(strain))
+        + curvature_energy(wryness, mu=mu, **curvature)
+    )
+
+
+def _log_remainder(x: Expr) -> Expr:
+    """x − ln(1 + x), by its series where the difference would cancel."""
+    series = x**2 * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x * (1 / 5 - x / 6))))
+    return ufl.conditional(ufl.lt(x**2, 1e-6), series, x - ufl.ln(1 + x))
+
+
+def _squared(tensor: Expr) -> Expr:
+    return ufl.inner(tensor, tensor)

@@ -1,0 +1,105 @@
+"""The options of one run."""
+
+import itertools
+from dataclasses import KW_ONLY, field
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import PlainValidator
+
+from . import validation as read
+from .validation import Flag, Input, validated
+
+MOST_STEPS = 100_000
+MOST_MODES = 100
+MOST_PROBES = 10_000
+MOST_REACTIONS = 10_000
+
+
+def _steps(value: Any) -> int | tuple[float, ...]:
+    if not read.is_list(value):
+        try:
+            return read.whole(1, MOST_STEPS)(value)
+        except ValueError:
+            raise ValueError(
+                f"use a count from 1 to {MOST_STEPS:,}, or a list of load levels such as [0.5, 1]"
+            ) from None
+    levels = read.list_of(read.real, 1, MOST_STEPS, "load levels")(value)
+    for level, following in itertools.pairwise(levels):
+        if level == following:
+            raise ValueError(f"the level {level:g} comes twice in a row. Leave one out")
+    return levels
+
+
+def _reactions(value: Any) -> tuple[str | int, ...]:
+    groups = value if read.is_list(value) else [value]
+    return tuple(dict.fromkeys(read.list_of(read.group, 0, MOST_REACTIONS, "groups")(groups)))
+
+
+_probes = read.named(read.vector, MOST_PROBES, "tip = [20, 0, 5]")
+_tolerance = read.real_where(lambda number: 1e-15 <= number <= 0.1, "use 1e-15 to 0.1")
+
+
+@validated
+class Plan(Input):
+    """What a run does and what it writes.
+
+    Args:
+        steps: A count of equal steps to load 1, or a list of load levels, which may go down again.
+        control: "load", or "arc-length" to follow the path through limit points.
+        stability: Find out at each step whether the state is stable.
+        modes: The number of buckling modes to find.
+        branch: Leave an unstable branch along its buckling mode.
+        solver: "direct" or "iterative".
+        tolerance: Newton's relative tolerance.
+        wall_time: Seconds after which the run ends at a checkpoint.
+        output: The folder for results. Without one, nothing is written.
+        probes: Names of points, in the reference body, whose fields are recorded.
+        reactions: Groups whose reactions are recorded.
+        resume: Continue from the checkpoint in `output`.
+        overwrite: Replace earlier results in `output`.
+    """
+
+    title = "solve"
+
+    steps: Annotated[int | tuple[float, ...], PlainValidator(_steps)] = 1
+    _: KW_ONLY
+    control: Annotated[str, PlainValidator(read.choice("load", "arc-length"))] = "load"
+    stability: Flag = True
+    modes: Annotated[int, PlainValidator(read.whole(0, MOST_MODES))] = 0
+    branch: Flag = False
+    solver: Annotated[str, PlainValidator(read.choice("direct", "iterative"))] = "direct"
+    tolerance: Annotated[float, PlainValidator(_tolerance)] = 1e-8
+    wall_time: Annotated[float | None, PlainValidator(read.optional(read.positive))] = None
+    output: Annotated[Path | None, PlainValidator(read.optional(read.path))] = None
+    probes: Annotated[dict[str, tuple[float, ...]], PlainValidator(_probes)] = field(
+        default_factory=dict
+    )
+    reactions: Annotated[tuple[str | int, ...], PlainValidator(_reactions)] = ()
+    resume: Flag = False
+    overwrite: Flag = False
+
+    def __post_init__(self) -> None:
+        arc_length = self.control == "arc-length"
+        if self.resume and self.overwrite:
+            raise ValueError("resume keeps earlier results and overwrite replaces them. Choose one")
+        if self.resume and self.output is None:
+            raise ValueError("resume needs output, the folder that holds the checkpoint")
+        if arc_length and not isinstance(self.steps, int):
+            raise ValueError("arc-length control finds its own load levels. Give steps as a count")
+        if self.branch and not self.stability:
+            raise ValueError("branch must know when a state is unstable. Leave stability on")
+        factorising = {"modes": self.modes, "branch": self.branch, "arc-length control": arc_length}
+        for option, chosen in factorising.items():
+            if chosen and self.solver == "iterative":
+                raise ValueError(
+                    f"{option} needs a factorisation of the tangent, and the iterative solver "
+                    'makes none. Use solver = "direct"'
+                )
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """The load levels to reach, in order."""
+        if isinstance(self.steps, int):
+            return tuple(step / self.steps for step in range(1, self.steps + 1))
+        return self.steps
