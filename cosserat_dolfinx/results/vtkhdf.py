@@ -1,0 +1,85 @@
+"""The layout of the field file: a VTKHDF unstructured grid with one geometry and many steps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .skeleton import Share, add_hole, append_hole
+
+if TYPE_CHECKING:
+    import h5py
+
+# Every step uses the one geometry, so these stay zero.
+_GEOMETRY_OFFSETS = (
+    "PartOffsets",
+    "PointOffsets",
+    "CellOffsets",
+    "ConnectivityIdOffsets",
+    "CellDataOffsets/region",
+)
+
+
+def add_grid(file: h5py.File, grid: Mapping[str, Share]) -> dict[str, int]:
+    """Lay out a file without steps. Return the offsets of the holes for the grid's arrays."""
+    root = file.create_group("VTKHDF")
+    root.attrs["Version"] = (2, 2)
+    root.attrs["Type"] = np.bytes_("UnstructuredGrid")
+    root["NumberOfPoints"] = [grid["Points"].total]
+    root["NumberOfCells"] = [grid["Types"].total]
+    root["NumberOfConnectivityIds"] = [grid["Connectivity"].total]
+    root.create_group("PointData")
+    root.create_group("Steps/PointDataOffsets")
+    return {name: add_hole(root, name, share) for name, share in grid.items()}
+
+
+def add_step(file: h5py.File, load: float) -> None:
+    """Add a step, in which each field stays as it was."""
+    root = file["VTKHDF"]
+    steps = root["Steps"]
+    count = int(steps.attrs.get("NSteps", 0))
+    time = _next_time(steps["Values"][-2:], root["FieldData/load"][-1], load) if count else load
+    _append(root, "FieldData/load", load)
+    _append(steps, "Values", time)
+    _append(steps, "FieldDataOffsets/load", count)
+    _append(steps, "NumberOfParts", 1)
+    for name in _GEOMETRY_OFFSETS:
+        _append(steps, name, 0)
+    for offsets in steps["PointDataOffsets"].values():
+        offsets.resize((count + 1,))
+        offsets[count] = offsets[count - 1]
+    steps.attrs.modify("NSteps", count + 1)
+
+
+def add_field(file: h5py.File, name: str, share: Share, *, every_step: bool) -> int:
+    """Lay out a field's values, for the last step or for all. Return the offset of their hole."""
+    root = file["VTKHDF"]
+    row, hole = append_hole(root["PointData"], name, share)
+    offsets = root["Steps/PointDataOffsets"]
+    if name not in offsets:
+        _create_list(offsets, name, np.zeros(root["Steps"].attrs["NSteps"], dtype=np.int64))
+    offsets[name][slice(None) if every_step else -1] = row
+    return hole
+
+
+def _next_time(times: Any, last_load: float, load: float) -> float:
+    """Time is the distance that the load has travelled, so that it rises during unloading too."""
+    time = load if times[-1] == last_load < load else times[-1] + abs(load - last_load)
+    if time > times[-1]:
+        return float(time)
+    return float(times[-1] + (times[-1] - times[0] or 1.0))  # The load was held.
+
+
+def _append(group: h5py.Group, name: str, value: float) -> None:
+    if name in group:
+        values = group[name]
+        values.resize((len(values) + 1,))
+        values[-1] = value
+    else:
+        _create_list(group, name, np.array([value]))
+
+
+def _create_list(group: h5py.Group, name: str, values: Any) -> None:
+    group.create_dataset(name, data=values, chunks=(64,), maxshape=(None,))
