@@ -1,0 +1,126 @@
+"""Mesh a .geo script, in a process of its own.
+
+A script sets global options, and can end or crash the process that runs it. Kept apart, it leaves
+the user's gmsh session and signal handlers alone, and Ctrl-C stops it.
+"""
+
+import codecs
+import json
+import math
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+
+from ..errors import InputError, did_you_mean
+from .raw import MAX_CELLS
+
+_COMMENT_OR_STRING = re.compile(r'"[^"]*"|\'[^\']*\'|//[^\n]*|/\*.*?\*/', re.DOTALL)
+_RUNS_A_PROGRAM = re.compile(r"\b(System|SystemCall|NonBlockingSystemCall|OnelabRun)\b")
+
+
+@dataclass(frozen=True)
+class Script:
+    """A .geo file with the choices that decide its mesh."""
+
+    path: Path
+    parameters: Mapping[str, float]
+    size: float | None
+    order: int | None
+    refinements: int = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.parameters, Mapping):
+            raise InputError(f"The parameters must map names to numbers, not {self.parameters!r}.")
+        for name, value in self.parameters.items():
+            if not _is_finite(value):
+                raise InputError(f'The parameter "{name}" must be a finite number, not {value!r}.')
+        if self.size is not None and "size" in self.parameters:
+            raise InputError("The mesh size is given twice. Keep either size or parameters.size.")
+        size = self.parameters.get("size", self.size)
+        if size is not None and not (_is_finite(size) and size > 0):
+            raise InputError(f"The mesh size must be a positive number, not {size!r}.")
+
+    def finer(self) -> "Script":
+        return replace(self, refinements=self.refinements + 1)
+
+    def mesh(self, more_cells_than: int) -> bytes:
+        """Run gmsh, and return the content of the .msh file that it writes."""
+        code = _code(self.path, set())
+        if call := _RUNS_A_PROGRAM.search(code):
+            raise InputError(
+                f"The script runs another program with {call[0]}. Remove that command, or run "
+                "gmsh yourself and give the .msh file."
+            )
+        parameters, size = self._settings(_declared_parameters(code))
+        with tempfile.TemporaryDirectory() as folder:
+            output, error = Path(folder, "mesh.msh"), Path(folder, "error.txt")
+            job = {
+                "script": str(self.path),
+                "parameters": parameters,
+                "size": size,
+                "order": self.order and int(self.order),
+                "refinements": self.refinements,
+                "cell_range": (more_cells_than, MAX_CELLS),
+                "output": str(output),
+                "error": str(error),
+            }
+            worker = [sys.executable, "-P", Path(__file__).with_name("geo_worker.py")]
+            run = subprocess.run(worker, input=json.dumps(job).encode(), capture_output=True)
+            if error.exists():
+                raise InputError(error.read_text("utf-8"))
+            if run.returncode or not output.exists():
+                last_words = run.stderr.decode(errors="replace").strip().splitlines()[-1:]
+                raise InputError(
+                    f"gmsh stopped with status {run.returncode} before it had a mesh. Remove any "
+                    f"Exit or Abort, and try the script in gmsh itself. {''.join(last_words)}".strip()
+                )
+            return output.read_bytes()
+
+    def _settings(self, declared: list[str]) -> tuple[dict[str, float], float | None]:
+        """Return the parameters to set, and the size if it is not one of them."""
+        for name in self.parameters:
+            if name not in declared:
+                advice = (
+                    f"This script has: {', '.join(declared)}."
+                    if declared
+                    else f"This script has none: declare it with DefineConstant[ {name} = ... ];"
+                )
+                raise InputError(
+                    f'No parameter "{name}".{did_you_mean(str(name), declared)} {advice}'
+                )
+        parameters = {name: float(value) for name, value in self.parameters.items()}
+        if self.size is None:
+            return parameters, None
+        if "size" in declared:
+            return parameters | {"size": float(self.size)}, None
+        return parameters, float(self.size)
+
+
+def _is_finite(value: object) -> bool:
+    return isinstance(value, Real) and math.fabs(min(abs(value), 1e300)) < 1e300
+
+
+def _code(path: Path, seen: set[Path]) -> str:
+    """Return the text of a script and of those that it includes, less comments and strings."""
+    seen.add(path.resolve())
+    text = path.read_bytes().removeprefix(codecs.BOM_UTF8).decode(errors="replace")
+    text = _COMMENT_OR_STRING.sub(lambda found: " " if found[0][0] == "/" else found[0], text)
+    code = _COMMENT_OR_STRING.sub('""', text)
+    for name in re.findall(r'\b(?:Include|Merge)\s*"([^"]+\.geo)"', text):
+        included = path.parent / name
+        if included.is_file() and included.resolve() not in seen:
+            code += "\n" + _code(included, seen)
+    return code
+
+
+def _declared_parameters(code: str) -> list[str]:
+    """List the names that a script defines only if they have no value yet."""
+    names = []
+    for block in re.findall(r"\bDefineConstant\s*\[([^;]*)\]\s*;", code):
+        names += re.findall(r"(?:^|,)\s*([A-Za-z_]\w*)\s*=(?!=)", block)
+    return list(dict.fromkeys(names + re.findall(r"\bExists\s*\(\s*(\w+)\s*\)", code)))

@@ -1,0 +1,127 @@
+"""The program that runs gmsh on a script. Its job comes as JSON on standard input.
+
+It imports nothing of the package, so that it starts quickly and without MPI.
+"""
+
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+import gmsh
+import numpy as np
+
+_CELLS_PER_CUBE = 4.5  # tetrahedra that gmsh puts in a cube whose side is the mesh size
+_POOR_JACOBIAN = 0.1  # least over greatest det J in a curved cell
+
+
+class Refusal(Exception):
+    """A fault that is explained in our words, not gmsh's."""
+
+
+def mesh_script(job: dict[str, Any]) -> None:
+    """Write the mesh of the job's script to the job's output."""
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.option.setNumber("Mesh.ElementOrder", 2)
+    _run_script(job["script"], job["parameters"])
+    order = job["order"] or int(gmsh.option.getNumber("Mesh.ElementOrder"))
+    fewest, most = job["cell_range"]
+    if job["size"]:
+        gmsh.option.setNumber("Mesh.MeshSizeMax", job["size"])
+        least = min(job["size"], gmsh.option.getNumber("Mesh.MeshSizeMin"))
+        gmsh.option.setNumber("Mesh.MeshSizeMin", least)
+    factor = gmsh.option.getNumber("Mesh.MeshSizeFactor") / 2 ** job["refinements"]
+    gmsh.option.setNumber("Mesh.MeshSizeFactor", factor)
+
+    # A script that meshes itself keeps its mesh, unless another size is asked for.
+    if job["size"] or job["refinements"] or not _cell_count():
+        _generate(factor, most)
+    while 0 < _cell_count() <= fewest:  # Transfinite and extruded meshes ignore the size.
+        gmsh.model.mesh.refine()
+    gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 0)
+    gmsh.model.mesh.setOrder(order)
+    if order > 1 and _least_jacobian() < _POOR_JACOBIAN:
+        gmsh.model.mesh.optimize("HighOrder")
+
+    # Without SaveAll, gmsh would drop the volumes that are in no group, without a word.
+    for name, value in {"MshFileVersion": 4.1, "Format": 1, "Binary": 1, "SaveAll": 1}.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)
+    gmsh.write(job["output"])
+
+
+def _run_script(script: str, parameters: dict[str, float]) -> None:
+    for name, value in parameters.items():
+        gmsh.parser.setNumber(name, [value])
+    gmsh.merge(script)
+    for name, value in parameters.items():
+        if list(gmsh.parser.getNumber(name)) != [value]:
+            raise Refusal(
+                f'The script overwrites the parameter "{name}". Give it its value only in '
+                f"DefineConstant[ {name} = ... ];"
+            )
+    if not gmsh.model.getEntities(3):
+        raise Refusal("The script defines no volume. Add a Volume, or Extrude a surface.")
+
+
+def _generate(factor: float, most: int) -> None:
+    """Mesh with straight cells, unless the sizes show that there would be too many."""
+    gmsh.option.setNumber("Mesh.ElementOrder", 1)
+    gmsh.option.setNumber("Mesh.HighOrderOptimize", 0)
+    gmsh.option.setNumber("General.NumThreads", 1)  # Threads give another mesh on every run.
+    size = gmsh.option.getNumber("Mesh.MeshSizeMax")
+    at_points = np.asarray(gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)))
+    if len(at_points) and at_points.all() and gmsh.option.getNumber("Mesh.MeshSizeFromPoints"):
+        size = min(size, at_points.max())
+    _refuse_too_many(size * factor, most)
+    if gmsh.model.getEntities(1):
+        gmsh.model.mesh.generate(1)
+        segments = gmsh.model.mesh.getElementsByType(1)[0]
+        if len(segments):
+            _refuse_too_many(max(gmsh.model.mesh.getElementQualities(segments, "maxEdge")), most)
+    gmsh.model.mesh.generate(3)
+
+
+def _refuse_too_many(size: float, most: int) -> None:
+    volume = 0.0
+    solids = set(gmsh.model.occ.getEntities(3))
+    for entity in gmsh.model.getEntities(3):
+        if entity in solids:
+            volume += abs(gmsh.model.occ.getMass(*entity))
+        else:  # The built-in kernel knows no volumes: take a small part of the bounding box.
+            low, high = np.reshape(gmsh.model.getBoundingBox(*entity), (2, 3))
+            volume += math.prod(high - low) / 10
+    count = _CELLS_PER_CUBE * volume / max(size, 1e-90) ** 3
+    if count > most:
+        raise Refusal(
+            f"A size of {size:.3g} would give about {count:.1e} cells, and the limit is {most:,}. "
+            "Use a larger size, in the units of the geometry."
+        )
+
+
+def _cell_count() -> int:
+    return sum(len(tags) for tags in gmsh.model.mesh.getElements(3)[1])
+
+
+def _least_jacobian() -> float:
+    least = 1.0
+    for tags in gmsh.model.mesh.getElements(3)[1]:
+        least = min(least, np.min(gmsh.model.mesh.getElementQualities(tags, "minSJ")))
+    return least
+
+
+def main() -> None:
+    job = json.load(sys.stdin)
+    gmsh.initialize(readConfigFiles=False)
+    try:
+        mesh_script(job)
+    except Refusal as refusal:
+        Path(job["error"]).write_text(str(refusal), "utf-8")
+    except Exception as error:  # gmsh raises nothing more specific.
+        Path(job["error"]).write_text(
+            f"gmsh could not mesh the script: {error}", "utf-8", "replace"
+        )
+
+
+if __name__ == "__main__":
+    main()
