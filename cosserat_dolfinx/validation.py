@@ -6,7 +6,6 @@ to write instead. `validated` turns the failures into one InputError with the ke
 
 import dataclasses
 import functools
-import json
 import math
 import numbers
 import os
@@ -32,11 +31,16 @@ def shown(value: object) -> str:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, str):
-        text = json.dumps(value if len(value) <= 80 else value[:77] + "...", ensure_ascii=False)
-        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+        text = printable(value if len(value) <= 80 else value[:77] + "...")
+        return f"'{text}'" if '"' in text else f'"{text}"'
     if isinstance(value, int) and abs(value) > LARGEST_NUMBER:
         return "a huge integer"
     return function_name(value) if callable(value) else reprlib.repr(value)
+
+
+def printable(text: str) -> str:
+    """Spell out the characters of a text that a terminal would hide or obey."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def function_name(function: object) -> str:
@@ -241,6 +245,8 @@ def _explain(error: pydantic.ValidationError, cls: type) -> str:
     match failure["type"]:
         case "unexpected_keyword_argument":
             return unknown_key(str(key), keys_of(cls))
+        case "multiple_argument_values":
+            return f"{key} is given twice"
         case "missing":
             missing = [str(found["loc"][0]) for found in failures if found["type"] == "missing"]
             return f"{', '.join(missing)} {'is' if len(missing) == 1 else 'are'} missing"
@@ -257,6 +263,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, Input):
+        return value.describe()
     if isinstance(value, Path):
         return str(value)
     return {"function": function_name(value)} if callable(value) else value

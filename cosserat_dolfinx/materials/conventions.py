@@ -29,7 +29,7 @@ _polar_ratio = read.real_where(
 class Dislocation(Input):
     """The paper's constants: μ, λ, μc, the weights α₁, α₂, α₃ and the length Lc."""
 
-    title = "material (dislocation)"
+    title = "material"
 
     mu: Positive
     lam: Real
@@ -90,7 +90,7 @@ class Dislocation(Input):
 class Lakes(Input):
     """Lakes' technical constants: E, ν, N, l_t, l_b and Ψ."""
 
-    title = "material (lakes)"
+    title = "material"
 
     young: Positive
     poisson: Annotated[float, PlainValidator(_poisson)]
@@ -126,7 +126,7 @@ class Lakes(Input):
 class Eringen(Input):
     """Eringen's constants. His μ is not the shear modulus, which is μ + κ/2."""
 
-    title = "material (eringen)"
+    title = "material"
 
     lam: Real
     mu: Real
