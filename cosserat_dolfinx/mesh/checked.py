@@ -34,7 +34,7 @@ def check(mesh: RawMesh, *, from_file: bool = False) -> CheckedMesh:
 
     # Numbering the groups' triangles together with the cells' faces matches them up.
     faces = compact.faces()
-    renumbered[~used] = len(compact.points)
+    renumbered[~used] = np.arange(len(compact.points), len(mesh.points))
     triangles = [renumbered[group.members] for group in mesh.groups if group.dim == 2]
     labels, first = label_rows(np.concatenate([faces, *triangles]))
     labels, triangle_labels = np.split(labels, [len(faces)])

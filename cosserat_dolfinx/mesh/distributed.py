@@ -54,7 +54,7 @@ class Mesh:
             raise InputError(f"A DOLFINx mesh is needed, not a {type(domain).__name__}.")
         if not isinstance(names, Mapping | None):
             raise InputError(f'names maps names to tags, as in {{"root": 1}}; it is {names!r}.')
-        comm = domain.comm.Dup()  # DOLFINx frees its own with the user's mesh.
+        comm = _lasting(domain.comm)
         with shared_errors(comm):
             raw = gather(domain, facet_tags, cell_tags, names or {})
             checked = check(raw) if raw else None
@@ -107,6 +107,14 @@ def distribute(
     with shared_errors(comm):
         checked = build() if comm.rank == 0 else None
     return _spread(comm, checked, refine)
+
+
+def _lasting(comm: MPI.Comm) -> MPI.Comm:
+    """Return a communicator of the same ranks: DOLFINx frees a mesh's own along with the mesh."""
+    for standard in (MPI.COMM_WORLD, MPI.COMM_SELF):
+        if comm.Compare(standard) in (MPI.IDENT, MPI.CONGRUENT):
+            return standard
+    return comm.Dup()
 
 
 def _spread(comm: MPI.Comm, checked: CheckedMesh | None, refine: Callable[[], Mesh] | None) -> Mesh:

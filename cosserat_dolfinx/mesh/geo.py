@@ -6,7 +6,6 @@ the user's gmsh session and signal handlers alone, and Ctrl-C stops it.
 
 import codecs
 import json
-import math
 import re
 import subprocess
 import sys
@@ -21,6 +20,7 @@ from .raw import MAX_CELLS
 
 _COMMENT_OR_STRING = re.compile(r'"[^"]*"|\'[^\']*\'|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _RUNS_A_PROGRAM = re.compile(r"\b(System|SystemCall|NonBlockingSystemCall|OnelabRun)\b")
+_IGNORES_SIZE = re.compile(r"\b(Layers|Transfinite|RefineMesh)\b")
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,10 @@ class Script:
             raise InputError(f"The mesh size must be a positive number, not {size!r}.")
 
     def finer(self) -> "Script":
+        """Return the script with cells of half the size."""
         return replace(self, refinements=self.refinements + 1)
 
-    def mesh(self, more_cells_than: int) -> bytes:
+    def mesh(self) -> bytes:
         """Run gmsh, and return the content of the .msh file that it writes."""
         code = _code(self.path, set())
         if call := _RUNS_A_PROGRAM.search(code):
@@ -57,6 +58,7 @@ class Script:
                 "gmsh yourself and give the .msh file."
             )
         parameters, size = self._settings(_declared_parameters(code))
+        splits = self.refinements if _IGNORES_SIZE.search(code) else 0
         with tempfile.TemporaryDirectory() as folder:
             output, error = Path(folder, "mesh.msh"), Path(folder, "error.txt")
             job = {
@@ -64,8 +66,9 @@ class Script:
                 "parameters": parameters,
                 "size": size,
                 "order": self.order and int(self.order),
-                "refinements": self.refinements,
-                "cell_range": (more_cells_than, MAX_CELLS),
+                "halvings": self.refinements - splits,
+                "splits": splits,
+                "most_cells": MAX_CELLS,
                 "output": str(output),
                 "error": str(error),
             }
@@ -102,7 +105,7 @@ class Script:
 
 
 def _is_finite(value: object) -> bool:
-    return isinstance(value, Real) and math.fabs(min(abs(value), 1e300)) < 1e300
+    return isinstance(value, Real) and bool(abs(value) < 1e300)
 
 
 def _code(path: Path, seen: set[Path]) -> str:

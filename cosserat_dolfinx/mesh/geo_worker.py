@@ -26,18 +26,17 @@ def mesh_script(job: dict[str, Any]) -> None:
     gmsh.option.setNumber("Mesh.ElementOrder", 2)
     _run_script(job["script"], job["parameters"])
     order = job["order"] or int(gmsh.option.getNumber("Mesh.ElementOrder"))
-    fewest, most = job["cell_range"]
     if job["size"]:
         gmsh.option.setNumber("Mesh.MeshSizeMax", job["size"])
         least = min(job["size"], gmsh.option.getNumber("Mesh.MeshSizeMin"))
         gmsh.option.setNumber("Mesh.MeshSizeMin", least)
-    factor = gmsh.option.getNumber("Mesh.MeshSizeFactor") / 2 ** job["refinements"]
+    factor = gmsh.option.getNumber("Mesh.MeshSizeFactor") / 2 ** job["halvings"]
     gmsh.option.setNumber("Mesh.MeshSizeFactor", factor)
 
     # A script that meshes itself keeps its mesh, unless another size is asked for.
-    if job["size"] or job["refinements"] or not _cell_count():
-        _generate(factor, most)
-    while 0 < _cell_count() <= fewest:  # Transfinite and extruded meshes ignore the size.
+    if job["size"] or job["halvings"] or not _cell_count():
+        _generate(factor, job["most_cells"])
+    for _ in range(job["splits"]):  # New nodes on the boundary go onto the geometry.
         gmsh.model.mesh.refine()
     gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 0)
     gmsh.model.mesh.setOrder(order)
@@ -66,6 +65,7 @@ def _run_script(script: str, parameters: dict[str, float]) -> None:
 
 def _generate(factor: float, most: int) -> None:
     """Mesh with straight cells, unless the sizes show that there would be too many."""
+    gmsh.model.mesh.clear()
     gmsh.option.setNumber("Mesh.ElementOrder", 1)
     gmsh.option.setNumber("Mesh.HighOrderOptimize", 0)
     gmsh.option.setNumber("General.NumThreads", 1)  # Threads give another mesh on every run.

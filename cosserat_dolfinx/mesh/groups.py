@@ -58,7 +58,7 @@ def select(groups: Sequence[Group], wanted: str | int, dim: int) -> Indices:
     if not any(group.size for group in found):
         raise InputError(
             f'The group "{wanted}" is empty. Check what its Physical {_KINDS[dim].title()} '
-            "selects: a Boolean operation renumbers entities."
+            "selects, and do not save version 2.2 with Mesh.SaveAll, which empties every group."
         )
     return np.unique(np.concatenate([group.members for group in found]))
 

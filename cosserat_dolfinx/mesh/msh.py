@@ -10,8 +10,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from mpi4py import MPI
 
 from ..errors import InputError
+from ..parallel import warn
 from .msh_sections import Numbers, Sections, damaged, split_sections
 from .raw import Indices, RawGroup, RawMesh, Reals, check_cell_count, from_gmsh_order, label_rows
 
@@ -204,13 +206,23 @@ def _elements_4(sections: Sections) -> Iterator[_Block]:
         groups |= _entity_groups(sections.numbers("Entities"), partitioned=False)
     if "PartitionedEntities" in sections.bodies:
         groups |= _entity_groups(sections.numbers("PartitionedEntities"), partitioned=True)
+    unsaved = {tag for dim, tag in groups if dim == 3}
+    volume_count = len(unsaved)
     numbers = sections.numbers("Elements")
     for _ in range(numbers.sizes(4)[0]):
         _, entity, element_type = numbers.ints(3).tolist()
         dim, node_count = _shape(element_type)
         rows = numbers.sizes(numbers.size() * (1 + node_count)).reshape(-1, 1 + node_count)
         yield _Block(dim, groups.get((dim, entity), ()), rows[:, 1:])
+        if dim == 3:
+            unsaved.discard(entity)
     numbers.finish()
+    if 0 < len(unsaved) < volume_count and "PartitionedEntities" not in sections.bodies:
+        warn(
+            MPI.COMM_SELF,
+            f"The mesh file has no cells for volume {min(unsaved)} of its geometry. If that is "
+            "part of the body, put it in a Physical Volume: gmsh saves only what is in a group.",
+        )
 
 
 def _entity_groups(numbers: Numbers, partitioned: bool) -> dict[tuple[int, int], tuple[int, ...]]:

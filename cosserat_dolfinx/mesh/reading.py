@@ -13,7 +13,7 @@ from .checked import CheckedMesh, check
 from .distributed import Mesh, distribute
 from .geo import Script
 from .msh import parse_msh
-from .raw import check_order
+from .raw import check_cell_count, check_order
 from .subdivision import with_degree
 
 _MAX_BYTES = 2 * 10**9
@@ -64,16 +64,15 @@ def _read_msh(path: Path, order: int | None) -> CheckedMesh:
         return check(with_degree(raw, order or raw.degree), from_file=True)
 
 
-def _mesh_script(path: Path, script: Script, comm: MPI.Comm, coarser: int = 0) -> Mesh:
-    """Mesh a script; `coarser` is the cell count of the mesh that this one refines."""
-
+def _mesh_script(path: Path, script: Script, comm: MPI.Comm) -> Mesh:
     def build() -> CheckedMesh:
         _require_file(script.path)
         with _naming(path):
-            return check(parse_msh(script.mesh(more_cells_than=2 * coarser)))
+            return check(parse_msh(script.mesh()))
 
     def refine() -> Mesh:
-        return _mesh_script(path, script.finer(), comm, cell_count)
+        check_cell_count(8 * cell_count)
+        return _mesh_script(path, script.finer(), comm)
 
     mesh = distribute(comm, build, refine)
     cell_count = mesh.domain.topology.index_map(3).size_global
