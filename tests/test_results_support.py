@@ -27,10 +27,10 @@ def bend(x):
 class Body:
     """The unit cube with shuffled cells and vertices, in two regions that meet at x = 1/2."""
 
-    def __init__(self, comm=MPI.COMM_SELF, boxes=(2, 1, 1), degree=2, geometry=1):
+    def __init__(self, comm=MPI.COMM_SELF, boxes=(2, 1, 1), degree=2, geometry=1, cells=None):
         cube = mesh.create_unit_cube(MPI.COMM_SELF, *boxes)
         random = np.random.default_rng(0)
-        cells = random.permuted(random.permutation(cube.geometry.dofmaps[0]), axis=1)
+        cells = random.permuted(random.permutation(cube.geometry.dofmaps[0][:cells]), axis=1)
         self._corners = cube.geometry.x[cells]
         nodes = self._place(lagrange_nodes(geometry), slice(None)).reshape(-1, 3)
         x, cells = np.unique(nodes.round(13) + 0.0, axis=0, return_inverse=True)

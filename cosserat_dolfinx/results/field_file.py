@@ -1,7 +1,8 @@
 """Grow the field file so that no kill and no full disk can cost it a recorded step.
 
-New data go past the file's end, where no reader looks. The checkpoint then saves the new skeleton,
-and only after that is the skeleton written over the old one. A resume can always write it again.
+A step's arrays go past the file's end, where no reader looks. Then the skeleton learns of them,
+the checkpoint saves that skeleton, and last the count of steps goes up. Nothing that an earlier
+step stored is ever moved, so writing a checkpoint's skeleton again undoes whatever came after it.
 """
 
 import os
@@ -21,19 +22,30 @@ from . import vtkhdf
 from .exchange import CellOrder
 from .folder import draft_of, publish, storage_errors, write_blocks
 from .grid import Grid
-from .skeleton import Share, Skeleton, add_hole
+from .skeleton import Piece, Share, Skeleton, add_hole
 
 type Fields = Mapping[str, NDArray[Any]]
+
+_SUPERBLOCK_SIZE = 96
 
 
 @dataclass(frozen=True)
 class Edition:
-    """One state of the field file: all of it but the arrays, and a mark that tells it from others."""
+    """One state of the field file: its skeleton, and a mark that tells it from other runs'."""
 
-    pieces: list[tuple[int, bytes]]
+    pieces: list[Piece]
     size: int
     mark: str
     mark_offset: int
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """The next edition, its skeleton with the old count of steps, and its holes by array."""
+
+    edition: Edition
+    uncounted: list[Piece]
+    holes: list[int]
 
 
 class FieldFile:
@@ -45,7 +57,7 @@ class FieldFile:
         self._shown: Edition | None = None
 
     def prepare(self, load: float | None, fields: Fields, constant: Fields) -> Edition | None:
-        """Store a step at `load`, if there is one, and constant fields, as yet unseen. Collective."""
+        """Store a step at `load`, if there is one, and fields for all steps. Collective."""
         comm = self._domain.comm
         is_new = comm.bcast(self._shown is None)
         if is_new and load is None:
@@ -57,39 +69,43 @@ class FieldFile:
         grid = self._grid.arrays() if is_new else {}
         shares = {name: _at_points(self._grid, name, values[name]) for name in sorted(values)}
 
-        edition, grid_holes, holes = None, {}, {}
-        path = draft_of(self._path) if is_new else self._path
+        layout, path = None, draft_of(self._path) if is_new else self._path
         with shared_errors(comm), storage_errors(self._path):
             if comm.rank == 0:
-                edition, grid_holes, holes = self._lay_out(load, grid, shares, constant)
-                self._make_room(path, edition)
-        grid_holes, holes = comm.bcast((grid_holes, holes))
+                layout = self._lay_out(load, grid, shares, constant)
+                path.touch()
+                os.truncate(path, layout.edition.size)
+        holes = comm.bcast(layout and layout.holes)
         with shared_errors(comm), storage_errors(self._path):
-            blocks = [grid[name].block(hole) for name, hole in grid_holes.items()]
-            write_blocks(path, blocks + [shares[name].block(hole) for name, hole in holes.items()])
+            write_blocks(path, map(Share.block, [*grid.values(), *shares.values()], holes))
         with shared_errors(comm), storage_errors(self._path):
-            if is_new and comm.rank == 0:
+            if layout and is_new:
+                edition = layout.edition
+                write_blocks(path, [*edition.pieces, (edition.mark_offset, edition.mark.encode())])
                 publish(self._path)
-        return edition
+            elif layout:
+                # The superblock says where the file ends. The rest mostly points to later pieces.
+                superblock = layout.uncounted[0][1][:_SUPERBLOCK_SIZE]
+                write_blocks(path, [(0, superblock), *reversed(layout.uncounted)])
+        return layout.edition if layout else None
 
     def show(self, edition: Edition | None) -> None:
         """Make the file that edition, on rank 0."""
         self._shown = edition
         if edition:
-            # The first piece points at the others, so it goes last.
             write_blocks(self._path, reversed(edition.pieces))
             os.truncate(self._path, edition.size)
 
     def abandon(self) -> None:
-        """Give back the space of what was prepared but not shown, on rank 0."""
+        """Take back what was prepared but not shown, on rank 0."""
         with suppress(OSError):
             if self._shown:
-                os.truncate(self._path, self._shown.size)
+                self.show(self._shown)
             else:
                 self._path.unlink()
 
     def reopen(self, edition: Edition | None) -> None:
-        """Bring the file back to a checkpoint's edition on rank 0, or set it aside if it is lost."""
+        """Bring the file back to a checkpoint's edition on rank 0, or set it aside if it cannot."""
         if edition and self._holds(edition):
             self.show(edition)
             return
@@ -114,33 +130,24 @@ class FieldFile:
         grid: Mapping[str, Share],
         shares: Mapping[str, Share],
         constant: Fields,
-    ) -> tuple[Edition, dict[str, int], dict[str, int]]:
+    ) -> _Layout:
         import h5py
 
         old = self._shown or Edition([], 0, uuid.uuid4().hex, 0)
-        skeleton, mark_offset, grid_holes = Skeleton(old.pieces, old.size), old.mark_offset, {}
+        skeleton, mark_offset, holes = Skeleton(old.pieces, old.size), old.mark_offset, []
         with h5py.File(skeleton, "w" if grid else "r+") as file:
             if grid:
-                grid_holes = vtkhdf.add_grid(file, grid)
+                holes += vtkhdf.add_grid(file, grid)
                 mark_offset = add_hole(file, "run", Share(np.empty(0, np.uint8), 0, len(old.mark)))
             if load is not None:
                 vtkhdf.add_step(file, load)
-            holes = {
-                name: vtkhdf.add_field(file, name, share, every_step=name in constant)
-                for name, share in shares.items()
-            }
-        return Edition(skeleton.pieces, skeleton.size, old.mark, mark_offset), grid_holes, holes
-
-    def _make_room(self, path: Path, edition: Edition) -> None:
-        """Write the new part of the skeleton now, so that `show` needs no further disk space."""
-        blocks = Skeleton(edition.pieces, edition.size).after(
-            self._shown.size if self._shown else 0
-        )
-        if self._shown is None:
-            path.write_bytes(b"")
-            blocks.append((edition.mark_offset, edition.mark.encode()))
-        os.truncate(path, edition.size)
-        write_blocks(path, blocks)
+            for name, share in shares.items():
+                holes.append(vtkhdf.add_field(file, name, share, every_step=name in constant))
+            file.flush()
+            uncounted = list(skeleton.pieces)
+            vtkhdf.count_steps(file)
+        edition = Edition(skeleton.pieces, skeleton.size, old.mark, mark_offset)
+        return _Layout(edition, uncounted, holes)
 
 
 def _at_points(grid: Grid, name: str, values: NDArray[Any]) -> Share:

@@ -73,8 +73,8 @@ def _load_curve(history: dict[str, Floats]) -> Figure:
             panels[_PANELS[match[2]]][f"{_printable(match[1])} {match[3]}"] = values
     panels = {title: kept for title, curves in panels.items() if (kept := _largest(curves))}
     if not panels:
-        name = "stored_energy" if "stored_energy" in history else "step"
-        panels = {name.replace("_", " "): {"": history.get(name, np.arange(len(history["load"])))}}
+        name = "stored_energy" if "stored_energy" in history else "load"
+        panels = {name.replace("_", " "): {"": history.get(name, history["load"])}}
 
     columns = min(len(panels), 2)
     rows = -(-len(panels) // columns)

@@ -100,7 +100,7 @@ class Results:
         return arrays, self._last.progress
 
     def record(self, step: Step) -> None:
-        """Add a step to all files. After a failure or a kill, it is in all of them or in none."""
+        """Add a step to all files. It counts from the moment that its checkpoint is in place."""
         history = (self._last.history if self._last else History()).with_row(step.row)
         arrays = {
             name: self._cells.share(np.asarray(step.restart[name], dtype=np.float64))
@@ -111,7 +111,7 @@ class Results:
         self._commit(state, float(step.row["load"]), step.fields)
 
     def add_fields(self, fields: Fields) -> None:
-        """Store fields that belong to no step. Every step shows them, earlier and later ones too."""
+        """Store fields that belong to no step. Every step shows them, the earlier ones too."""
         self._waiting = {**self._waiting, **fields}
         if self._last and fields:
             self._commit(self._last, None, {})
@@ -160,7 +160,7 @@ class Results:
         self._publish_tables()
 
     def _commit(self, state: Checkpoint, load: float | None, fields: Fields) -> None:
-        """Write all that takes space, then replace the checkpoint, then let the others follow it."""
+        """Write all that takes space, replace the checkpoint, and let the other files follow."""
         path = self.directory / CHECKPOINT
         try:
             state = replace(state, edition=self._field_file.prepare(load, fields, self._waiting))

@@ -22,21 +22,16 @@ from .folder import Block
 if TYPE_CHECKING:
     import h5py
 
+type Piece = tuple[int, bytes]
+
 
 class Skeleton(io.RawIOBase):
     """A sparse file in memory, which h5py can open."""
 
-    def __init__(self, pieces: Iterable[tuple[int, bytes]] = (), size: int = 0) -> None:
+    def __init__(self, pieces: Iterable[Piece] = (), size: int = 0) -> None:
         self.pieces = list(pieces)  # (offset, bytes): sorted, and none touches the next
         self.size = size
         self._position = 0
-
-    def after(self, start: int) -> list[Block]:
-        """Return what has been written from an offset on."""
-        return [
-            (max(offset, start), data[max(start - offset, 0) :])
-            for offset, data in self.pieces[self._touching(start, self.size)]
-        ]
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         self._position = offset + (0, self._position, self.size)[whence]
@@ -109,6 +104,8 @@ def append_hole(group: h5py.Group, name: str, share: Share) -> tuple[int, int]:
     shape = share.shape
     if name in group:
         dataset = group[name]
+        if dataset.chunks != shape:
+            raise ValueError(f'"{name}" had the shape {dataset.chunks}, and now has {shape}')
         dataset.resize(len(dataset) + share.total, axis=0)
     else:
         growing = {"chunks": shape, "maxshape": (None, *shape[1:])}

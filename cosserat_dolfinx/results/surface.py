@@ -37,13 +37,14 @@ def read_surface(path: Path, step: int) -> Surface:
     try:
         with h5py.File(path, "r", locking=False) as file:
             root = file["VTKHDF"]
-            loads, points = root["FieldData/load"][:], root["Points"][:]
+            loads = root["FieldData/load"][: root["Steps"].attrs["NSteps"]]
+            points = root["Points"][:]
             cells = root["Connectivity"][:].reshape(len(root["Types"]), -1)
             if not -len(loads) <= step < len(loads):
                 raise InputError(f'No step {step} in "{path}". Choose from 0 to {len(loads) - 1}.')
 
             def field(name: str) -> Floats:
-                first = root["Steps/PointDataOffsets"][name][step]
+                first = root["Steps/PointDataOffsets"][name][step % len(loads)]
                 return np.asarray(root["PointData"][name][first : first + len(points)])
 
             displacement, rotation = field("displacement"), field("rotation")

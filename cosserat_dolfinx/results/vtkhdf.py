@@ -22,7 +22,7 @@ _GEOMETRY_OFFSETS = (
 )
 
 
-def add_grid(file: h5py.File, grid: Mapping[str, Share]) -> dict[str, int]:
+def add_grid(file: h5py.File, grid: Mapping[str, Share]) -> list[int]:
     """Lay out a file without steps. Return the offsets of the holes for the grid's arrays."""
     root = file.create_group("VTKHDF")
     root.attrs["Version"] = (2, 2)
@@ -32,14 +32,15 @@ def add_grid(file: h5py.File, grid: Mapping[str, Share]) -> dict[str, int]:
     root["NumberOfConnectivityIds"] = [grid["Connectivity"].total]
     root.create_group("PointData")
     root.create_group("Steps/PointDataOffsets")
-    return {name: add_hole(root, name, share) for name, share in grid.items()}
+    root["Steps"].attrs["NSteps"] = 0
+    return [add_hole(root, name, share) for name, share in grid.items()]
 
 
 def add_step(file: h5py.File, load: float) -> None:
-    """Add a step, in which each field stays as it was."""
+    """Add a step, in which each field stays as it was. Readers ignore it until `count_steps`."""
     root = file["VTKHDF"]
     steps = root["Steps"]
-    count = int(steps.attrs.get("NSteps", 0))
+    count = int(steps.attrs["NSteps"])
     time = _next_time(steps["Values"][-2:], root["FieldData/load"][-1], load) if count else load
     _append(root, "FieldData/load", load)
     _append(steps, "Values", time)
@@ -50,7 +51,12 @@ def add_step(file: h5py.File, load: float) -> None:
     for offsets in steps["PointDataOffsets"].values():
         offsets.resize((count + 1,))
         offsets[count] = offsets[count - 1]
-    steps.attrs.modify("NSteps", count + 1)
+
+
+def count_steps(file: h5py.File) -> None:
+    """Let readers see every step. This changes one number in place."""
+    steps = file["VTKHDF/Steps"]
+    steps.attrs.modify("NSteps", len(steps["Values"]))
 
 
 def add_field(file: h5py.File, name: str, share: Share, *, every_step: bool) -> int:
@@ -59,7 +65,7 @@ def add_field(file: h5py.File, name: str, share: Share, *, every_step: bool) -> 
     row, hole = append_hole(root["PointData"], name, share)
     offsets = root["Steps/PointDataOffsets"]
     if name not in offsets:
-        _create_list(offsets, name, np.zeros(root["Steps"].attrs["NSteps"], dtype=np.int64))
+        _create_list(offsets, name, np.zeros(len(root["Steps/Values"]), dtype=np.int64))
     offsets[name][slice(None) if every_step else -1] = row
     return hole
 
