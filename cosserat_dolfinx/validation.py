@@ -10,6 +10,7 @@ import math
 import numbers
 import os
 import reprlib
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, dataclass_transform
@@ -33,9 +34,10 @@ def shown(value: object) -> str:
     if isinstance(value, str):
         text = printable(value if len(value) <= 80 else value[:77] + "...")
         return f"'{text}'" if '"' in text else f'"{text}"'
-    if isinstance(value, int) and abs(value) > LARGEST_NUMBER:
-        return "a huge integer"
-    return function_name(value) if callable(value) else reprlib.repr(value)
+    try:
+        return function_name(value) if callable(value) else reprlib.repr(value)
+    except ValueError:  # Python refuses to print an integer of thousands of digits
+        return "..."
 
 
 def printable(text: str) -> str:
@@ -98,7 +100,7 @@ def choice(*options: str) -> Reader[str]:
     """Make a reader of one of some words, in any letter case and with '-', '_' or ' ' inside."""
 
     def folded(word: str) -> str:
-        return "".join(c for c in word.casefold() if c not in "-_ ")
+        return "".join(c for c in unicodedata.normalize("NFKC", word).casefold() if c not in "-_ ")
 
     def read(value: Any) -> str:
         word = value if isinstance(value, str) else ""

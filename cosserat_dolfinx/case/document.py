@@ -30,13 +30,16 @@ _HINTS = (
     (r"=\s*\(", "Write lists in [ ]."),
     (r"=\s*[^\W\d]", 'Put text in quotes: "like this".'),
     (r"=\s*[-+\d.eE]+\s*[^\s#\d.eE]", "Write a plain number, without a unit or arithmetic."),
-    (r"^\s*\[conditions\]", "Begin each condition with [[conditions]]."),
+    (r"^```", "Remove the lines of backticks."),
+    (r"^\[+conditions\]", "Begin each condition with [[conditions]]."),
 )
 
 
 def read_document(path: Path) -> dict[str, Any]:
     """The tables of a case file."""
-    return _parse(_decode(_read(path)))
+    if not (document := _parse(_decode(_read(path)))):
+        raise InputError("the file is empty. A case needs [mesh], [material] and [[conditions]].")
+    return document
 
 
 def _read(path: Path) -> bytes:
@@ -67,7 +70,7 @@ def _decode(content: bytes) -> str:
         text = content.removeprefix(codecs.BOM_UTF8).decode("windows-1252", errors="replace")
     if "\0" in text:
         raise InputError("this is not a text file. Save the case as plain text, in TOML.")
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -60,11 +60,14 @@ def moduli_at_rest(energy: Callable[..., Expr], parameters: Mapping[str, float])
             "any small strain or wryness. Check the signs and sizes of its parameters."
         )
     bending = float(np.mean(np.diag(hessian)[_WRYNESS][np.ravel(_SHEARS)]))
-    return Moduli(
-        shear=modulus(+1),
-        couple=modulus(-1) if modulus(-1) > _ROUNDING * modulus(+1) else 0.0,
-        bending_length=(max(bending, 0.0) / (4 * modulus(+1))) ** 0.5,
-    )
+    shear = modulus(+1)
+    couple = modulus(-1) if modulus(-1) > _ROUNDING * shear else 0.0
+    if couple == 0 and bending <= 0:
+        raise InputError(
+            f"{subject} does not resist rotations at rest. Add a term in ufl.skew(strain), such as "
+            "mu_c * ufl.inner(ufl.skew(strain), ufl.skew(strain)), or one in the wryness."
+        )
+    return Moduli(shear, couple, bending_length=(max(bending, 0.0) / (4 * shear)) ** 0.5)
 
 
 def _derivatives(

@@ -13,7 +13,7 @@ from ..validation import Input, NonNegative, Positive, Real, validated
 COUPLE_STRESS_RATIO = 1e4
 
 # Constants converted from another convention may miss an edge of the admissible set by rounding.
-_ROUNDING = 1e-12
+_ROUNDING = 1e-8
 
 _weights = read.list_of(read.non_negative, 3, 3, "numbers")
 _poisson = read.real_where(
