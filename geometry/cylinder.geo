@@ -1,6 +1,9 @@
 // A circular cylinder along the z axis, from z = 0 to z = length.
 // Surfaces: bottom, top, side. Volume: body.
 DefineConstant[ radius = 0.5, length = 2, size = radius / 2 ];
+If (Min(radius, length) <= 0)
+  Error("The radius and the length must be positive.");
+EndIf
 
 Point(1) = {0, 0, 0};
 Point(2) = {radius, 0, 0};

@@ -3,8 +3,8 @@
 // Cells have the given size at the hole, and grow in proportion to the distance from its centre.
 // Surfaces: xmin, xmax, ymin, ymax, zmin, zmax, hole. Volume: body.
 DefineConstant[ radius = 1, width = 30 * radius, size = radius / 5, thickness = radius / 2 ];
-If (width <= radius)
-  Error("The width must exceed the radius.");
+If (Min(Min(radius, thickness), width - radius) <= 0)
+  Error("The radius and the thickness must be positive, and the width above the radius.");
 EndIf
 
 Point(1) = {0, 0, 0};

@@ -2,6 +2,9 @@
 // `core` and `skin` are the thicknesses of the core and of each skin; 0 <= y <= width.
 // Surfaces: root (x = 0), tip (x = length), top, bottom, front (y = 0), back. Volumes: core, skins.
 DefineConstant[ length = 20, width = 2, core = 2, skin = 0.2, size = core / 2 ];
+If (Min(Min(length, width), Min(core, skin)) <= 0)
+  Error("The length, width, core and skin must be positive.");
+EndIf
 
 Point(1) = {0, 0, -core / 2 - skin};
 edge() = Extrude {length, 0, 0} { Point{1}; Layers{Ceil(length / size)}; };

@@ -146,9 +146,9 @@ def _vertices(grid: list[int], pattern: str) -> Indices:
 def _unit_box(grid: list[int], pattern: str, order: int, names: list[str]) -> RawMesh:
     half_steps = 2 * np.array(grid)
     codes = np.ravel_multi_index(tuple(_vertices(grid, pattern).T), tuple(half_steps + 1)).T
-    used, cells = np.unique(codes, return_inverse=True)
+    used, inverse = np.unique(codes, return_inverse=True)
     steps = np.column_stack(np.unravel_index(used, tuple(half_steps + 1)))
-    cells = cells.reshape(-1, 4)
+    cells: Indices = inverse.reshape(-1, 4)
     faces = cells[:, FACET_VERTICES].reshape(-1, 3)
     groups = [RawGroup(3, len(_GROUPS), names[-1], np.arange(len(cells)))]
     for side, (axis, end) in enumerate(product(range(3), (0, 1))):

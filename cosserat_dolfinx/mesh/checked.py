@@ -44,14 +44,15 @@ def check(mesh: RawMesh, *, from_file: bool = False) -> CheckedMesh:
 
     groups, raw_groups = [], []
     for group in mesh.groups:
-        members, stray = np.unique(group.members), 0
+        members, stray = np.unique(group.members), group.stray
         if group.dim == 2:
             own, triangle_labels = np.split(triangle_labels, [len(group.members)])
             found = np.unique(first[own])
-            members, stray = found[found < len(faces)], np.count_nonzero(found >= len(faces))
-        groups.append(Group(group.dim, group.number, group.name, members, len(members), int(stray)))
+            members = found[found < len(faces)]
+            stray += len(found) - len(members)
+        groups.append(Group(group.dim, group.number, group.name, members, len(members), stray))
         members = faces[members] if group.dim == 2 else members
-        raw_groups.append(replace(group, members=members[:0] if stray else members))
+        raw_groups.append(replace(group, members=members, stray=stray))
     raw = replace(compact, groups=tuple(raw_groups))
     return CheckedMesh(raw, tuple(groups), pieces, _fingerprint(raw))
 
@@ -59,7 +60,7 @@ def check(mesh: RawMesh, *, from_file: bool = False) -> CheckedMesh:
 def _fingerprint(mesh: RawMesh) -> str:
     """Hash the cells and points. The last digits are left out: they differ between processors."""
     extent = np.ptp(mesh.points, axis=0).max()
-    digest = hashlib.sha256(f"{mesh.cells.shape} {np.log(extent):.8f}".encode())
+    digest = hashlib.sha256(f"{mesh.cells.shape} {np.log(extent):z.8f}".encode())
     digest.update(mesh.cells.astype("<i8").tobytes())
     digest.update(np.rint(mesh.points / extent * 2**28).astype("<i8").tobytes())
     return digest.hexdigest()[:32]

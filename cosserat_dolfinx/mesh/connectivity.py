@@ -76,9 +76,8 @@ def refuse_unfused(mesh: RawMesh, pieces: Indices, boundary: Indices) -> None:
                 f"were never fused, so they would float free of each other. {_FUSE}"
             )
     centres = corners.mean(axis=1) - corners.min(axis=(0, 1))
-    labels, _ = label_rows(
-        np.rint(centres / centres.max() * 2**28).astype(np.int64) * 3 + [0, 1, 2]
-    )
+    rounded = np.rint(centres / centres.max() * 2**28).astype(np.int64)
+    labels, _ = label_rows(rounded + 2**29 * np.arange(3))  # The offsets tell x, y and z apart.
     doubled = np.bincount(labels)[labels] > 1
     if doubled.any():
         warn(
@@ -91,7 +90,7 @@ def refuse_unfused(mesh: RawMesh, pieces: Indices, boundary: Indices) -> None:
 def _inside_another_piece(
     mesh: RawMesh, pieces: Indices, samples: Reals, owners: Indices
 ) -> Indices:
-    """Return some of the samples that lie in a cell of a piece that does not own them, if any do."""
+    """Return some of the samples that lie in a cell of another piece, if any do."""
     from scipy.spatial import KDTree
 
     tree = KDTree(samples)

@@ -24,7 +24,7 @@ _CELLS_TO_PARTITION = 16
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mesh:
-    """Tetrahedra with named surfaces and volumes. Get one from `read_mesh`, `box` or `from_dolfinx`.
+    """Tetrahedra with named surfaces and volumes, from `read_mesh`, `box` or `from_dolfinx`.
 
     `domain` is the DOLFINx mesh. It has no ghost cells, its Jacobians are positive, and neither its
     original cell indices nor the order of a cell's vertices depend on the number of ranks.

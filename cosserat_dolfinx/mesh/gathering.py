@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import basix
 import dolfinx
 import numpy as np
 
@@ -25,20 +26,20 @@ def gather(
     """Return on rank 0 the whole mesh, in the order in which DOLFINx was given it."""
     _refuse_unsuitable(domain, facet_tags, cell_tags)
     topology, geometry = domain.topology, domain.geometry
-    element = domain.ufl_domain().ufl_coordinate_element().basix_element
+    element = _map_element(domain)
     owned = topology.index_map(3).size_local
     originals = np.asarray(topology.original_cell_index)
     cells = np.asarray(geometry.input_global_indices)[geometry.dofmaps[0]]
     nodes = geometry.x[geometry.dofmaps[0][:owned]].astype(np.float64)
     if element.degree == 3:  # The only degree whose nodes may be spaced unevenly.
-        even = shape_functions(3).points.astype(element.dtype)
-        nodes = element.tabulate(0, even)[0, :, :, 0] @ nodes
+        nodes = element.tabulate(0, shape_functions(3).points)[0, :, :, 0] @ nodes
 
-    no_values = np.empty(0, dtype=np.int64)
+    no_values: Indices = np.empty(0, dtype=np.int64)
     tagged_cells, cell_values = no_values, no_values
     if cell_tags is not None:
         tagged_cells, cell_values = originals[cell_tags.indices], cell_tags.values
-    triangles, facet_values = np.empty((0, 3), dtype=np.int64), no_values
+    triangles: Indices = np.empty((0, 3), dtype=np.int64)
+    facet_values = no_values
     if facet_tags is not None:
         triangles, facet_values = _triangles(domain, cells, facet_tags.indices), facet_tags.values
 
@@ -66,6 +67,17 @@ def gather(
     return RawMesh(points, cells[order], _groups(tagged, names))
 
 
+def _map_element(domain: dolfinx.mesh.Mesh) -> basix.finite_element.FiniteElement:
+    """Return the scalar element that maps the reference cell."""
+    cmap = domain.geometry.cmaps[0]
+    return basix.create_element(
+        basix.ElementFamily.P,
+        basix.CellType.tetrahedron,
+        cmap.degree,
+        basix.LagrangeVariant(cmap.variant),
+    )
+
+
 def _refuse_unsuitable(domain: dolfinx.mesh.Mesh, facet_tags: Tags, cell_tags: Tags) -> None:
     shape = domain.topology.cell_name()
     if shape != "tetrahedron":
@@ -73,7 +85,7 @@ def _refuse_unsuitable(domain: dolfinx.mesh.Mesh, facet_tags: Tags, cell_tags: T
             f"The mesh has {shape} cells, and only tetrahedra are supported. "
             "Create it with CellType.tetrahedron."
         )
-    degree = domain.ufl_domain().ufl_coordinate_element().degree
+    degree = _map_element(domain).degree
     if degree > 3:
         raise InputError(f"The mesh has a geometry of degree {degree}. Use degree 1, 2 or 3.")
     count = domain.topology.index_map(3).size_global

@@ -14,6 +14,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
+from typing import cast
 
 from ..errors import InputError, did_you_mean
 from .raw import MAX_CELLS
@@ -36,6 +37,7 @@ class Script:
     def __post_init__(self) -> None:
         if not isinstance(self.parameters, Mapping):
             raise InputError(f"The parameters must map names to numbers, not {self.parameters!r}.")
+        object.__setattr__(self, "parameters", dict(self.parameters))
         for name, value in self.parameters.items():
             if not _is_finite(value):
                 raise InputError(f'The parameter "{name}" must be a finite number, not {value!r}.')
@@ -72,16 +74,12 @@ class Script:
                 "output": str(output),
                 "error": str(error),
             }
-            worker = [sys.executable, "-P", Path(__file__).with_name("geo_worker.py")]
+            worker = [sys.executable, "-P", str(Path(__file__).with_name("geo_worker.py"))]
             run = subprocess.run(worker, input=json.dumps(job).encode(), capture_output=True)
             if error.exists():
                 raise InputError(error.read_text("utf-8"))
             if run.returncode or not output.exists():
-                last_words = run.stderr.decode(errors="replace").strip().splitlines()[-1:]
-                raise InputError(
-                    f"gmsh stopped with status {run.returncode} before it had a mesh. Remove any "
-                    f"Exit or Abort, and try the script in gmsh itself. {''.join(last_words)}".strip()
-                )
+                raise _stopped_early(run)
             return output.read_bytes()
 
     def _settings(self, declared: list[str]) -> tuple[dict[str, float], float | None]:
@@ -104,8 +102,18 @@ class Script:
         return parameters, float(self.size)
 
 
+def _stopped_early(run: subprocess.CompletedProcess[bytes]) -> InputError:
+    if run.returncode == 0:
+        return InputError("The script ends gmsh before it has a mesh. Remove any Exit command.")
+    last_line = run.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+    return InputError(
+        f"gmsh crashed on the script ({last_line or f'status {run.returncode}'}). "
+        "Try it in gmsh itself, or with another size."
+    )
+
+
 def _is_finite(value: object) -> bool:
-    return isinstance(value, Real) and bool(abs(value) < 1e300)
+    return isinstance(value, Real) and bool(abs(cast(float, value)) < 1e300)
 
 
 def _code(path: Path, seen: set[Path]) -> str:

@@ -52,7 +52,13 @@ def mesh_script(job: dict[str, Any]) -> None:
 def _run_script(script: str, parameters: dict[str, float]) -> None:
     for name, value in parameters.items():
         gmsh.parser.setNumber(name, [value])
-    gmsh.merge(script)
+    gmsh.logger.start()
+    try:
+        gmsh.merge(script)
+    except Exception as error:  # gmsh reads on after an error, and reports only the last.
+        errors = [line for line in gmsh.logger.get() if line.startswith("Error: ")]
+        first = errors[0].removeprefix("Error: ") if errors else error
+        raise Refusal(f"The script fails in gmsh: {first}") from error
     for name, value in parameters.items():
         if list(gmsh.parser.getNumber(name)) != [value]:
             raise Refusal(

@@ -76,7 +76,7 @@ def _assemble(
 
     members: dict[tuple[int, int], list[Indices]] = defaultdict(list)
     for block in blocks:
-        found = np.empty(0, dtype=np.int64)
+        found: Indices = np.empty(0, dtype=np.int64)
         if block.dim == 3:
             found, cell_of_row = np.split(cell_of_row, [len(block.nodes)])
         elif block.dim == 2 and block.groups:

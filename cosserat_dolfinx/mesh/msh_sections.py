@@ -104,6 +104,8 @@ def split_sections(content: bytes) -> Sections:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         content = content.decode("utf-16", "replace").encode()
     content = content.removeprefix(codecs.BOM_UTF8)
+    if b"\n" not in content:
+        content = content.replace(b"\r", b"\n")
     if not content.strip():
         raise InputError("The file is empty. Save it again from gmsh.")
     if b"$MeshFormat" not in content:

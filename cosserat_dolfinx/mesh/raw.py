@@ -31,6 +31,7 @@ class RawGroup:
     number: int
     name: str
     members: Indices
+    stray: int = 0  # triangles that were dropped for being no face of any cell
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,7 +40,7 @@ def read_mesh(
     if not isinstance(file, str | os.PathLike):
         raise InputError(f"The mesh file must be a path, not {file!r}.")
     check_order(order)
-    path = Path(os.path.expanduser(file))
+    path = Path(file)
     if path.suffix.lower() == ".geo":
         script = Script(path.absolute(), {} if parameters is None else parameters, size, order)
         return _mesh_script(path, script, comm)
@@ -53,12 +53,12 @@ def read_mesh(
 
 
 def _read_msh(path: Path, order: int | None) -> CheckedMesh:
-    _require_file(path)
     with _naming(path):
+        _require_file(path)
         if path.suffix.lower() not in (".msh", ".msh2", ".msh4"):
             raise InputError(
-                "This format is not supported: give a gmsh mesh (.msh) or script (.geo). gmsh "
-                f"converts many formats: `gmsh {path.name} -3 -o {path.stem}.msh`."
+                "This format is not supported: give a gmsh mesh (.msh) or script (.geo). Convert "
+                "a mesh to .msh with meshio, or Merge a CAD file in a .geo script."
             )
         raw = parse_msh(path.read_bytes())
         return check(with_degree(raw, order or raw.degree), from_file=True)
@@ -66,8 +66,8 @@ def _read_msh(path: Path, order: int | None) -> CheckedMesh:
 
 def _mesh_script(path: Path, script: Script, comm: MPI.Comm) -> Mesh:
     def build() -> CheckedMesh:
-        _require_file(script.path)
         with _naming(path):
+            _require_file(script.path)
             return check(parse_msh(script.mesh()))
 
     def refine() -> Mesh:
@@ -80,15 +80,14 @@ def _mesh_script(path: Path, script: Script, comm: MPI.Comm) -> Mesh:
 
 
 def _require_file(path: Path) -> None:
-    if os.path.isdir(path):
-        raise InputError(f'"{path}" is a folder. Give a .msh or .geo file.')
-    if not os.path.isfile(path):
-        readable = os.path.isdir(path.parent) and os.access(path.parent, os.R_OK)
-        nearest = did_you_mean(path.name, os.listdir(path.parent) if readable else [])
-        raise InputError(f'The mesh file "{path}" does not exist.{nearest}')
+    if path.is_dir():
+        raise InputError("This is a folder. Give a .msh or .geo file.")
+    if not path.is_file():
+        nearest = did_you_mean(path.name, [other.name for other in path.parent.glob("*")])
+        raise InputError(f"The mesh file does not exist.{nearest or ' Check the path.'}")
     if path.stat().st_size > _MAX_BYTES:
         raise InputError(
-            f'"{path}" is over the limit of {_MAX_BYTES // 10**9} GB. Use larger cells.'
+            f"The file is over the limit of {_MAX_BYTES / 1e9:g} GB. Use larger cells."
         )
 
 
