@@ -55,7 +55,7 @@ def obtain[T](recipe: Recipe[T], comm: MPI.Comm) -> T:
 
 
 def _supply(recipe: Recipe[Any], path: Path | None, comm: MPI.Comm) -> Path:
-    """Let one rank of each kind of CPU provide the entry, and copy it to the caches that lack it."""
+    """Let one rank of each kind of CPU provide the entry, and copy it to caches that lack it."""
     name = recipe.name
     names, found = zip(*comm.allgather((name, path is not None)))
     peers = [rank for rank, other in enumerate(names) if other == name]
