@@ -75,10 +75,17 @@ def test_every_state_that_a_kill_can_leave_is_readable_and_resumes(tmp_path):
             (run / name).write_bytes(data)
         rows = len(history(run)) if "history.csv" in state else 0
         if "fields.vtkhdf" in state:
+            with h5py.File(run / "fields.vtkhdf") as file:
+                # VTK overruns a buffer if these differ, and they change together within a page.
+                assert len(file["VTKHDF/Steps/Values"]) == file["VTKHDF/Steps"].attrs["NSteps"]
+                assert file["run"].id.get_offset() <= 4096
             steps = vtk_steps(run)
             assert len(steps) >= max(rows, 1)
             assert all(grid.GetPointData().GetNumberOfArrays() == 4 for _, grid in steps)
-        assert body.run(run, 2) >= rows
+        done = body.run(run, 2)
+        assert done >= rows
+        if "fields.vtkhdf" in state:
+            assert len(steps) <= max(done, 1)
         assert_complete(run, 2)
 
 

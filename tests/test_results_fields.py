@@ -82,6 +82,17 @@ def test_added_fields_show_at_every_step_and_survive_a_resume(tmp_path):
             np.testing.assert_allclose(array(grid.GetPointData(), name), expected, atol=1e-6)
 
 
+def test_tiny_arrays_do_not_collide_with_space_that_hdf5_frees(tmp_path):
+    body = Body(cells=1)
+    with body.results(tmp_path) as results:
+        results.record(body.step(1))
+        for number in range(24):
+            results.add_fields({f"a_long_name_{number}": np.full((1, 10, 1), number)})
+    ((_, grid),) = vtk_steps(tmp_path)
+    for number in range(24):
+        assert (array(grid.GetPointData(), f"a_long_name_{number}") == number).all()
+
+
 def test_a_reader_that_holds_the_file_does_not_stop_the_run(tmp_path):
     body = Body()
     body.run(tmp_path, 1)

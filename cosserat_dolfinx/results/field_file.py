@@ -1,8 +1,9 @@
 """Grow the field file so that no kill and no full disk can cost it a recorded step.
 
-A step's arrays go past the file's end, where no reader looks. Then the skeleton learns of them,
-the checkpoint saves that skeleton, and last the count of steps goes up. Nothing that an earlier
-step stored is ever moved, so writing a checkpoint's skeleton again undoes whatever came after it.
+A step's arrays go past the file's end, where no reader looks. Then comes the new skeleton, except
+for its head, which counts the steps and lies within one page, so that it changes atomically.
+The head follows once the checkpoint has saved the skeleton. Nothing that an earlier step stored is
+ever moved, so writing a checkpoint's skeleton again undoes whatever came after it.
 """
 
 import os
@@ -39,15 +40,6 @@ class Edition:
     mark_offset: int
 
 
-@dataclass(frozen=True)
-class _Layout:
-    """The next edition, its skeleton with the old count of steps, and its holes by array."""
-
-    edition: Edition
-    uncounted: list[Piece]
-    holes: list[int]
-
-
 class FieldFile:
     """The field file of a run. Only rank 0 holds editions."""
 
@@ -69,31 +61,33 @@ class FieldFile:
         grid = self._grid.arrays() if is_new else {}
         shares = {name: _at_points(self._grid, name, values[name]) for name in sorted(values)}
 
-        layout, path = None, draft_of(self._path) if is_new else self._path
+        edition: Edition | None = None
+        holes: list[int] = []
+        path = draft_of(self._path) if is_new else self._path
         with shared_errors(comm), storage_errors(self._path):
             if comm.rank == 0:
-                layout = self._lay_out(load, grid, shares, constant)
+                edition, holes = self._lay_out(load, grid, shares, constant)
                 path.touch()
-                os.truncate(path, layout.edition.size)
-        holes = comm.bcast(layout and layout.holes)
+                os.truncate(path, edition.size)
+        holes = comm.bcast(holes)
         with shared_errors(comm), storage_errors(self._path):
             write_blocks(path, map(Share.block, [*grid.values(), *shares.values()], holes))
         with shared_errors(comm), storage_errors(self._path):
-            if layout and is_new:
-                edition = layout.edition
+            if edition and is_new:
                 write_blocks(path, [*edition.pieces, (edition.mark_offset, edition.mark.encode())])
                 publish(self._path)
-            elif layout:
+            elif edition:
                 # The superblock says where the file ends. The rest mostly points to later pieces.
-                superblock = layout.uncounted[0][1][:_SUPERBLOCK_SIZE]
-                write_blocks(path, [(0, superblock), *reversed(layout.uncounted)])
-        return layout.edition if layout else None
+                superblock = edition.pieces[0][1][:_SUPERBLOCK_SIZE]
+                rest = [piece for piece in edition.pieces if piece[0] > edition.mark_offset]
+                write_blocks(path, [(0, superblock), *reversed(rest)])
+        return edition
 
     def show(self, edition: Edition | None) -> None:
         """Make the file that edition, on rank 0."""
         self._shown = edition
         if edition:
-            write_blocks(self._path, reversed(edition.pieces))
+            write_blocks(self._path, edition.pieces)
             os.truncate(self._path, edition.size)
 
     def abandon(self) -> None:
@@ -130,24 +124,21 @@ class FieldFile:
         grid: Mapping[str, Share],
         shares: Mapping[str, Share],
         constant: Fields,
-    ) -> _Layout:
+    ) -> tuple[Edition, list[int]]:
         import h5py
 
         old = self._shown or Edition([], 0, uuid.uuid4().hex, 0)
         skeleton, mark_offset, holes = Skeleton(old.pieces, old.size), old.mark_offset, []
         with h5py.File(skeleton, "w" if grid else "r+") as file:
             if grid:
-                holes += vtkhdf.add_grid(file, grid)
+                vtkhdf.add_head(file)  # The mark ends the head.
                 mark_offset = add_hole(file, "run", Share(np.empty(0, np.uint8), 0, len(old.mark)))
+                holes += vtkhdf.add_grid(file, grid)
             if load is not None:
                 vtkhdf.add_step(file, load)
             for name, share in shares.items():
                 holes.append(vtkhdf.add_field(file, name, share, every_step=name in constant))
-            file.flush()
-            uncounted = list(skeleton.pieces)
-            vtkhdf.count_steps(file)
-        edition = Edition(skeleton.pieces, skeleton.size, old.mark, mark_offset)
-        return _Layout(edition, uncounted, holes)
+        return Edition(skeleton.pieces, skeleton.size, old.mark, mark_offset), holes
 
 
 def _at_points(grid: Grid, name: str, values: NDArray[Any]) -> Share:

@@ -22,9 +22,16 @@ _GEOMETRY_OFFSETS = (
 )
 
 
+def add_head(file: h5py.File) -> None:
+    """Begin a file with both places that count its steps: VTK crashes if the two disagree."""
+    steps = file.create_group("VTKHDF/Steps")
+    steps.attrs["NSteps"] = 0
+    _create_list(steps, "Values", np.empty(0))
+
+
 def add_grid(file: h5py.File, grid: Mapping[str, Share]) -> list[int]:
-    """Lay out a file without steps. Return the offsets of the holes for the grid's arrays."""
-    root = file.create_group("VTKHDF")
+    """Lay out the geometry. Return the offsets of the holes for its arrays."""
+    root = file["VTKHDF"]
     root.attrs["Version"] = (2, 2)
     root.attrs["Type"] = np.bytes_("UnstructuredGrid")
     root["NumberOfPoints"] = [grid["Points"].total]
@@ -32,12 +39,11 @@ def add_grid(file: h5py.File, grid: Mapping[str, Share]) -> list[int]:
     root["NumberOfConnectivityIds"] = [grid["Connectivity"].total]
     root.create_group("PointData")
     root.create_group("Steps/PointDataOffsets")
-    root["Steps"].attrs["NSteps"] = 0
     return [add_hole(root, name, share) for name, share in grid.items()]
 
 
 def add_step(file: h5py.File, load: float) -> None:
-    """Add a step, in which each field stays as it was. Readers ignore it until `count_steps`."""
+    """Add a step, in which each field stays as it was."""
     root = file["VTKHDF"]
     steps = root["Steps"]
     count = int(steps.attrs["NSteps"])
@@ -51,12 +57,7 @@ def add_step(file: h5py.File, load: float) -> None:
     for offsets in steps["PointDataOffsets"].values():
         offsets.resize((count + 1,))
         offsets[count] = offsets[count - 1]
-
-
-def count_steps(file: h5py.File) -> None:
-    """Let readers see every step. This changes one number in place."""
-    steps = file["VTKHDF/Steps"]
-    steps.attrs.modify("NSteps", len(steps["Values"]))
+    steps.attrs.modify("NSteps", count + 1)
 
 
 def add_field(file: h5py.File, name: str, share: Share, *, every_step: bool) -> int:
