@@ -89,7 +89,7 @@ def install_hooks() -> None:
 
 
 def _all_ranks_arrive(comm: MPI.Intracomm, patience: float = 5.0) -> bool:
-    """Tell whether all ranks get here soon: an error on a smaller communicator reaches only some."""
+    """Tell whether all ranks get here soon: an error on a smaller communicator misses some."""
     barrier, deadline = comm.Ibarrier(), MPI.Wtime() + patience
     while not barrier.Test():
         if MPI.Wtime() > deadline:

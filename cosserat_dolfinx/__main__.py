@@ -1,0 +1,7 @@
+"""`python -m cosserat_dolfinx` is the `cosserat` command."""
+
+import sys
+
+from .cli import main
+
+sys.exit(main())

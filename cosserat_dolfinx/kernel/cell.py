@@ -1,0 +1,109 @@
+"""The one cell kernel, in the form of a `tabulate_tensor` that DOLFINx calls."""
+
+from typing import Any
+
+from numba.core import types
+
+from .algebra import det, inverse
+from .balance import extrapolate, residual, tangent
+from .records import call
+from .sampling import sample
+from .tensors import ONES, ZERO, Mat, Vec, formula, matrix, outer, vector
+from .workspace import FORWARD, Cell, Task
+
+_REALS = types.CPointer(types.float64)
+SIGNATURE = types.void(_REALS, _REALS, Cell.numba_type, _REALS, *[types.voidptr] * 3)
+
+
+@formula
+def gather(cell: Cell, index: int, coordinates: Any) -> None:
+    """Fetch the nodal values. Differences from the first node keep far-off cells exact."""
+    origin = vector(coordinates[0], coordinates[1], coordinates[2])
+    for n in range(len(cell.positions)):
+        x = vector(coordinates[3 * n], coordinates[3 * n + 1], coordinates[3 * n + 2])
+        cell.positions[n] = x - origin
+    shift = cell.displacements[cell.displacement_nodes[index, 0]]
+    for a in range(len(cell.nodal_displacement)):
+        cell.nodal_displacement[a] = cell.displacements[cell.displacement_nodes[index, a]] - shift
+    for n in range(len(cell.nodal_rotation)):
+        node = cell.rotation_nodes[index, n]
+        cell.nodal_rotation[n] = cell.rotations[node]
+        cell.nodal_cosine[n] = cell.rotation_cosines[node]
+
+
+@formula
+def map_geometry(cell: Cell) -> None:
+    """Jacobians at all points; volumes and shape gradients at the cell's own."""
+    for p in range(len(cell.jacobian)):
+        J = ZERO
+        for n in range(len(cell.positions)):
+            J += outer(cell.positions[n], cell.geometry_slopes[p, n])
+        cell.jacobian[p] = J
+    for q in range(len(cell.weights)):
+        J_inverse = cell.inverse_jacobian[q] = inverse(cell.jacobian[q])
+        cell.volume[q] = cell.weights[q] * abs(det(cell.jacobian[q]))
+        for n in range(len(cell.nodal_rotation)):
+            cell.gradients[q, n] = cell.shape_slopes[q, n] @ J_inverse
+        for a in range(len(cell.nodal_displacement)):
+            cell.displacement_gradients[q, a] = cell.displacement_slopes[q, a] @ J_inverse
+
+
+@formula
+def put_vector(tensor: Any, start: int, v: Vec) -> None:
+    """Write three entries."""
+    tensor[start], tensor[start + 1], tensor[start + 2] = v[0], v[1], v[2]
+
+
+@formula
+def put_block(tensor: Any, width: int, row: int, column: int, block: Mat) -> None:
+    """Write a 3×3 block."""
+    for c in range(3):
+        put_vector(tensor, (row + c) * width + column, block[c])
+
+
+@formula
+def write_residual(cell: Cell, tensor: Any) -> None:
+    """Put the residual in DOLFINx's order."""
+    for a in range(len(cell.displacement_slots)):
+        put_vector(tensor, cell.displacement_slots[a], cell.nodal_forces[a])
+    for n in range(len(cell.rotation_slots)):
+        for c in range(3):
+            tensor[cell.rotation_slots[n] + c] = cell.nodal_torques[3 * n + c] @ ONES
+
+
+@formula
+def write_tangent(cell: Cell, tensor: Any) -> None:
+    """Put the tangent in DOLFINx's order."""
+    moves, turns, changes = cell.displacement_slots, cell.rotation_slots, cell.force_changes
+    width = len(changes)
+    for node in range(len(moves) + len(turns)):
+        row = moves[node] if node < len(moves) else turns[node - len(moves)]
+        for a in range(node if node < len(moves) else 0, len(moves)):
+            block = matrix(changes[3 * node, a], changes[3 * node + 1, a], changes[3 * node + 2, a])
+            put_block(tensor, width, row, moves[a], block)
+            put_block(tensor, width, moves[a], row, block.T)
+    for m in range(len(turns)):
+        for n in range(len(turns)):
+            block = 0.5 * (cell.turn_hessian[m, n] + cell.turn_hessian[n, m].T)
+            put_block(tensor, width, turns[m], turns[n], block + cell.circulatory[m, n])
+
+
+def tabulate_tensor(
+    tensor: Any, which: Any, cell: Cell, coordinates: Any, _entity: Any, _turn: Any, _data: Any
+) -> None:
+    """Do `cell.task`. The coefficients say which cell this is; the constants are the record."""
+    index, row = int(which[0]), int(which[1])
+    gather(cell, index, coordinates)
+    map_geometry(cell)
+    call(cell.interpolation, (cell, cell.interpolation_data, FORWARD, row))
+    call(cell.coupling, (cell, cell.coupling_data, FORWARD, row))
+    if cell.task == Task.TANGENT:
+        tangent(cell, index)
+        write_tangent(cell, tensor)
+    elif cell.task == Task.RESIDUAL:
+        residual(cell, index)
+        write_residual(cell, tensor)
+    elif cell.task == Task.EXTRAPOLATE:
+        extrapolate(cell, index)
+    else:
+        sample(cell, index, row)

@@ -1,0 +1,220 @@
+"""Interpolation by a weighted mean: R minimises Σ φ_n dist²(R, R_n).
+
+The geodesic distance gives geodesic elements, and the chordal distance projection-based ones. The
+mean satisfies Σ φ_n v_n = 0; `distances` defines v, S, σ and β. Throughout, H = Σ φ_n S_n and
+A_n = S_n − ½ Anti v_n. A node's spin d is b = Rᵀd in the frame of the mean, and c = b − w relative
+to it, so that δv = A c.
+"""
+
+from .algebra import Quaternion, compose, det, inverse, normalised, rotation_matrix, sym, trace
+from .distances import chordal, geodesic
+from .records import Matrices, Record, Vectors
+from .tensors import NULL, ONE, ZERO, Mat, Vec, anti, cross, formula, outer
+from .workspace import FORWARD, Cell, Failure, Stage, Task
+
+MAX_ITERATIONS = 20
+
+
+class Mean(Record):
+    """What the adjoint phase needs from the forward one."""
+
+    is_chordal: bool
+    v: Vectors  # [p, n]
+    sigma: Vectors  # [p, n]
+    beta: Vectors  # [p, n]
+    A: Matrices  # [p, n]
+    H_inverse: Matrices  # [p]
+    H_changes: Matrices  # [q, j]
+    totals: Matrices  # [δK or δH, c]: summed over the nodes
+    y: Vectors  # [n]
+
+
+@formula
+def first_guess(cell: Cell, patch: int, p: int) -> Quaternion:
+    """The normalised average of the quaternions, with the signs of the heaviest node's."""
+    heaviest = 0
+    for n in range(cell.patch_size[patch]):
+        heaviest = n if cell.shape[p, n] > cell.shape[p, heaviest] else heaviest
+    node = cell.patch_nodes[patch, heaviest]
+    c0, s0 = cell.nodal_cosine[node], cell.nodal_rotation[node]
+    c, s = 0.0, NULL
+    for n in range(cell.patch_size[patch]):
+        node = cell.patch_nodes[patch, n]
+        cn, sn = cell.nodal_cosine[node], cell.nodal_rotation[node]
+        phi = cell.shape[p, n] if c0 * cn + s0 @ sn >= 0 else -cell.shape[p, n]
+        c, s = c + phi * cn, s + phi * sn
+    return normalised(c, s)
+
+
+@formula
+def measure(cell: Cell, mean: Mean, patch: int, p: int, R: Quaternion) -> tuple[Vec, Mat]:
+    """Measure each node from R, and return Σ φ v and H."""
+    imbalance, H = NULL, ZERO
+    for n in range(cell.patch_size[patch]):
+        node = cell.patch_nodes[patch, n]
+        Q = compose((R[0], -R[1]), (cell.nodal_cosine[node], cell.nodal_rotation[node]))
+        v, sigma, beta = chordal(Q) if mean.is_chordal else geodesic(Q)
+        S = sigma[0] * ONE + outer(beta[0] * v, v)
+        mean.v[p, n], mean.sigma[p, n], mean.beta[p, n] = v, sigma, beta
+        mean.A[p, n] = S - anti(0.5 * v)
+        imbalance += cell.shape[p, n] * v
+        H += cell.shape[p, n] * S
+    return imbalance, H
+
+
+@formula
+def find_mean(cell: Cell, mean: Mean, patch: int, p: int) -> None:
+    """Newton's method: R ← R exp(H⁻¹ Σ φ v). Weights can be negative, so it can fail."""
+    R = first_guess(cell, patch, p)
+    last_step_squared = 1.0
+    for _ in range(MAX_ITERATIONS):
+        imbalance, H = measure(cell, mean, patch, p, R)
+        mean.H_inverse[p] = inverse(H)
+        step = imbalance @ mean.H_inverse[p]
+        if last_step_squared < 1e-16 or step @ step < 1e-31:
+            cell.rotation[p] = rotation_matrix(R)
+            if det(H) > 0:
+                return
+            break
+        last_step_squared = step @ step
+        R = compose(R, normalised(1.0, 0.5 * step))
+    cell.failure[0] = Failure.NO_MEAN
+
+
+@formula
+def wryness(cell: Cell, mean: Mean, q: int) -> Mat:
+    """K = H⁻¹ Σ v_n ⊗ g_n."""
+    total = ZERO
+    for n in range(cell.patch_size[0]):
+        total += outer(mean.v[q, n], cell.gradients[q, n])
+    return mean.H_inverse[q] @ total
+
+
+@formula
+def vary_rotation(cell: Cell, mean: Mean, patch: int, p: int) -> None:
+    """w = H⁻¹ Σ φ_n A_n b_n."""
+    R, H_inverse = cell.rotation[p], mean.H_inverse[p]
+    for n in range(cell.patch_size[patch]):
+        turns = cell.shape[p, n] * (R @ mean.A[p, n].T @ H_inverse)
+        for c in range(3):
+            cell.turns[p, 3 * n + c] = turns[c]
+
+
+@formula
+def change_of_S(v: Vec, sigma: Vec, beta: Vec, dv: Vec) -> Mat:
+    """δS = σ′ δt 1 + β′ δt v ⊗ v + β (δv ⊗ v + v ⊗ δv)."""
+    dt = 2 * (v @ dv)
+    half = 0.5 * beta[1] * dt * v + beta[0] * dv
+    return sigma[1] * dt * ONE + outer(half, v) + outer(v, half)
+
+
+@formula
+def combine(table: Matrices, row: int, x: Vec) -> Mat:
+    """Σ_c x_c table[row, c]."""
+    return x[0] * table[row, 0] + x[1] * table[row, 1] + x[2] * table[row, 2]
+
+
+@formula
+def vary_wryness(cell: Cell, mean: Mean, q: int) -> None:
+    """δK = H⁻¹ (Σ δv_n ⊗ g_n − δH K): first with the mean held still, then less its own turn."""
+    R, K, H_inverse = cell.rotation[q], cell.wryness[q], mean.H_inverse[q]
+    for c in range(3):
+        dK_total = dH_total = ZERO
+        for n in range(cell.patch_size[0]):
+            dv = mean.A[q, n] @ R[c]
+            dH = change_of_S(mean.v[q, n], mean.sigma[q, n], mean.beta[q, n], cell.shape[q, n] * dv)
+            dK = H_inverse @ (outer(dv, cell.gradients[q, n]) - dH @ K)
+            cell.wryness_changes[q, 3 * n + c], mean.H_changes[q, 3 * n + c] = dK, dH
+            dK_total, dH_total = dK_total + dK, dH_total + dH
+        mean.totals[0, c], mean.totals[1, c] = dK_total, dH_total
+    for j in range(3 * cell.patch_size[0]):
+        spin = R @ cell.turns[q, j]
+        cell.wryness_changes[q, j] -= combine(mean.totals, 0, spin)
+        mean.H_changes[q, j] -= combine(mean.totals, 1, spin)
+
+
+@formula
+def derivatives_of_S(v: Vec, sigma: Vec, beta: Vec, N: Mat) -> tuple[Vec, Mat]:
+    """The gradient and the Hessian in v of S(v) : N = σ tr N + β v · N v."""
+    Nv = v @ N
+    profile = trace(N) * sigma + (v @ Nv) * beta
+    half = 2 * profile[2] * v + 4 * beta[1] * Nv
+    gradient = 2 * (profile[1] * v + beta[0] * Nv)
+    return gradient, 2 * (profile[1] * ONE + beta[0] * N) + outer(half, v) + outer(v, half)
+
+
+@formula
+def change_of_A(v: Vec, sigma: Vec, beta: Vec, y: Vec) -> Mat:
+    """The matrix J with δv · J c = y · (δA c)."""
+    along = outer(2 * v, sigma[1] * y + beta[1] * (y @ v) * v)
+    return along + outer(beta[0] * y, v) + beta[0] * (y @ v) * ONE + anti(0.5 * y)
+
+
+@formula
+def contract(cell: Cell, mean: Mean, patch: int, p: int) -> None:
+    """The second variation of M : K + m · w, for the couple stress M and the torque m.
+
+    With Λ = H⁻¹M, N = sym(ΛKᵀ) and ℓ_n(v) = v · (Λ g_n − φ_n λ) − φ_n S(v) : N, it is
+    Σ [δv · ∇²ℓ δv + y · (δA c) − (Aᵀy) · (w × b)] − 2 Λ : (δH δK), where y_n = ∇ℓ_n and the
+    multiplier λ makes Σ A_nᵀ y_n = m. On an edge or a face, M = 0.
+    """
+    size, R, H_inverse = cell.patch_size[patch], cell.rotation[p], mean.H_inverse[p]
+    N, imbalance = ZERO, -cell.torque[p]
+    for n in range(size):
+        mean.y[n] = NULL
+    if patch == 0:
+        Lambda = H_inverse @ cell.wryness_force[p]
+        N = sym(Lambda @ cell.wryness[p].T)
+        for n in range(size):
+            gradient, _ = derivatives_of_S(mean.v[p, n], mean.sigma[p, n], mean.beta[p, n], N)
+            mean.y[n] = Lambda @ cell.gradients[p, n] - cell.shape[p, n] * gradient
+            imbalance += mean.y[n] @ mean.A[p, n]
+        for j in range(3 * size):
+            cell.wryness_partners[p, j] -= mean.H_changes[p, j] @ (2 * Lambda)
+
+    multiplier, E_total = imbalance @ H_inverse, ZERO
+    for n in range(size):
+        v, sigma, beta, A = mean.v[p, n], mean.sigma[p, n], mean.beta[p, n], mean.A[p, n]
+        y = mean.y[n] - cell.shape[p, n] * multiplier
+        J = change_of_A(v, sigma, beta, y)
+        if patch == 0:
+            J -= cell.shape[p, n] * derivatives_of_S(v, sigma, beta, N)[1] @ A
+        E = sym(A.T @ J)  # the node's first two terms are c · E c
+        E_total += E
+        RE, node = R @ E, cell.patch_nodes[patch, n]
+        cell.turn_hessian[node, node] += RE @ R.T
+        for c in range(3):
+            cell.turn_partners[p, 3 * n + c] -= 2 * RE[c] + cross(R[c], y @ A)
+    for j in range(3 * size):
+        cell.turn_partners[p, j] += cell.turns[p, j] @ E_total
+
+
+def interpolate_by_mean(cell: Cell, mean: Mean, phase: int, row: int) -> None:
+    """The stage's entry point."""
+    for patch in range(len(cell.patch_size)):
+        for p in range(cell.patch_start[patch], cell.patch_start[patch + 1]):
+            if phase != FORWARD:
+                contract(cell, mean, patch, p)
+                continue
+            find_mean(cell, mean, patch, p)
+            if patch == 0:
+                cell.wryness[p] = wryness(cell, mean, p)
+            if cell.task != Task.SAMPLE:
+                vary_rotation(cell, mean, patch, p)
+                if patch == 0:
+                    vary_wryness(cell, mean, p)
+
+
+def mean_stage(cell: Cell, *, is_chordal: bool) -> Stage:
+    """The geodesic or the projection-based interpolation."""
+    points, nodes = cell.shape.shape
+    by_node = dict.fromkeys(["v", "sigma", "beta", "A"], (points, nodes))
+    data = Mean(
+        is_chordal=is_chordal,
+        H_inverse=(points,),
+        H_changes=cell.wryness_changes.shape[:2],
+        totals=(2, 3),
+        y=(nodes,),
+        **by_node,
+    )
+    return Stage("the mean of rotations", interpolate_by_mean, data)

@@ -1,0 +1,102 @@
+"""A discretised problem: its equations, and the ways to evaluate a solution of them."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .conditions import Condition, Load, Support
+from .discretisation.action import InternalEnergy
+from .discretisation.body import Body
+from .discretisation.fields import Probe, Sampler, lattice_element
+from .discretisation.loads import Loads
+from .discretisation.rigid_motions import refuse_free_motion
+from .discretisation.supports import Supports
+from .errors import InputError
+from .materials import Material
+from .mesh import Mesh
+from .method import Method
+from .plan import Plan
+from .solver.equations import Equations
+
+_PROBES_KEPT = 10_000
+_LEVELS_CHECKED = 20
+
+
+class Model:
+    """Checked on construction, before anything compiles. Every method is collective."""
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        material: Material | Mapping[Any, Material],
+        conditions: Sequence[Condition],
+        method: Method,
+    ) -> None:
+        self.comm, self.body = mesh.comm, Body(mesh, material, method)
+        unknowns = self.body.unknowns
+        self.supports = Supports([c for c in conditions if isinstance(c, Support)], unknowns)
+        self.loads = Loads([c for c in conditions if isinstance(c, Load)], unknowns)
+        refuse_free_motion(self.body, self.supports)
+        self.equations = Equations(self.body, self.supports, self.loads)
+        self._material, self._conditions = material, conditions
+        self._probes: dict[tuple[float, ...], Probe] = {}
+
+    def check(self, plan: Plan) -> None:
+        """Refuse now what would otherwise stop a run halfway."""
+        for name, point in plan.probes.items():
+            self.probe(point, f'The probe "{name}" at')
+        for group in plan.reactions:
+            self.body.mesh.facets(group)
+        for load in plan.levels[:: -max(1, len(plan.levels) // _LEVELS_CHECKED)]:
+            self.supports.corrections(self.body.at_rest, load)
+            self.loads.check(load)
+
+    def compile(self) -> None:
+        """Compile all that a run needs, or load it from the cache."""
+        self.loads.compile()
+        self.energy.by_cell(self.body.at_rest)
+
+    def probe(self, point: Sequence[float], name: str = "The point") -> Probe:
+        """The probe at a point."""
+        key = tuple(point)
+        if key not in self._probes:
+            if len(self._probes) >= _PROBES_KEPT:
+                del self._probes[next(iter(self._probes))]
+            self._probes[key] = Probe(self.body, np.array(key), name)
+        return self._probes[key]
+
+    @cached_property
+    def energy(self) -> InternalEnergy:
+        """The stored energy."""
+        return InternalEnergy(self.equations.kernel)
+
+    @cached_property
+    def lattice(self) -> Sampler:
+        """The fields at the equispaced nodes of every cell."""
+        return Sampler(self.body, lattice_element(self.body).points, self.body.mesh.cells())
+
+    @cached_property
+    def filled_volumes(self) -> list[str]:
+        """The volume groups that have cells."""
+        names = []
+        for name in self.body.mesh.volumes:
+            with suppress(InputError):
+                self.body.mesh.cells(name)
+                names.append(name)
+        return names
+
+    def describe(self) -> dict[str, Any]:
+        """The inputs, as plain JSON."""
+        if isinstance(self._material, Material):
+            material = self._material.describe()
+        else:
+            material = {str(region): each.describe() for region, each in self._material.items()}
+        return {
+            "mesh": self.body.mesh.fingerprint(),
+            "material": material,
+            "method": self.body.method.describe(),
+            "conditions": [condition.describe() for condition in self._conditions],
+        }

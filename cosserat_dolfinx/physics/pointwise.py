@@ -1,0 +1,66 @@
+"""The polar operator and the materials as C functions, for the cell kernel to call.
+
+Matrices go in and out as the kernel keeps them: three rows of four numbers.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+import ufl
+from mpi4py import MPI
+from ufl.core.expr import Expr
+
+from ..compilation import Pointwise, compile_pointwise, pointwise_input
+from ..materials import Material
+from .density import stored_energy
+from .polar import polar
+
+MATRIX = 12
+STRAINS = 2 * MATRIX
+
+
+@dataclass(frozen=True)
+class Law:
+    """Functions of the strain, the wryness and then `parameters`.
+
+    `stress` gives the energy's gradient followed by the energy, and `moduli` its Hessian.
+    """
+
+    stress: Pointwise
+    moduli: Pointwise
+    parameters: tuple[float, ...]
+
+    @cached_property
+    def couples_strain_and_wryness(self) -> bool:
+        """Whether the mixed block of the Hessian is there; the kernel skips it if not."""
+        probes = np.random.default_rng(0).normal(size=(8, STRAINS)) * np.logspace(-4, 0, 8)[:, None]
+        return any(self.moduli([*x, *self.parameters])[:MATRIX, MATRIX:].any() for x in probes)
+
+
+def compile_law(material: Material, comm: MPI.Comm) -> Law:
+    """Differentiate a material's energy with UFL, and compile the result."""
+    count = len(material.parameters)
+    x = pointwise_input(STRAINS + count)
+    strains = ufl.variable(ufl.as_vector([x[i] for i in range(STRAINS)]))
+    values = [x[STRAINS + i] for i in range(count)]
+    energy = stored_energy(material, _matrix(strains, 0), _matrix(strains, MATRIX), values)
+    gradient = ufl.diff(energy, strains)
+    first = ufl.as_vector([*(gradient[i] for i in range(STRAINS)), energy])
+    stress, moduli = compile_pointwise([first, ufl.diff(gradient, strains)], "the material", comm)
+    return Law(stress, moduli, tuple(material.parameters.values()))
+
+
+def compile_polar(comm: MPI.Comm) -> Pointwise:
+    """Compile the polar operator."""
+    return compile_pointwise([_padded_polar()], "the polar operator", comm)[0]
+
+
+@cache
+def _padded_polar() -> Expr:
+    P = polar(_matrix(pointwise_input(MATRIX), 0))
+    return ufl.as_matrix([[P[i, 0], P[i, 1], P[i, 2], 0] for i in range(3)])
+
+
+def _matrix(x: Expr, start: int) -> Expr:
+    return ufl.as_matrix([[x[start + 4 * i + j] for j in range(3)] for i in range(3)])

@@ -1,0 +1,113 @@
+"""The problem: a mesh, materials, conditions and a method."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from petsc4py import PETSc
+
+from . import validation as read
+from .conditions import Condition
+from .errors import InputError
+from .materials import Material
+from .mesh import Mesh
+from .method import Method
+from .model import Model
+from .parallel import warn
+from .plan import Plan
+from .run import Run
+from .state import State
+
+_DEFAULT_METHOD = Method()
+
+
+class Problem:
+    """A Cosserat body under supports and loads. It is checked here, and each run starts from rest.
+
+    Args:
+        mesh: From `read_mesh`, `box` or `Mesh.from_dolfinx`.
+        material: One material, or one for each volume group.
+        conditions: Supports and loads.
+        method: The discretisation; by default geodesic Γ-SPIN of degree 2.
+        petsc_options: Options for SNES, KSP and PC, with no prefix. They win over ours.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        material: Material | Mapping[Any, Material],
+        conditions: Iterable[Condition],
+        *,
+        method: Method = _DEFAULT_METHOD,
+        petsc_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        _require("mesh", mesh, Mesh, "cd.read_mesh, cd.box or cd.Mesh.from_dolfinx")
+        _require("method", method, Method, "cd.Method(...)")
+        _require("conditions", conditions, Iterable, "a list such as [cd.Clamp(...)]")
+        _require("petsc_options", petsc_options or {}, Mapping, "a dict")
+        self._mesh, self._method, self._conditions = mesh, method, tuple(conditions)
+        self._material = dict(material) if isinstance(material, Mapping) else material
+        self._petsc_options = dict(petsc_options or {})
+        for each in material.values() if isinstance(material, Mapping) else [material]:
+            _require("material", each, Material, "cd.Material.lakes(...), or a dict of materials")
+        for condition in self._conditions:
+            _require("a condition", condition, Condition, "cd.Clamp(...), cd.Force(...) and so on")
+        self._model = Model(mesh, self._material, self._conditions, method)
+        self._run: Run | None = None
+        for notice in dict.fromkeys(n for m in self._model.body.materials for n in m.notices):
+            warn(mesh.comm, notice)
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh."""
+        return self._mesh
+
+    @property
+    def method(self) -> Method:
+        """The discretisation."""
+        return self._method
+
+    @property
+    def unknowns(self) -> int:
+        """The number of unknowns, held ones included."""
+        return int(self._model.body.unknowns.count)
+
+    @property
+    def snes(self) -> PETSc.SNES | None:
+        """PETSc's solver, inside a loop over `steps`; None otherwise."""
+        return self._run.newton.snes if self._run and self._run.newton else None
+
+    def steps(self, steps: int | Sequence[float] = 1, **options: Any) -> Iterator[State]:
+        """Load the body, and yield its state after each step.
+
+        Args:
+            steps: A count of equal steps to load 1, or a list of load levels.
+            **options: The keys of a case file's [solve] table (`control`, `stability`, `modes`,
+                `branch`, `solver`, `tolerance`, `wall_time`), then `output`, `probes`,
+                `reactions`, `resume` and `overwrite`.
+
+        Raises:
+            InputError: At once, for options that cannot work.
+            ConvergenceError: If a level cannot be reached. The steps so far are kept.
+            Interrupted: On SIGTERM, SIGUSR1 or at the wall time.
+        """
+        plan = Plan(steps, **options)  # type: ignore[arg-type]  # It turns a list into a tuple.
+        self._model.check(plan)
+        self._run = Run(self._model, plan, self._petsc_options)
+        return iter(self._run)
+
+    def solve(self, steps: int | Sequence[float] = 1, **options: Any) -> State:
+        """Do all `steps`, and return the last state."""
+        return deque(self.steps(steps, **options), maxlen=1)[0]
+
+    def compile(self) -> None:
+        """Compile all that a run needs, without solving."""
+        self._model.compile()
+
+    def __repr__(self) -> str:
+        return f"Problem({self.unknowns} unknowns, {self._method})"
+
+
+def _require(name: str, value: object, kind: type, fix: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"Problem: {name} is {read.shown(value)}. Use {fix}.")

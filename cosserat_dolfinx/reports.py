@@ -1,0 +1,74 @@
+"""States as plain data, for summary.json and history.csv."""
+
+import platform
+from dataclasses import asdict
+from functools import cache
+from typing import Any
+
+import basix
+import dolfinx
+import numba
+import numpy as np
+import petsc4py
+import ufl
+
+from ._version import __version__
+from .model import Model
+from .plan import Plan
+from .solver.statistics import Statistics
+from .state import State
+
+
+def measurements(state: State, model: Model, plan: Plan) -> dict[str, Any]:
+    """What the plan asks to know about a state."""
+    return {
+        "load": state.load,
+        "stable": state.stable,
+        "stored_energy": state.stored_energy,
+        "energies": {name: state.energy_in(name) for name in model.filled_volumes},
+        "probes": {name: _plain(asdict(state.at(point))) for name, point in plan.probes.items()},
+        "reactions": {str(on): _plain(state.reaction(on)._asdict()) for on in plan.reactions},
+    }
+
+
+def summary(
+    measured: dict[str, Any], model: Model, plan: Plan, statistics: Statistics, converged: bool
+) -> dict[str, Any]:
+    """The content of summary.json."""
+    return {
+        "converged": converged,
+        **measured,
+        "unknowns": model.body.unknowns.count,
+        **asdict(statistics),
+        "ranks": model.comm.size,
+        "inputs": model.describe() | {"solve": plan.describe()},
+        "versions": _versions(),
+    }
+
+
+def history_row(measured: dict[str, Any], step: int, iterations: int) -> dict[str, Any]:
+    """A row of history.csv."""
+    row = {"step": step, "load": measured["load"], "stable": measured["stable"]}
+    row |= {"newton_iterations": iterations, "stored_energy": measured["stored_energy"]}
+    if len(measured["energies"]) > 1:
+        row |= {f"energies.{name}": energy for name, energy in measured["energies"].items()}
+    for table, keys in [
+        ("probes", ("displacement", "rotation")),
+        ("reactions", ("force", "moment")),
+    ]:
+        for name, values in measured[table].items():
+            for key in keys:
+                row |= {f"{table}.{name}.{key}.{axis}": x for axis, x in zip("xyz", values[key])}
+    return row
+
+
+def _plain(arrays: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.asarray(values).tolist() for name, values in arrays.items()}
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {
+        module.__name__: module.__version__ for module in (dolfinx, basix, ufl, petsc4py, numba)
+    }
+    return {"cosserat_dolfinx": __version__, "python": platform.python_version(), **libraries}

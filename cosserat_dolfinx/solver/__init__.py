@@ -1,0 +1,1 @@
+"""Newton's method on PETSc's SNES, the linear solvers under it, and the load stepping above it."""

@@ -1,0 +1,195 @@
+"""Newton's method with extrapolated stresses, iterated by PETSc's SNES.
+
+With a large μc, plain Newton is thrown off by the stresses of its own overshoot. So the geometric
+part of the tangent takes stresses that are extrapolated linearly along each correction (the
+mixed-integration-point method). The residual is the true one, and so is the solution. Its norm does
+not fall monotonically, so there is no line search.
+
+Rotations do not add. SNES's vector is the sum of the corrections, and each new one is absorbed in
+the configuration as soon as SNES asks for a residual.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..discretisation.configuration import Configuration
+from ..discretisation.elements import Array
+from ..errors import CosseratError
+from ..kernel.workspace import Failure
+from .direct import DirectSolver
+from .equations import Equations, Residual
+from .options import Options
+from .statistics import Statistics
+from .tangent import Tangent
+
+MOST_ITERATIONS = 25
+_REASON = PETSc.SNES.ConvergedReason
+_FAILURES = {
+    Failure.NO_MEAN: "the nodal rotations of a cell have no mean: refine the mesh where it turns",
+    Failure.NO_POLAR: "a cell turns too much within itself: refine the mesh where it turns",
+}
+
+
+class StepFailed(Exception):
+    """One attempt did not converge. A shorter step may."""
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """A converged configuration."""
+
+    at: Configuration
+    load: float
+    residual: Residual
+    iterations: int = 0
+
+
+@dataclass
+class _Attempt:
+    """The state of one solve."""
+
+    at: Configuration
+    load: float
+    tolerance: float
+    held_motion: Array | None  # still to be applied, through the linearisation
+    absorbed: Array
+    stresses: Array | None = None
+    residual: Residual | None = None
+    forces: Array | None = None  # on the free unknowns
+    decrement: float = np.inf  # the work of the last correction against its forces
+    error: Exception | None = None
+
+
+class Newton:
+    """Finds equilibria. `poll` is called before each iteration, and may raise to end the run."""
+
+    def __init__(
+        self,
+        equations: Equations,
+        options: Options,
+        statistics: Statistics,
+        start: Equilibrium,
+        poll: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.equations, self.statistics, self._poll = equations, statistics, poll
+        self.tangent = Tangent(equations, statistics)
+        self.tangent.update(start.at, start.load)
+        self.linear = DirectSolver(self.tangent, options, statistics)
+        self._attempt: _Attempt
+        self.snes = snes = PETSc.SNES().create(equations.comm)
+        snes.setOptionsPrefix(options.prefix)
+        snes.setFunction(self._find_forces, equations.basis.vector())
+        snes.setJacobian(self._find_tangent, self.tangent.matrix)
+        snes.setConvergenceTest(self._test)
+        snes.setTolerances(max_it=MOST_ITERATIONS)
+        options.suggest({"snes_linesearch_type": "basic"})
+        self.linear.attach(snes.ksp)
+        snes.setFromOptions()
+
+    def solve(self, start: Configuration, load: float, tolerance: float) -> Equilibrium:
+        """Go from a configuration to equilibrium at a load, or raise StepFailed."""
+        equations, basis = self.equations, self.equations.basis
+        held_motion = basis.coordinates(equations.supports.corrections(start, load)) * basis.held
+        moves = equations.unknowns.largest(held_motion) > 0
+        total = basis.vector()
+        attempt = _Attempt(
+            start, load, tolerance, held_motion if moves else None, total.array.copy()
+        )
+        self._attempt = attempt
+        self.snes.solve(None, total)
+        if attempt.error:
+            raise attempt.error
+        if (reason := self.snes.getConvergedReason()) < 0:
+            stalled = reason == _REASON.DIVERGED_MAX_IT
+            raise StepFailed(
+                "Newton's method does not converge" if stalled else "the tangent is singular"
+            )
+        assert attempt.residual
+        return Equilibrium(attempt.at, load, attempt.residual, self.snes.getIterationNumber())
+
+    def is_stable(self, state: Equilibrium) -> bool | None:
+        """Whether the exact tangent is positive definite; None where that does not decide it."""
+        if not self.equations.is_symmetric:
+            return None
+        self.tangent.update(state.at, state.load)
+        return self.linear.negative_pivots() == 0
+
+    def close(self) -> None:
+        """Free the factorisation now. Collective, unlike Python's garbage collector."""
+        self.linear.close()
+        self.snes.destroy()
+        self.tangent.close()
+        PETSc.garbage_cleanup(self.equations.comm)
+
+    def _find_forces(self, _: PETSc.SNES, total: PETSc.Vec, forces: PETSc.Vec) -> None:
+        attempt, equations, basis = self._attempt, self.equations, self.equations.basis
+        forces.zeroEntries()
+        try:
+            if attempt.forces is not None:
+                self._absorb(total.array_r - attempt.absorbed)
+                attempt.absorbed = total.array_r.copy()
+            attempt.residual = residual = equations.residual(attempt.at, attempt.load)
+            if residual.failure:
+                raise StepFailed(_FAILURES[residual.failure])
+            attempt.forces = basis.forces(residual.forces)
+            if not np.isfinite(residual.work + equations.unknowns.total(attempt.forces.sum())):
+                raise StepFailed("the material's energy is not finite")
+            if attempt.held_motion is not None:
+                attempt.forces += self.tangent.update(
+                    attempt.at, attempt.load, None, attempt.held_motion
+                )
+            attempt.forces[basis.held] = 0
+            forces.array[:] = attempt.forces
+        except (StepFailed, CosseratError) as error:  # these must not pass through PETSc
+            attempt.error = error
+
+    def _absorb(self, step: Array) -> None:
+        attempt, equations, basis = self._attempt, self.equations, self.equations.basis
+        self.statistics.newton_iterations += 1
+        attempt.decrement = abs(equations.unknowns.total(step @ attempt.forces))
+        if not np.isfinite(attempt.decrement):
+            raise StepFailed("the tangent is singular")
+        step = np.where(
+            basis.held, 0.0 if attempt.held_motion is None else attempt.held_motion, step
+        )
+        correction = equations.unknowns.with_ghosts(basis.motion(step))
+        attempt.stresses = equations.kernel.extrapolate(attempt.at, correction)
+        attempt.at, attempt.held_motion = attempt.at.moved(correction), None
+
+    def _find_tangent(self, *_: object) -> None:
+        self.tangent.update(self._attempt.at, self._attempt.load, self._attempt.stresses)
+
+    def _test(self, snes: PETSc.SNES, iteration: int, _: object) -> int:
+        """Converged when the next correction would do next to no work."""
+        attempt = self._attempt
+        try:
+            self._poll()
+        except CosseratError as error:
+            attempt.error = error
+        if attempt.error:
+            return int(_REASON.DIVERGED_FUNCTION_DOMAIN)
+        assert attempt.residual
+        work, noise = attempt.residual.work, self._noise(attempt.at)
+        if iteration == 1 or (iteration > 1 and attempt.decrement < 1e-2 * work + 1e6 * noise):
+            remainder = self._next_decrement()
+            stagnates = iteration > 1 and attempt.decrement / 4 < remainder < 1e4 * noise
+            if remainder <= attempt.tolerance**2 * work + noise or stagnates:
+                return int(_REASON.CONVERGED_FNORM_RELATIVE)
+        return int(_REASON.DIVERGED_MAX_IT if iteration >= snes.max_it else _REASON.ITERATING)
+
+    def _next_decrement(self) -> float:
+        """|r · K⁻¹ r| with the last tangent, which is close enough to measure with."""
+        forces = self.equations.basis.vector(self._attempt.forces)
+        motion = forces.duplicate()
+        self.snes.ksp.pc.apply(forces, motion)
+        return float(abs(forces.dot(motion)))
+
+    def _noise(self, at: Configuration) -> float:
+        """The energy of the strains that rounding leaves, which no iteration removes."""
+        body = self.equations.body
+        modulus = max(max(m.shear_modulus, m.couple_modulus) for m in body.materials)
+        size = body.unknowns.largest(at.displacement) / body.cell_size
+        return float(modulus * body.volume * (10 * np.finfo(float).eps * (1 + size)) ** 2)

@@ -1,0 +1,52 @@
+"""The tangent matrix in the solver's unknowns, assembled only when it is out of date."""
+
+from petsc4py import PETSc
+
+from ..discretisation.configuration import Configuration
+from ..discretisation.elements import Array
+from .equations import Equations
+from .statistics import Statistics
+
+
+class Tangent:
+    """TᵀKT with the supports applied.
+
+    Attributes:
+        matrix: Always the same PETSc object, from the first `update` on.
+        at: The configuration that it belongs to.
+    """
+
+    def __init__(self, equations: Equations, statistics: Statistics) -> None:
+        self.equations, self._statistics = equations, statistics
+        self._assembled = equations.create_matrix()
+        self.matrix: PETSc.Mat = None
+        self.at = equations.body.at_rest
+        self._load: float | None = None  # None while the matrix is not the exact tangent
+
+    def update(
+        self,
+        at: Configuration,
+        load: float,
+        stresses: Array | None = None,
+        held_motion: Array | None = None,
+    ) -> Array | None:
+        """Bring the matrix up to date, and return the forces of a motion of held unknowns."""
+        equations, basis = self.equations, self.equations.basis
+        same_load = self._load == load or (self._load is not None and equations.is_symmetric)
+        if at is self.at and same_load and stresses is None and held_motion is None:
+            return None
+        self._statistics.tangent_assemblies += 1
+        with self._statistics.timing("tangent"):
+            equations.assemble_tangent(self._assembled, at, load, stresses)
+        self.at, self._load = at, load if stresses is None else None
+        self.matrix, forces = basis.transform(self._assembled, self.matrix), None
+        if held_motion is not None:
+            forces = (self.matrix @ basis.vector(held_motion)).array.copy()
+        basis.hold(self.matrix)
+        self.matrix.setOption(PETSc.Mat.Option.SYMMETRIC, equations.is_symmetric)
+        return forces
+
+    def close(self) -> None:
+        """Free the matrices."""
+        self.matrix.destroy()
+        self._assembled.destroy()

@@ -1,0 +1,111 @@
+"""A converged state of the body."""
+
+from dataclasses import fields
+from functools import cached_property
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+from numpy.typing import ArrayLike
+
+from . import quaternions
+from . import validation as read
+from .discretisation.action import InternalEnergy, fill, nodal_function
+from .discretisation.elements import Array
+from .discretisation.fields import Fields, lattice_element
+from .discretisation.reactions import Reaction, reaction
+from .errors import InputError, did_you_mean
+from .model import Model
+from .solver.newton import Equilibrium
+from .solver.statistics import Statistics
+
+
+class State:
+    """A snapshot: later steps do not change it.
+
+    Under MPI, every rank must make the same queries, and gets the same answers.
+
+    Attributes:
+        load: The load factor.
+        stable: Whether the state is stable, or None where that was not or cannot be checked.
+        statistics: What the run had cost up to here.
+    """
+
+    def __init__(
+        self, model: Model, equilibrium: Equilibrium, stable: bool | None, statistics: Statistics
+    ) -> None:
+        self.load, self.stable, self.statistics = equilibrium.load, stable, statistics
+        self._model, self._equilibrium, self._at = model, equilibrium, equilibrium.at
+
+    def at(self, point: ArrayLike) -> Fields:
+        """All fields at a point of the undeformed body."""
+        return self._model.probe(read.read_key("point", read.vector, point))(self._at)
+
+    def displacement_at(self, point: ArrayLike) -> Array:
+        """The displacement at a point of the undeformed body."""
+        return self.at(point).displacement
+
+    def rotation_at(self, point: ArrayLike) -> Array:
+        """The rotation vector at a point of the undeformed body. Its angle is at most π."""
+        return self.at(point).rotation
+
+    def reaction(self, group: str | int) -> Reaction:
+        """What the supports on a surface group exert on the body."""
+        return reaction(self._model.supports, group, self._at, self._equilibrium.residual.forces)
+
+    @property
+    def stored_energy(self) -> float:
+        """The energy stored in the whole body."""
+        return self._at.unknowns.total(float(self._cell_energies.sum()))
+
+    def energy_in(self, region: str | int) -> float:
+        """The energy stored in a volume group."""
+        cells = self._model.body.mesh.cells(region)
+        return self._at.unknowns.total(float(self._cell_energies[cells].sum()))
+
+    @cached_property
+    def displacement(self) -> fem.Function:
+        """The displacement field."""
+        nodes = self._at.unknowns.displacement
+        function = nodal_function(self._at.unknowns, nodes, "displacement")
+        return fill(function, self._at.displacement[nodes.of_cells])
+
+    @cached_property
+    def rotation(self) -> fem.Function:
+        """The nodal rotation vectors. Between nodes, `rotation_at` is the true interpolant."""
+        nodes = self._at.unknowns.rotation
+        function = nodal_function(self._at.unknowns, nodes, "rotation")
+        return fill(function, quaternions.log(self._at.rotation)[nodes.of_cells])
+
+    def field(self, name: str) -> fem.Function:
+        """Any attribute of `Fields`, as a function that may jump between cells."""
+        names = [field.name for field in fields(Fields)]
+        if name not in names:
+            hint = did_you_mean(str(name), names)
+            raise InputError(f'No field "{name}".{hint} The fields are: {", ".join(names)}.')
+        values, body = self._model.lattice(self._at)[name], self._model.body
+        lattice = lattice_element(body)
+        element = basix.ufl.element(
+            "DG",
+            lattice.cell_type,
+            lattice.degree,
+            lagrange_variant=lattice.lagrange_variant,
+            shape=values.shape[2:] or None,
+        )
+        function = fem.Function(fem.functionspace(body.mesh.domain, element), name=name)
+        return fill(function, np.ascontiguousarray(values))
+
+    @cached_property
+    def action(self) -> ufl.Form:
+        """The action functional: the stored energy less the work of forces fixed in space."""
+        energy = InternalEnergy(self._model.equations.kernel)
+        energy.update(self._at)
+        return energy.less_work(self._model.loads, self.load)
+
+    @cached_property
+    def _cell_energies(self) -> Array:
+        return self._model.energy.by_cell(self._at)
+
+    def __repr__(self) -> str:
+        return f"State(load={self.load:g}, stable={self.stable})"
