@@ -1,6 +1,8 @@
 """Finite-strain Cosserat elasticity with geodesic Γ-SPIN elements, on DOLFINx."""
 
+from . import so3
 from ._version import __version__
+from .comparison import Comparison
 from .conditions import (
     BodyCouple,
     BodyForce,
@@ -31,6 +33,7 @@ __all__ = [
     "BodyCouple",
     "BodyForce",
     "Clamp",
+    "Comparison",
     "ConvergenceError",
     "CosseratError",
     "CoupleTraction",
@@ -58,6 +61,7 @@ __all__ = [
     "draw_body",
     "plot",
     "read_mesh",
+    "so3",
 ]
 
 _install_hooks()
