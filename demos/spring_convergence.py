@@ -1,0 +1,87 @@
+"""Beyond the paper: how far each method is from the spring's converged answer, and at what cost.
+
+The traction is 1, well below the loads at which a refined spring turns unstable.
+"""
+
+import time
+from functools import partial
+from itertools import product
+
+import numpy as np
+import paper
+from matplotlib.figure import Figure
+from mpi4py import MPI
+from spring import shortening, spring, structured_mesh
+
+import cosserat_dolfinx as cd
+
+CONVERGED = 48.5  # from --extrapolate
+SERIES = {
+    2: [(16, 1, 2), (32, 1, 2), (64, 1, 4), (128, 2, 4)],
+    3: [(16, 1, 2), (32, 1, 2), (64, 1, 2), (64, 2, 2)],
+}
+COLUMNS = {"coupling": "", "degree": "d", "boxes": "", "unknowns": ",", "shortening": ".5f"}
+
+
+def solve(table: paper.Table, coupling: str, degree: int, cells: tuple[int, int, int]) -> float:
+    """Add a row, with the CPU time of all ranks, and return the shortening."""
+    method = cd.Method(coupling=coupling, degree=degree)
+    problem = spring(structured_mesh(cells, order=degree), method, traction=1)
+    problem.compile()
+    start = time.process_time()
+    state = problem.solve(stability=False, tolerance=1e-6)
+    seconds = MPI.COMM_WORLD.allreduce(time.process_time() - start)
+    shorter, boxes = shortening(state), "×".join(map(str, cells))
+    table.add(coupling, degree, boxes, problem.unknowns, shorter, 1 - shorter / CONVERGED, seconds)
+    return shorter
+
+
+def limit(coarse: float, medium: float, fine: float) -> tuple[float, float]:
+    """Richardson's limit of three values at cell sizes h, h/2 and h/4, and their rate."""
+    ratio = (medium - coarse) / (fine - medium)
+    return fine + (fine - medium) / (ratio - 1), float(np.log2(ratio))
+
+
+def extrapolate(table: paper.Table) -> float:
+    """Refine the length and the thickness together, and add the width's small share apart."""
+    cubic = partial(solve, table, "gamma-spin", 3)
+    in_section = [cubic((32 * n, n, 2)) for n in (1, 2, 4)]
+    in_width = [in_section[0], cubic((32, 1, 4)), cubic((32, 1, 8))]
+    (section, section_rate), (width, width_rate) = limit(*in_section), limit(*in_width)
+    cd.print(f"\nLength and thickness: {section:.3f}, at rate {section_rate:.1f}")
+    cd.print(f"Width: {width - in_width[0]:+.3f}, at rate {width_rate:.1f}")
+    return section + width - in_width[0]
+
+
+def draw(rows: list[paper.Row], figure: Figure) -> None:
+    for axes, cost in zip(figure.subplots(1, 2, sharey=True), ("unknowns", "CPU seconds")):
+        for (degree, style), coupling in product({2: ".--", 3: "o-"}.items(), paper.COUPLINGS):
+            series = paper.select(rows, coupling=coupling, degree=degree)
+            errors = 100 * abs(paper.column(series, "error"))
+            label, colour = f"{paper.COUPLINGS[coupling]}, degree {degree}", paper.COLOURS[coupling]
+            axes.loglog(paper.column(series, cost), errors, style, color=colour, label=label)
+        axes.set(xlabel=cost, ylabel="error of the shortening (%)")
+        axes.grid(alpha=0.25)
+        axes.label_outer()
+    axes.legend(fontsize="small", loc="lower left")
+
+
+def main() -> None:
+    parser = paper.parser(__doc__, "spring_convergence")
+    parser.add_argument("--meshes", type=int, choices=range(1, 5), default=3, help="per series")
+    parser.add_argument("--extrapolate", action="store_true", help="find the converged answer")
+    options = paper.begin(parser)
+    columns = COLUMNS | {"error": ".2%", "CPU seconds": ".1f"}
+    if options.extrapolate:
+        converged = extrapolate(paper.Table(options.output / "extrapolation.csv", columns))
+        cd.print(f"The converged shortening is {converged:.2f}.")
+        return
+    table = paper.Table(options.output / "errors.csv", columns)
+    for degree, coupling in product(SERIES, paper.COUPLINGS):
+        for cells in SERIES[degree][: options.meshes]:
+            solve(table, coupling, degree, cells)
+    paper.save(options.output / "spring_convergence.png", (10, 4.2), partial(draw, table.rows))
+
+
+if __name__ == "__main__":
+    main()
