@@ -50,7 +50,9 @@ class Model:
             self.probe(point, f'The probe "{name}" at')
         for group in plan.reactions:
             self.body.mesh.facets(group)
-        for load in plan.levels[:: -max(1, len(plan.levels) // _LEVELS_CHECKED)]:
+        levels = plan.levels[:: -max(1, len(plan.levels) // _LEVELS_CHECKED)]
+        # Supports may agree at the levels alone, as a whole turn does with a clamp.
+        for load in (*levels, plan.levels[0] / np.pi, 0.0):
             self.supports.corrections(self.body.at_rest, load)
             self.loads.check(load)
 

@@ -51,3 +51,14 @@ def _reordered(nodes, order):
     edges = basix.topology(basix.CellType.tetrahedron)[1]
     middles = [4 + edges.index(sorted(order[edge].tolist())) for edge in edges]
     return nodes[[*order, *middles]]
+
+
+def assert_close(found, expected, tolerance):
+    """Compare dicts of arrays, each relative to its own largest entry."""
+    assert found.keys() == expected.keys()
+    for key, value in expected.items():
+        if value is None or isinstance(value, bool | int | str):
+            assert found[key] == value, key
+        else:
+            error = np.abs(np.subtract(found[key], value)).max()
+            assert error <= tolerance * np.abs(value).max(), (key, found[key], value)

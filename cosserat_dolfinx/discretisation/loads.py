@@ -8,15 +8,17 @@ import dolfinx.fem.petsc
 import numpy as np
 import ufl
 from dolfinx import fem
+from dolfinx.mesh import exterior_facet_indices
 from petsc4py import PETSc
 from ufl.core.expr import Expr
 
 from ..compilation import compile_form
 from ..conditions import Load
+from ..errors import InputError
 from ..parallel import shared_errors
 from .configuration import Configuration
 from .elements import Array
-from .unknowns import Unknowns
+from .unknowns import Integers, Unknowns
 
 FOLLOWERS = ("follower", "pressure")
 DEAD_FORCES = ("traction", "body_force")
@@ -38,6 +40,16 @@ def virtual_work(kind: str, density: Expr, position: Expr, test: Expr) -> Expr:
     return -density[0] * ufl.inner(ufl.cofac(F) * normal, force_part(test))
 
 
+def _inner_faces(unknowns: Unknowns, facets: Integers) -> int:
+    """How many of these rows of (cell, local facet), on all ranks, lie between two cells."""
+    topology = unknowns.mesh.domain.topology
+    topology.create_connectivity(2, 3)
+    numbers = topology.connectivity(3, 2).array[facets @ [4, 1]]
+    return unknowns.total(
+        int(np.isin(numbers, exterior_facet_indices(topology), invert=True).sum())
+    )
+
+
 class AppliedLoad:
     """A load on the mesh, whose density is interpolated at the nodes of its group."""
 
@@ -53,6 +65,11 @@ class AppliedLoad:
             assert condition.on is not None
             self.entities = unknowns.mesh.facets(condition.on)
             nodes = np.unique(field.on_facets(self.entities))
+        if condition.kind == "pressure" and _inner_faces(unknowns, self.entities):
+            raise InputError(
+                f"{condition}: the group has faces inside the body, where no side is the outer "
+                "one. Put the pressure on outer faces only, or use a traction."
+            )
         self._x, self._dofs = field.x[nodes], field.dofs[nodes]
         self._density = fem.Function(unknowns.space)
 

@@ -38,9 +38,7 @@ def reaction(supports: Supports, group: str | int, at: Configuration, residual: 
                 if field is unknowns.rotation:
                     totals[2] += forces.sum(axis=0)
                 else:
-                    totals[0] += forces.sum(axis=0)
-                    totals[1] += np.cross(field.x[nodes] + at.displacement[nodes], forces).sum(
-                        axis=0
-                    )
+                    levers = field.x[nodes] + at.displacement[nodes]
+                    totals[:2] += np.sum([forces, np.cross(levers, forces)], axis=1)
     force, moment, couple = unknowns.total(totals)
     return Reaction(force, moment + couple, couple)

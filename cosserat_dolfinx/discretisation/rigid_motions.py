@@ -8,7 +8,7 @@ from .elements import Array
 from .supports import HeldNodes, Supports
 from .unknowns import Nodes
 
-_FREE = 1e-12  # of the best-held motion's stiffness
+_FREE = 1e-10  # of the best-held motion's stiffness; rounded coordinates give less
 
 
 def refuse_free_motion(body: Body, supports: Supports) -> None:
@@ -29,11 +29,13 @@ def refuse_free_motion(body: Body, supports: Supports) -> None:
             rows = _held_components(held, field is unknowns.rotation, centre, size)
             np.add.at(firmness, piece_of[held.nodes], rows.swapaxes(1, 2) @ rows)
     firmness = unknowns.total(firmness)
-    if any(material.couple_modulus > 0 for material in body.materials):
-        together = np.vstack([np.eye(6), np.eye(6)[3:]])  # then the two turn as one
-        firmness = together.T @ firmness @ together
+    has_mu_c = np.array([material.couple_modulus > 0 for material in body.materials])
+    coupled = unknowns.total(np.bincount(piece_of_cell[has_mu_c[body.material_of]], None, count))
+    together = np.vstack([np.eye(6), np.eye(6)[3:]])  # with any μc, the two turn as one
 
     for piece, matrix in enumerate(firmness):
+        if coupled[piece]:
+            matrix = together.T @ matrix @ together
         values, motions = np.linalg.eigh(matrix)
         free = motions[:, values <= _FREE * values[-1]]
         if free.size:

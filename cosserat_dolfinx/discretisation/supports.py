@@ -15,8 +15,11 @@ from .elements import Array
 from .planes import plane_axes
 from .unknowns import Integers, Nodes, Unknowns
 
-_INDEPENDENT = 1e-5  # the least sine between directions that count as different
-_AGREEMENT = 1e-7  # relative
+# Both allow for mirror planes whose coordinates were saved with few digits.
+_INDEPENDENT = 1e-3  # the least sine between directions that count as different
+_AGREEMENT = 1e-5  # relative
+
+_TURN_SAMPLES = 8  # intervals between two loads, in which a user's function counts as linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,14 +80,23 @@ class Supports:
         return correction
 
     def largest_turn(self, start: float, end: float) -> float:
-        """How far a prescribed rotation turns between two loads."""
-        angles = [0.0]
+        """How far a prescribed rotation would turn between two loads, at its greatest rate.
+
+        A table or a function may do all its turning in a small part of the way.
+        """
+        if start == end:
+            return 0.0
+        rows = [row for c in self.conditions for row in getattr(c, "table", None) or ()]
+        corners = np.array([(load - start) / (end - start) for load, _ in rows])
+        shares = np.concatenate([np.linspace(0, 1, _TURN_SAMPLES + 1), corners.clip(0, 1)])
+        shares, rates = np.unique(shares.round(9)), [0.0]
         with shared_errors(self.unknowns.comm):
             for held in self.turns:
-                first, last = self._rotations(held, start), self._rotations(held, end)
-                if first is not None and last is not None:
-                    angles.append(np.linalg.norm(last - first, axis=1).max())
-        return self.unknowns.largest(np.array(angles))
+                path = [self._rotations(held, start + share * (end - start)) for share in shares]
+                if path[0] is not None:
+                    turns = np.linalg.norm(np.diff(np.array(path), axis=0), axis=2).max(axis=1)
+                    rates.append(np.max(turns / np.diff(shares)))
+        return self.unknowns.largest(np.array(rates))
 
     def _held_directions(self, number: int) -> tuple[Array, Array]:
         """Rows of directions for the displacement, and for the rotation."""
@@ -152,7 +164,8 @@ class Supports:
         if differ.any():
             earlier = held.supports[: held.supports.index(number)]
             names = " and ".join(str(self.conditions[n]) for n in [*earlier, number])
-            point = ", ".join(f"{x:g}" for x in held.x[differ.argmax()])
+            node = held.x[differ.argmax()]
+            point = ", ".join(f"{x if abs(x) > 1e-13 * self._size else 0:g}" for x in node)
             raise InputError(
                 f"{names} prescribe different {what} at the node ({point}), at load {load:g}. "
                 "Make them agree where they meet, or put them on groups that share no node."
@@ -160,19 +173,25 @@ class Supports:
 
 
 def _independent(candidates: list[tuple[int, Array]]) -> tuple[Array, Integers]:
-    directions: list[Array] = []
-    holders = []
+    """What each support's orthonormal rows add to those before, and the support of each direction.
+
+    It adds those of its directions that are normal to the shared ones. That does not depend on the
+    axes, so the reactions turn with the problem.
+    """
+    directions, holders = np.zeros((0, 3)), []
     for number, rows in candidates:
-        for row in rows:
-            if np.linalg.matrix_rank([*directions, row], tol=_INDEPENDENT) > len(directions):
-                directions.append(row)
-                holders.append(number)
-    return np.array(directions), np.array(holders)
+        beyond = rows - rows @ np.linalg.pinv(directions) @ directions
+        mixtures, sines, _ = np.linalg.svd(beyond, full_matrices=False)
+        is_new = sines > _INDEPENDENT
+        added = rows if is_new.all() else mixtures.T[is_new] @ rows
+        directions = np.vstack([directions, added])
+        holders += [number] * len(added)
+    return directions, np.array(holders)
 
 
 def _frame(directions: Array) -> tuple[Array, np.ndarray]:
     """Axes of which some span the directions: the global ones, wherever those do."""
-    used = directions.any(axis=0)
+    used = np.abs(directions).max(axis=0) > 1e-12
     if used.sum() == len(directions):
         return np.eye(3), used
     return np.linalg.svd(directions)[2], np.arange(3) < len(directions)
