@@ -78,7 +78,9 @@ class Run:
             return
         progress = Progress(self._model, self._control.share_done)
         with statistics.timing("solve"):
-            newton = Newton(self._model.equations, options, statistics, start, self._poll)
+            newton = Newton(
+                self._model.equations, options, statistics, start, self._plan.solver, self._poll
+            )
             self.newton, path = newton, self._control.steps(newton, start)
         while True:
             before = statistics.newton_iterations

@@ -61,6 +61,10 @@ class Basis:
         K.diagonalScale(self._scale_vector, self._scale_vector)
         return K.ptap(self._frames, result=earlier) if self.is_oblique else K
 
+    def turn_rows(self, matrix: PETSc.Mat) -> PETSc.Mat:
+        """A matrix whose rows are along the global axes, with them along the unknowns' own."""
+        return self._frames.transposeMatMult(matrix) if self.is_oblique else matrix
+
     def hold(self, K: PETSc.Mat) -> None:
         """Replace the rows and columns of held unknowns by those of the identity."""
         rows = K.getOwnershipRange()[0] + np.flatnonzero(self.held)

@@ -56,9 +56,9 @@ class Equations:
             self.kernel.failure(),
         )
 
-    def create_matrix(self) -> PETSc.Mat:
+    def create_matrix(self, in_blocks: bool = True) -> PETSc.Mat:
         """Room for the tangent: in blocks, which insert faster, unless it has to be turned."""
-        in_blocks = self.unknowns.block_size > 1 and not self.basis.is_oblique
+        in_blocks &= self.unknowns.block_size > 1 and not self.basis.is_oblique
         return self.kernel.create_matrix("baij" if in_blocks else "aij")
 
     def assemble_tangent(

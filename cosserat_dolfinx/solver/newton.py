@@ -17,15 +17,18 @@ from petsc4py import PETSc
 
 from ..discretisation.configuration import Configuration
 from ..discretisation.elements import Array
-from ..errors import CosseratError
+from ..errors import ConvergenceError, CosseratError
 from ..kernel.workspace import Failure
 from .direct import DirectSolver
 from .equations import Equations, Residual
+from .iterative import IterativeSolver
+from .linear import linear_solver
 from .options import Options
 from .statistics import Statistics
 from .tangent import Tangent
 
 MOST_ITERATIONS = 25
+COARSEST_SOLVE = 0.02  # relative, in the energy norm
 _REASON = PETSc.SNES.ConvergedReason
 _FAILURES = {
     Failure.NO_MEAN: "the nodal rotations of a cell have no mean: refine the mesh where it turns",
@@ -60,6 +63,7 @@ class _Attempt:
     residual: Residual | None = None
     forces: Array | None = None  # on the free unknowns
     decrement: float = np.inf  # the work of the last correction against its forces
+    first_decrement: float = np.inf
     error: Exception | None = None
 
 
@@ -72,12 +76,13 @@ class Newton:
         options: Options,
         statistics: Statistics,
         start: Equilibrium,
+        solver: str = "direct",
         poll: Callable[[], None] = lambda: None,
     ) -> None:
         self.equations, self.statistics, self._poll = equations, statistics, poll
-        self.tangent = Tangent(equations, statistics)
+        self.tangent = Tangent(equations, statistics, in_blocks="pc_type" not in options.users)
         self.tangent.update(start.at, start.load)
-        self.linear = DirectSolver(self.tangent, options, statistics)
+        self.linear = linear_solver(solver, self.tangent, options, statistics)
         self._attempt: _Attempt
         self.snes = snes = PETSc.SNES().create(equations.comm)
         snes.setOptionsPrefix(options.prefix)
@@ -99,20 +104,22 @@ class Newton:
             start, load, tolerance, held_motion if moves else None, total.array.copy()
         )
         self._attempt = attempt
+        first_edition = self.tangent.edition + 1
         self.snes.solve(None, total)
+        if self.snes.getConvergedReason() < 0 and isinstance(self.linear, DirectSolver):
+            self.linear.distrust(since=first_edition)
         if attempt.error:
             raise attempt.error
-        if (reason := self.snes.getConvergedReason()) < 0:
-            stalled = reason == _REASON.DIVERGED_MAX_IT
-            raise StepFailed(
-                "Newton's method does not converge" if stalled else "the tangent is singular"
-            )
+        if (reason := self.snes.getConvergedReason()) == _REASON.DIVERGED_LINEAR_SOLVE:
+            raise self._linear_failure()
+        if reason < 0:
+            raise StepFailed("Newton's method does not converge")
         assert attempt.residual
         return Equilibrium(attempt.at, load, attempt.residual, self.snes.getIterationNumber())
 
     def is_stable(self, state: Equilibrium) -> bool | None:
         """Whether the exact tangent is positive definite; None where that does not decide it."""
-        if not self.equations.is_symmetric:
+        if not (self.equations.is_symmetric and isinstance(self.linear, DirectSolver)):
             return None
         self.tangent.update(state.at, state.load)
         return self.linear.negative_pivots() == 0
@@ -149,7 +156,10 @@ class Newton:
     def _absorb(self, step: Array) -> None:
         attempt, equations, basis = self._attempt, self.equations, self.equations.basis
         self.statistics.newton_iterations += 1
-        attempt.decrement = abs(equations.unknowns.total(step @ attempt.forces))
+        with np.errstate(invalid="ignore"):
+            attempt.decrement = abs(equations.unknowns.total(step @ attempt.forces))
+        if attempt.stresses is None:
+            attempt.first_decrement = attempt.decrement
         if not np.isfinite(attempt.decrement):
             raise StepFailed("the tangent is singular")
         step = np.where(
@@ -160,7 +170,8 @@ class Newton:
         attempt.at, attempt.held_motion = attempt.at.moved(correction), None
 
     def _find_tangent(self, *_: object) -> None:
-        self.tangent.update(self._attempt.at, self._attempt.load, self._attempt.stresses)
+        attempt = self._attempt
+        self.tangent.update(attempt.at, attempt.load, attempt.stresses)
 
     def _test(self, snes: PETSc.SNES, iteration: int, _: object) -> int:
         """Converged when the next correction would do next to no work."""
@@ -173,19 +184,54 @@ class Newton:
             return int(_REASON.DIVERGED_FUNCTION_DOMAIN)
         assert attempt.residual
         work, noise = attempt.residual.work, self._noise(attempt.at)
-        if iteration == 1 or (iteration > 1 and attempt.decrement < 1e-2 * work + 1e6 * noise):
+        goal = attempt.tolerance**2 * work + noise
+        if iteration == 1 or attempt.decrement < 1e-2 * work + 1e6 * goal:
             remainder = self._next_decrement()
             stagnates = iteration > 1 and attempt.decrement / 4 < remainder < 1e4 * noise
-            if remainder <= attempt.tolerance**2 * work + noise or stagnates:
+            if remainder <= goal or stagnates:
                 return int(_REASON.CONVERGED_FNORM_RELATIVE)
-        return int(_REASON.DIVERGED_MAX_IT if iteration >= snes.max_it else _REASON.ITERATING)
+        if iteration >= snes.max_it:
+            return int(_REASON.DIVERGED_MAX_IT)
+        return self._prepare_iteration(lambda: self._accuracy(work, goal))
+
+    def _prepare_iteration(self, accuracy: Callable[[], float]) -> int:
+        """Do here what can be refused: only this callback can end SNES's loop in good order."""
+        try:
+            self._find_tangent()
+            self.linear.prepare(accuracy)
+        except CosseratError as error:
+            self._attempt.error = error
+            return int(_REASON.DIVERGED_FUNCTION_DOMAIN)
+        return int(_REASON.ITERATING)
+
+    def _accuracy(self, work: float, goal: float) -> float:
+        """How exactly the next linear solve is needed, relative to its solution's energy norm.
+
+        Its error may match the one that Newton's method leaves anyway. An overshoot's stiff
+        stresses do not set the scale, or the soft motions would drown in them.
+        """
+        decrement = max(self._next_decrement(), goal)
+        scale = min(decrement, self._attempt.first_decrement)
+        error = scale * min(COARSEST_SOLVE**2, decrement / max(work, goal))
+        return float(np.sqrt(max(error, goal / 100) / decrement))
 
     def _next_decrement(self) -> float:
         """|r · K⁻¹ r| with the last tangent, which is close enough to measure with."""
         forces = self.equations.basis.vector(self._attempt.forces)
         motion = forces.duplicate()
-        self.snes.ksp.pc.apply(forces, motion)
+        self.linear.estimate(forces, motion)
         return float(abs(forces.dot(motion)))
+
+    def _linear_failure(self) -> Exception:
+        if not isinstance(self.linear, IterativeSolver):
+            return StepFailed("the tangent is singular")
+        stall = (
+            f"the iterative solver stalled after {self.snes.ksp.getIterationNumber()} iterations. "
+            'It needs a stable state, a stocky body and μc up to about 10 μ: use solver = "direct"'
+        )
+        if self._attempt.stresses is None:  # at an equilibrium, so a shorter step is no cure
+            return ConvergenceError(f"On the way to load {self._attempt.load:.6g}, {stall}.")
+        return StepFailed(stall)
 
     def _noise(self, at: Configuration) -> float:
         """The energy of the strains that rounding leaves, which no iteration removes."""

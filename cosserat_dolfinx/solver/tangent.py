@@ -14,14 +14,16 @@ class Tangent:
     Attributes:
         matrix: Always the same PETSc object, from the first `update` on.
         at: The configuration that it belongs to.
+        edition: Counts the assemblies.
     """
 
-    def __init__(self, equations: Equations, statistics: Statistics) -> None:
+    def __init__(self, equations: Equations, statistics: Statistics, in_blocks: bool) -> None:
         self.equations, self._statistics = equations, statistics
-        self._assembled = equations.create_matrix()
+        self._assembled = equations.create_matrix(in_blocks)
         self.matrix: PETSc.Mat = None
-        self.at = equations.body.at_rest
-        self._load: float | None = None  # None while the matrix is not the exact tangent
+        self.at, self.edition = equations.body.at_rest, 0
+        self._load = 0.0
+        self._stresses: Array | None = None
 
     def update(
         self,
@@ -32,13 +34,14 @@ class Tangent:
     ) -> Array | None:
         """Bring the matrix up to date, and return the forces of a motion of held unknowns."""
         equations, basis = self.equations, self.equations.basis
-        same_load = self._load == load or (self._load is not None and equations.is_symmetric)
-        if at is self.at and same_load and stresses is None and held_motion is None:
+        same_state = self.edition > 0 and at is self.at and stresses is self._stresses
+        if same_state and (load == self._load or equations.is_symmetric) and held_motion is None:
             return None
         self._statistics.tangent_assemblies += 1
+        self.edition += 1
         with self._statistics.timing("tangent"):
             equations.assemble_tangent(self._assembled, at, load, stresses)
-        self.at, self._load = at, load if stresses is None else None
+        self.at, self._load, self._stresses = at, load, stresses
         self.matrix, forces = basis.transform(self._assembled, self.matrix), None
         if held_motion is not None:
             forces = (self.matrix @ basis.vector(held_motion)).array.copy()

@@ -1,0 +1,94 @@
+"""The iterative solver: a Krylov method with p-multigrid down to the vertices, and GAMG below."""
+
+from collections.abc import Callable
+
+from petsc4py import PETSc
+
+from .coarse_space import CoarseSpace
+from .options import Options
+from .statistics import Statistics
+from .tangent import Tangent
+
+MOST_ITERATIONS = 500
+_MULTIGRID = {
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_levels_pc_type": "sor",
+    "mg_coarse_ksp_type": "preonly",
+    "mg_coarse_pc_type": "gamg",
+    "mg_coarse_pc_gamg_coarse_eq_limit": 3000,
+}
+
+
+class IterativeSolver:
+    """Its memory and its work grow in proportion to the unknowns."""
+
+    def __init__(self, tangent: Tangent, options: Options, statistics: Statistics) -> None:
+        self._tangent, self._options, self._statistics = tangent, options, statistics
+        self._coarse_space = CoarseSpace(tangent.equations)
+        self._multigrid: PETSc.PC = None
+        self._edition: int | None = None
+        options.suggest(_MULTIGRID)
+
+    def attach(self, ksp: PETSc.KSP) -> None:
+        """Become SNES's linear solver."""
+        self._ksp = ksp
+        if self._tangent.equations.is_symmetric:
+            ksp.setType("cg")
+            if "ksp_type" not in self._options.users:
+                ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+        else:
+            ksp.setType("gmres")
+            ksp.setGMRESRestart(100)
+        ksp.setTolerances(atol=0.0, max_it=MOST_ITERATIONS)
+        ksp.pc.setType("python")
+        ksp.pc.setPythonContext(self)
+
+    def prepare(self, accuracy: Callable[[], float]) -> None:
+        """Get ready for SNES's next solve."""
+        if self._edition != self._tangent.edition:
+            self.close()
+            with self._statistics.timing("multigrid_setup"):
+                self._multigrid, self._edition = self._create_multigrid(), self._tangent.edition
+        if "ksp_rtol" not in self._options.users:
+            sees_strain = self._ksp.getNormType() == PETSc.KSP.NormType.NATURAL
+            self._ksp.setTolerances(rtol=accuracy() / (1 if sees_strain else 100))
+
+    def apply(self, _: PETSc.PC, forces: PETSc.Vec, motion: PETSc.Vec) -> None:
+        """PETSc's call."""
+        self._statistics.krylov_iterations += 1
+        self.estimate(forces, motion)
+
+    def estimate(self, forces: PETSc.Vec, motion: PETSc.Vec) -> None:
+        """Solve roughly, by one V-cycle."""
+        with self._statistics.timing("linear_solves"):
+            self._multigrid.apply(forces, motion)
+
+    def close(self) -> None:
+        """Free the coarse levels."""
+        if self._multigrid:
+            self._multigrid.destroy()
+            PETSc.garbage_cleanup(self._tangent.equations.comm)
+
+    def _create_multigrid(self) -> PETSc.PC:
+        fine, at, equations = self._tangent.matrix, self._tangent.at, self._tangent.equations
+        prolongation = self._coarse_space.prolongation(at)
+        unblocked = fine.convert("aij", PETSc.Mat())  # PETSc multiplies only these
+        product = unblocked.ptap(prolongation)
+        coarse = product.copy()  # a product would keep its factors alive
+        product.destroy()
+        unblocked.destroy()
+        coarse.setNearNullSpace(self._coarse_space.rigid_motions(at))
+        coarse.setOption(PETSc.Mat.Option.SPD, equations.is_symmetric)
+
+        multigrid = PETSc.PC().create(equations.comm)
+        multigrid.setOptionsPrefix(self._options.prefix)
+        multigrid.setType("mg")
+        multigrid.setMGLevels(2)
+        multigrid.setOperators(fine)
+        multigrid.setMGInterpolation(1, prolongation)
+        multigrid.getMGCoarseSolve().setOperators(coarse)
+        multigrid.setFromOptions()
+        multigrid.setUp()
+        multigrid.getMGCoarseSolve().setUp()
+        return multigrid
