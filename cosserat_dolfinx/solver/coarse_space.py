@@ -46,7 +46,7 @@ class CoarseSpace:
         return self._equations.basis.turn_rows(matrix)
 
     def rigid_motions(self, at: Configuration) -> PETSc.NullSpace:
-        """The Cosserat rigid modes of the deformed body: points and microstructure turn together."""
+        """The rigid modes of the deformed body: points and microstructure turn together."""
         unknowns = at.unknowns
         x = np.zeros((self._map.size_local + self._map.num_ghosts, 3))
         x[self._vertices] = self._positions(at)[unknowns.displacement.of_cells[:, :4]]

@@ -73,7 +73,7 @@ class DirectSolver:
         return self._factors.negative_pivots
 
     def distrust(self, since: int) -> None:
-        """Do not reuse a factorisation of a later edition of the tangent: its attempt went astray."""
+        """Do not reuse a factorisation of a later edition: its attempt went astray."""
         self._is_trusted &= (self._factors.edition or 0) <= since
 
     def close(self) -> None:

@@ -38,7 +38,7 @@ def _free_in_process() -> float:
 
 
 def _control_groups() -> list[tuple[Path, str, str]]:
-    """This process's memory cgroups and their parents, with the names of the limit and the usage."""
+    """This process's memory cgroups and their parents, with their names for limit and usage."""
     groups = []
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():

@@ -29,6 +29,7 @@ from .tangent import Tangent
 
 MOST_ITERATIONS = 25
 COARSEST_SOLVE = 0.02  # relative, in the energy norm
+WILD_TURN = 3.0  # radians in one later correction: Newton has lost its way, or a whole turn
 _REASON = PETSc.SNES.ConvergedReason
 _FAILURES = {
     Failure.NO_MEAN: "the nodal rotations of a cell have no mean: refine the mesh where it turns",
@@ -38,6 +39,14 @@ _FAILURES = {
 
 class StepFailed(Exception):
     """One attempt did not converge. A shorter step may."""
+
+
+class StepTooLong(StepFailed):
+    """The first correction turns `excess` times too far. Finding this out cost one linear solve."""
+
+    def __init__(self, excess: float) -> None:
+        super().__init__("the step turns the material too far")
+        self.excess = excess
 
 
 @dataclass(frozen=True)
@@ -57,6 +66,7 @@ class _Attempt:
     at: Configuration
     load: float
     tolerance: float
+    longest_turn: float  # of the first correction
     held_motion: Array | None  # still to be applied, through the linearisation
     absorbed: Array
     stresses: Array | None = None
@@ -94,14 +104,16 @@ class Newton:
         self.linear.attach(snes.ksp)
         snes.setFromOptions()
 
-    def solve(self, start: Configuration, load: float, tolerance: float) -> Equilibrium:
+    def solve(
+        self, start: Configuration, load: float, tolerance: float, longest_turn: float = np.inf
+    ) -> Equilibrium:
         """Go from a configuration to equilibrium at a load, or raise StepFailed."""
         equations, basis = self.equations, self.equations.basis
         held_motion = basis.coordinates(equations.supports.corrections(start, load)) * basis.held
         moves = equations.unknowns.largest(held_motion) > 0
         total = basis.vector()
         attempt = _Attempt(
-            start, load, tolerance, held_motion if moves else None, total.array.copy()
+            start, load, tolerance, longest_turn, held_motion if moves else None, total.array.copy()
         )
         self._attempt = attempt
         first_edition = self.tangent.edition + 1
@@ -166,6 +178,12 @@ class Newton:
             basis.held, 0.0 if attempt.held_motion is None else attempt.held_motion, step
         )
         correction = equations.unknowns.with_ghosts(basis.motion(step))
+        spins = correction[equations.unknowns.rotation.dofs]
+        turn = equations.unknowns.largest(np.linalg.norm(spins, axis=1))
+        if attempt.stresses is None and turn > attempt.longest_turn:
+            raise StepTooLong(turn / attempt.longest_turn)
+        if attempt.stresses is not None and turn > WILD_TURN:
+            raise StepFailed("Newton's method diverges")
         attempt.stresses = equations.kernel.extrapolate(attempt.at, correction)
         attempt.at, attempt.held_motion = attempt.at.moved(correction), None
 

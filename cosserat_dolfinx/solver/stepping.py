@@ -1,17 +1,19 @@
 """Load control: reach each requested level, in shorter steps where a step fails."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
 from ..errors import ConvergenceError, InputError
 from ..parallel import inform
-from .newton import Equilibrium, Newton, StepFailed
+from .newton import Equilibrium, Newton, StepFailed, StepTooLong
 
 SHORTEST_STEP = 2.0**-10  # of the way between two levels
 WAYPOINT_TOLERANCE = 1e-3  # a state between the levels only has to start the next step
 LONGEST_TURN = 1.5  # radians a step for a prescribed rotation, so that no turn is skipped
 EASY_ITERATIONS = 6
+_SAFE_TURN_ABOVE = 1 / 16  # a load that does not ramp turns as far however short the step
 
 
 class LoadControl:
@@ -75,7 +77,11 @@ class LoadControl:
             load = level if is_last else origin + (done + share) * (level - origin)
             tolerance = self._tolerance if is_last else max(self._tolerance, WAYPOINT_TOLERANCE)
             try:
-                state = newton.solve(state.at, load, tolerance)
+                limit = _safe_turn(newton) if share > _SAFE_TURN_ABOVE else math.inf
+                state = newton.solve(state.at, load, tolerance, limit)
+            except StepTooLong as overshoot:
+                self._share = max(share / math.ceil(overshoot.excess), _SAFE_TURN_ABOVE)
+                continue
             except StepFailed as failure:
                 if share <= SHORTEST_STEP or level == origin:
                     self._share = 1.0
@@ -89,3 +95,9 @@ class LoadControl:
             if state.iterations <= EASY_ITERATIONS:
                 self._share = min(2 * self._share, 1.0)
             yield state
+
+
+def _safe_turn(newton: Newton) -> float:
+    """The radians beyond which a linear prediction mostly fails; a stiff coupling bears more."""
+    materials = newton.equations.body.materials
+    return 1.5 if all(m.couple_modulus > 100 * m.shear_modulus for m in materials) else 0.8
