@@ -27,11 +27,12 @@ from .parallel import install_hooks as _install_hooks
 from .parallel import print as print  # not in __all__: a star import must not hide the builtin
 from .problem import Problem
 from .results import draw_body, plot
-from .state import State
+from .state import BucklingMode, State
 
 __all__ = [
     "BodyCouple",
     "BodyForce",
+    "BucklingMode",
     "Clamp",
     "Comparison",
     "ConvergenceError",

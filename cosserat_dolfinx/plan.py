@@ -89,13 +89,18 @@ class Plan(Input):
             raise ValueError("arc-length control finds its own load levels. Give steps as a count")
         if self.branch and not self.stability:
             raise ValueError("branch must know when a state is unstable. Leave stability on")
-        factorising = {"modes": self.modes, "branch": self.branch, "arc-length control": arc_length}
-        for option, chosen in factorising.items():
-            if chosen and self.solver == "iterative":
-                raise ValueError(
-                    f"{option} needs a factorisation of the tangent, and the iterative solver "
-                    'makes none. Use solver = "direct"'
-                )
+        if self.factorising and self.solver == "iterative":
+            raise ValueError(
+                f"{self.factorising[0]} needs a factorisation of the tangent, and the iterative "
+                'solver makes none. Use solver = "direct"'
+            )
+
+    @property
+    def factorising(self) -> list[str]:
+        """The chosen options that need the direct solver."""
+        chosen = {"modes": self.modes, "branch": self.branch}
+        chosen["arc-length control"] = self.control == "arc-length"
+        return [option for option in chosen if chosen[option]]
 
     @property
     def levels(self) -> tuple[float, ...]:

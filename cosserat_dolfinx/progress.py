@@ -6,7 +6,9 @@ import numpy as np
 
 from .model import Model
 from .parallel import inform, warn
-from .solver.newton import Equilibrium
+from .plan import Plan
+from .solver.attempt import Equilibrium
+from .solver.buckling import Mode
 
 _NEAR_SINGULARITY = 0.35  # radians
 
@@ -14,27 +16,34 @@ _NEAR_SINGULARITY = 0.35  # radians
 class Progress:
     """Speaks on rank 0. Every method is collective."""
 
-    def __init__(self, model: Model, share_done: float) -> None:
-        self._model, self._comm = model, model.comm
-        self._began, self._share_at_start = time.perf_counter(), share_done
+    def __init__(self, model: Model, plan: Plan, share_done: float | None) -> None:
+        self._model, self._plan, self._comm = model, plan, model.comm
+        self._began, self._share_at_start = time.perf_counter(), share_done or 0.0
         self._said: set[str] = set()
+        self._critical_loads = ""
 
     def step(
-        self, number: int, state: Equilibrium, iterations: int, stable: bool | None, share: float
+        self,
+        number: int,
+        state: Equilibrium,
+        iterations: int,
+        stable: bool | None,
+        share: float | None,
     ) -> None:
         """Report a converged step, after which this share of the run is done."""
-        elapsed, gained = time.perf_counter() - self._began, share - self._share_at_start
+        elapsed = time.perf_counter() - self._began
         parts = [f"step {number}: load {state.load:.6g}", f"{iterations} iterations"]
         parts += [] if stable is None else ["stable" if stable else "UNSTABLE"]
         parts.append(f"{_duration(elapsed)}")
-        if gained > 0 and share < 1:
+        if share is not None and share < 1 and (gained := share - self._share_at_start) > 0:
             parts.append(f"about {_duration(elapsed * (1 - share) / gained)} left")
         inform(self._comm, ", ".join(parts))
         if stable is False:
             self._warn_once(
                 "unstable",
-                f"the state at load {state.load:.6g} is unstable, so a real body would leave it. "
-                "modes = 1 finds the critical load, and branch = true follows the buckled path.",
+                f"the state at load {state.load:.6g} is unstable, so a real body would leave it."
+                + ("" if self._plan.modes else " modes = 1 finds the critical load.")
+                + ("" if self._plan.branch else " If it buckles, branch = true follows that."),
             )
         if state.residual.least_volume_ratio <= 0:
             self._warn_once(
@@ -43,6 +52,14 @@ class Progress:
                 "material has turned inside out. Use a smaller load, or a neo-Hooke material.",
             )
         self.watch_chart(state)
+
+    def modes(self, modes: tuple[Mode, ...]) -> None:
+        """Report the critical loads, if they have changed."""
+        loads = [f"{mode.load:.6g}{' (estimate)' * mode.estimated}" for mode in modes]
+        text = ", ".join(loads) or "none in sight"
+        if self._plan.modes and text != self._critical_loads:
+            inform(self._comm, f"  critical loads: {text}")
+        self._critical_loads = text
 
     def watch_chart(self, state: Equilibrium) -> None:
         """Warn if the rotations come near the singularity of their chart."""

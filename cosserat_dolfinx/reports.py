@@ -13,8 +13,11 @@ import petsc4py
 import ufl
 
 from ._version import __version__
+from .discretisation.elements import Array, tabulate
+from .discretisation.fields import lattice_element
 from .model import Model
 from .plan import Plan
+from .solver.buckling import Mode
 from .solver.statistics import Statistics
 from .state import State
 
@@ -24,6 +27,7 @@ def measurements(state: State, model: Model, plan: Plan) -> dict[str, Any]:
     return {
         "load": state.load,
         "stable": state.stable,
+        "critical_loads": [{"load": m.load, "estimated": m.estimated} for m in state.modes],
         "stored_energy": state.stored_energy,
         "energies": {name: state.energy_in(name) for name in model.filled_volumes},
         "probes": {name: _plain(asdict(state.at(point))) for name, point in plan.probes.items()},
@@ -60,6 +64,23 @@ def history_row(measured: dict[str, Any], step: int, iterations: int) -> dict[st
             for key in keys:
                 row |= {f"{table}.{name}.{key}.{axis}": x for axis, x in zip("xyz", values[key])}
     return row
+
+
+def step_fields(values: dict[str, Array]) -> dict[str, Array]:
+    """Fields at the lattice, as arrays [cell, node, component] for the field file."""
+    return {name: x.reshape(*x.shape[:2], 3 ** (x.ndim - 2)) for name, x in values.items()}
+
+
+def mode_fields(modes: tuple[Mode, ...], model: Model) -> dict[str, Array]:
+    """Buckling modes at the lattice, for the field file."""
+    unknowns, points = model.body.unknowns, lattice_element(model.body).points
+    moves = tabulate(unknowns.displacement.element.basix_element, points)[0]
+    turns = tabulate(unknowns.rotation.element.basix_element, points)[0]
+    fields = {}
+    for number, mode in enumerate(modes, 1):
+        fields[f"mode_{number}"] = moves @ mode.displacement
+        fields[f"mode_{number}_rotation"] = turns @ mode.rotation
+    return fields
 
 
 def _plain(arrays: dict[str, Any]) -> dict[str, Any]:

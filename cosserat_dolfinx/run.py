@@ -7,13 +7,16 @@ from dataclasses import asdict
 from typing import Any, Literal
 
 from . import reports
-from .errors import CosseratError, Interrupted, StorageError
+from .errors import CosseratError, InputError, Interrupted, StorageError
 from .model import Model
 from .parallel import inform
 from .plan import Plan
 from .progress import Progress
 from .results import Results, Step, StopRequest
-from .solver.newton import Equilibrium, Newton
+from .solver.arc_length import ArcLengthControl
+from .solver.attempt import Equilibrium
+from .solver.buckling import Buckling, Mode
+from .solver.newton import Newton
 from .solver.options import Options
 from .solver.statistics import Statistics
 from .solver.stepping import LoadControl
@@ -24,11 +27,21 @@ class Run:
     """Iterate over it once. Every method is collective."""
 
     def __init__(self, model: Model, plan: Plan, petsc_options: Mapping[str, Any]) -> None:
+        _refuse_what_cannot_work(model, plan, petsc_options)
         self._model, self._plan, self._petsc_options = model, plan, petsc_options
-        self._control = LoadControl(plan.levels, plan.tolerance)
+        by_arc_length = plan.control == "arc-length"
+        self._buckling = Buckling(plan.modes, plan.tolerance, may_turn=by_arc_length)
+        settings = plan.tolerance, plan.branch, self._buckling.watch
+        self._control = (
+            ArcLengthControl(len(plan.levels), *settings)
+            if by_arc_length
+            else LoadControl(plan.levels, *settings)
+        )
         self._statistics, self._step = Statistics(), 0
         self._results: Results | None = None
         self._state: State
+        self._modes: tuple[Mode, ...] = ()  # those of the last step
+        self._modes_in_file = self._modes
         self.newton: Newton | None = None
 
     def __iter__(self) -> Iterator[State]:
@@ -53,7 +66,8 @@ class Run:
         assert plan.output is not None
         mode: Literal["new", "overwrite", "resume"]
         mode = "resume" if plan.resume else "overwrite" if plan.overwrite else "new"
-        identity = self._model.describe() | {"control": plan.control}
+        identity = self._model.describe()
+        identity |= {"control": plan.control, "modes": plan.modes, "branch": plan.branch}
         return Results(
             plan.output, body.mesh.domain, body.material_of, mode=mode, identity=identity
         )
@@ -66,33 +80,38 @@ class Run:
             at, load, stable = at.restored(arrays), progress["load"], progress["stable"]
             self._step, self._statistics = progress["step"], Statistics(**progress["statistics"])
             self._control.resume(progress["control"], load)
+            self._buckling.resume(progress["buckling"], arrays)
             inform(self._model.comm, f"Resuming after step {self._step}, at load {load:.6g}")
         start = Equilibrium(at, load, self._model.equations.residual(at, load))
-        self._state = State(self._model, start, stable, deepcopy(self._statistics))
+        self._take_state(start, stable)
         return start
 
-    def _follow_path(self, start: Equilibrium, options: Options) -> Iterator[State]:
-        statistics = self._statistics
+    def _follow_path(self, state: Equilibrium, options: Options) -> Iterator[State]:
+        model, plan, statistics = self._model, self._plan, self._statistics
         if self._control.share_done == 1:
+            inform(model.comm, "No step is left to do")
             yield self._state
             return
-        progress = Progress(self._model, self._control.share_done)
+        progress = Progress(model, plan, self._control.share_done)
         with statistics.timing("solve"):
-            newton = Newton(
-                self._model.equations, options, statistics, start, self._plan.solver, self._poll
-            )
-            self.newton, path = newton, self._control.steps(newton, start)
+            newton = Newton(model.equations, options, statistics, state, plan.solver, self._poll)
+            self.newton, path = newton, self._control.steps(newton, state)
         while True:
             before = statistics.newton_iterations
             with statistics.timing("solve"):
                 if (reached := next(path, None)) is None:
                     return
-                stable = newton.is_stable(reached) if self._plan.stability else None
-            self._step, iterations = self._step + 1, statistics.newton_iterations - before
-            self._state = State(self._model, reached, stable, deepcopy(statistics))
-            progress.step(self._step, reached, iterations, stable, self._control.share_done)
-            self._record(reached, iterations)
+                stable = newton.is_stable(reached) if plan.stability else None
+                self._buckling.watch(newton, state, reached)
+            state, iterations = reached, statistics.newton_iterations - before
+            self._record(state, stable, iterations)
+            progress.step(self._step, state, iterations, stable, self._control.share_done)
+            progress.modes(self._modes)
             yield self._state
+
+    def _take_state(self, reached: Equilibrium, stable: bool | None) -> None:
+        self._modes, statistics = self._buckling.modes, deepcopy(self._statistics)
+        self._state = State(self._model, reached, stable, statistics, self._modes)
 
     def _poll(self) -> None:
         if reason := self._stop.reason():
@@ -102,22 +121,43 @@ class Run:
                 f"{reason}.{advice}"
             )
 
-    def _record(self, reached: Equilibrium, iterations: int) -> None:
+    def _record(self, reached: Equilibrium, stable: bool | None, iterations: int) -> None:
+        """Count a step. If it cannot be written, the run stays at the step before."""
+        earlier = self._step, self._state, self._modes
+        self._step += 1
+        self._take_state(reached, stable)
         if self._results is None:
             return
-        model, plan, state = self._model, self._plan, self._state
-        measured = reports.measurements(state, model, plan)
-        fields = model.lattice(reached.at)
-        progress: dict[str, Any] = {"step": self._step, "load": state.load, "stable": state.stable}
-        progress |= {"statistics": asdict(self._statistics), "control": self._control.progress}
-        step = Step(
+        try:
+            self._results.record(self._files_of(reached, iterations))
+        except StorageError:
+            self._step, self._state, self._modes = earlier
+            raise
+        if _count_found(self._modes) > _count_found(self._modes_in_file):
+            self._write_modes(self._results)  # estimates change at every step: they come last
+
+    def _files_of(self, reached: Equilibrium, iterations: int) -> Step:
+        model, plan, statistics = self._model, self._plan, self._statistics
+        measured, is_last = reports.measurements(self._state, model, plan), self._control.share_done
+        return Step(
             row=reports.history_row(measured, self._step, iterations),
-            summary=reports.summary(measured, model, plan, self._statistics, converged=False),
-            fields={name: _flat(values) for name, values in fields.items()},
-            restart=reached.at.by_cell(),
-            progress=progress,
+            summary=reports.summary(measured, model, plan, statistics, converged=is_last == 1),
+            fields=reports.step_fields(model.lattice(reached.at)),
+            restart=reached.at.by_cell() | self._buckling.by_cell(),
+            progress={
+                "step": self._step,
+                "load": reached.load,
+                "stable": self._state.stable,
+                "statistics": asdict(statistics),
+                "control": deepcopy(self._control.progress),
+                "buckling": self._buckling.progress,
+            },
         )
-        self._results.record(step)
+
+    def _write_modes(self, results: Results) -> None:
+        if self._modes and self._modes is not self._modes_in_file:
+            results.add_fields(reports.mode_fields(self._modes, self._model))
+            self._modes_in_file = self._modes
 
     def _finish(self, converged: bool, **remarks: str) -> None:
         if self.newton:
@@ -129,9 +169,31 @@ class Run:
             self._results.write_summary(
                 reports.summary(measured, model, plan, self._statistics, converged)
             )
+            self._write_modes(self._results)
 
 
-def _flat(values: Any) -> Any:
-    """[cell, node, component]."""
-    cells, nodes, *shape = values.shape
-    return values.reshape(cells, nodes, 3 ** len(shape))
+def _count_found(modes: tuple[Mode, ...]) -> int:
+    return sum(not mode.estimated for mode in modes)
+
+
+def _refuse_what_cannot_work(model: Model, plan: Plan, petsc_options: Mapping[str, Any]) -> None:
+    options = Options(petsc_options)
+    options.clear()
+    if plan.factorising and "pc_type" in options.users:
+        raise InputError(
+            f"{plan.factorising[0]} needs the solver's own factorisation. Leave out the PETSc "
+            "option pc_type."
+        )
+    if (plan.modes or plan.branch) and not model.equations.is_symmetric:
+        raise InputError(
+            f"{'modes' if plan.modes else 'branch'} needs loads that have a potential, and "
+            "pressures, follower tractions and couples have none: the tangent does not decide "
+            "stability under them. Use forces fixed in space or prescribed motion, or follow an "
+            'imperfect body with control = "arc-length".'
+        )
+    tabled = [each for each in model.describe()["conditions"] if "table" in each]
+    if tabled and plan.control == "arc-length":
+        raise InputError(
+            f"Arc-length control moves the load factor back and forth, so it cannot follow the "
+            f'table of the {tabled[0]["type"]}. Leave the table out, or use control = "load".'
+        )

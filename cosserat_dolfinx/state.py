@@ -2,6 +2,7 @@
 
 from dataclasses import fields
 from functools import cached_property
+from typing import NamedTuple
 
 import basix.ufl
 import numpy as np
@@ -17,8 +18,26 @@ from .discretisation.fields import Fields, lattice_element
 from .discretisation.reactions import Reaction, reaction
 from .errors import InputError, did_you_mean
 from .model import Model
-from .solver.newton import Equilibrium
+from .solver.attempt import Equilibrium
+from .solver.buckling import Mode
 from .solver.statistics import Statistics
+
+
+class BucklingMode(NamedTuple):
+    """A critical load, and the motion that starts there.
+
+    Attributes:
+        load: The load factor at which the tangent is singular.
+        estimated: False if the path has crossed that load. Otherwise it is extrapolated.
+        displacement: Scaled so that the largest component of `rotation`, or of `displacement` over
+            the diagonal of the body's bounding box, is 1.
+        rotation: The spin about the fixed axes.
+    """
+
+    load: float
+    estimated: bool
+    displacement: fem.Function
+    rotation: fem.Function
 
 
 class State:
@@ -33,8 +52,14 @@ class State:
     """
 
     def __init__(
-        self, model: Model, equilibrium: Equilibrium, stable: bool | None, statistics: Statistics
+        self,
+        model: Model,
+        equilibrium: Equilibrium,
+        stable: bool | None,
+        statistics: Statistics,
+        modes: tuple[Mode, ...] = (),
     ) -> None:
+        self._modes = modes
         self.load, self.stable, self.statistics = equilibrium.load, stable, statistics
         self._model, self._equilibrium, self._at = model, equilibrium, equilibrium.at
 
@@ -77,6 +102,20 @@ class State:
         nodes = self._at.unknowns.rotation
         function = nodal_function(self._at.unknowns, nodes, "rotation")
         return fill(function, quaternions.log(self._at.rotation)[nodes.of_cells])
+
+    @cached_property
+    def modes(self) -> tuple[BucklingMode, ...]:
+        """The critical loads known so far, as many as the run's `modes` at most."""
+        unknowns = self._at.unknowns
+        return tuple(
+            BucklingMode(
+                mode.load,
+                mode.estimated,
+                fill(nodal_function(unknowns, unknowns.displacement, "mode"), mode.displacement),
+                fill(nodal_function(unknowns, unknowns.rotation, "mode_rotation"), mode.rotation),
+            )
+            for mode in self._modes
+        )
 
     def field(self, name: str) -> fem.Function:
         """Any attribute of `Fields`, as a function that may jump between cells."""

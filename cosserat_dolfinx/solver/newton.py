@@ -10,7 +10,7 @@ the configuration as soon as SNES asks for a residual.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from petsc4py import PETSc
@@ -19,62 +19,26 @@ from ..discretisation.configuration import Configuration
 from ..discretisation.elements import Array
 from ..errors import ConvergenceError, CosseratError
 from ..kernel.workspace import Failure
+from .attempt import Attempt, Equilibrium, Plane, StepFailed
 from .direct import DirectSolver
-from .equations import Equations, Residual
+from .equations import Equations
 from .iterative import IterativeSolver
 from .linear import linear_solver
+from .load_rate import load_rate
+from .motions import Motions
 from .options import Options
 from .statistics import Statistics
 from .tangent import Tangent
 
 MOST_ITERATIONS = 25
+MOST_CORRECTIONS = 10  # after a prediction: more would lead to some other path
 COARSEST_SOLVE = 0.02  # relative, in the energy norm
-WILD_TURN = 3.0  # radians in one later correction: Newton has lost its way, or a whole turn
+BORDERED_SOLVE = 1e-6  # near a limit point, two large solutions mostly cancel
 _REASON = PETSc.SNES.ConvergedReason
 _FAILURES = {
     Failure.NO_MEAN: "the nodal rotations of a cell have no mean: refine the mesh where it turns",
     Failure.NO_POLAR: "a cell turns too much within itself: refine the mesh where it turns",
 }
-
-
-class StepFailed(Exception):
-    """One attempt did not converge. A shorter step may."""
-
-
-class StepTooLong(StepFailed):
-    """The first correction turns `excess` times too far. Finding this out cost one linear solve."""
-
-    def __init__(self, excess: float) -> None:
-        super().__init__("the step turns the material too far")
-        self.excess = excess
-
-
-@dataclass(frozen=True)
-class Equilibrium:
-    """A converged configuration."""
-
-    at: Configuration
-    load: float
-    residual: Residual
-    iterations: int = 0
-
-
-@dataclass
-class _Attempt:
-    """The state of one solve."""
-
-    at: Configuration
-    load: float
-    tolerance: float
-    longest_turn: float  # of the first correction
-    held_motion: Array | None  # still to be applied, through the linearisation
-    absorbed: Array
-    stresses: Array | None = None
-    residual: Residual | None = None
-    forces: Array | None = None  # on the free unknowns
-    decrement: float = np.inf  # the work of the last correction against its forces
-    first_decrement: float = np.inf
-    error: Exception | None = None
 
 
 class Newton:
@@ -93,7 +57,9 @@ class Newton:
         self.tangent = Tangent(equations, statistics, in_blocks="pc_type" not in options.users)
         self.tangent.update(start.at, start.load)
         self.linear = linear_solver(solver, self.tangent, options, statistics)
-        self._attempt: _Attempt
+        self.motions = Motions(equations.unknowns)
+        self._instabilities: WeakKeyDictionary[Configuration, int] = WeakKeyDictionary()
+        self._attempt: Attempt
         self.snes = snes = PETSc.SNES().create(equations.comm)
         snes.setOptionsPrefix(options.prefix)
         snes.setFunction(self._find_forces, equations.basis.vector())
@@ -105,17 +71,29 @@ class Newton:
         snes.setFromOptions()
 
     def solve(
-        self, start: Configuration, load: float, tolerance: float, longest_turn: float = np.inf
+        self,
+        start: Configuration,
+        load: float,
+        tolerance: float,
+        nudge: Array | None = None,
+        plane: Plane | None = None,
+        longest_turn: float = np.inf,
     ) -> Equilibrium:
-        """Go from a configuration to equilibrium at a load, or raise StepFailed."""
+        """Go from a configuration to equilibrium at a load, or raise StepFailed.
+
+        A `nudge` is a motion to make first. With a `plane`, the load is only a first guess.
+        """
         equations, basis = self.equations, self.equations.basis
         held_motion = basis.coordinates(equations.supports.corrections(start, load)) * basis.held
         moves = equations.unknowns.largest(held_motion) > 0
         total = basis.vector()
-        attempt = _Attempt(
-            start, load, tolerance, longest_turn, held_motion if moves else None, total.array.copy()
+        most = self.snes.max_it if nudge is None else min(self.snes.max_it, MOST_CORRECTIONS)
+        self._attempt = attempt = Attempt(
+            equations, start, load, tolerance, most, longest_turn, plane, total.array.copy()
         )
-        self._attempt = attempt
+        attempt.held_motion = held_motion if moves else None
+        if nudge is not None:
+            attempt.move(basis.coordinates(nudge))
         first_edition = self.tangent.edition + 1
         self.snes.solve(None, total)
         if self.snes.getConvergedReason() < 0 and isinstance(self.linear, DirectSolver):
@@ -127,14 +105,39 @@ class Newton:
         if reason < 0:
             raise StepFailed("Newton's method does not converge")
         assert attempt.residual
-        return Equilibrium(attempt.at, load, attempt.residual, self.snes.getIterationNumber())
+        iterations = self.snes.getIterationNumber()
+        return Equilibrium(attempt.at, attempt.load, attempt.residual, iterations)
 
     def is_stable(self, state: Equilibrium) -> bool | None:
         """Whether the exact tangent is positive definite; None where that does not decide it."""
+        count = self.instabilities(state)
+        return None if count is None else count == 0
+
+    def instabilities(self, state: Equilibrium) -> int | None:
+        """The number of the exact tangent's negative eigenvalues, where that decides stability."""
         if not (self.equations.is_symmetric and isinstance(self.linear, DirectSolver)):
             return None
+        if state.at not in self._instabilities:
+            self.factorise(state)
+        return self._instabilities[state.at]
+
+    def factorise(self, state: Equilibrium) -> None:
+        """Factorise the exact tangent, which must be symmetric."""
         self.tangent.update(state.at, state.load)
-        return self.linear.negative_pivots() == 0
+        self._instabilities[state.at] = self.direct.negative_pivots()
+
+    def rate(self, state: Equilibrium) -> Array:
+        """The motion along the path per unit of load."""
+        rate = load_rate(self.tangent, state.at, state.load, state.residual.forces)
+        if self.equations.is_symmetric:
+            self.factorise(state)
+        return self.equations.basis.motion(rate.motion(self.tangent, self.direct, 1e-10))
+
+    @property
+    def direct(self) -> DirectSolver:
+        """The linear solver of a run that needs factorisations."""
+        assert isinstance(self.linear, DirectSolver)
+        return self.linear
 
     def close(self) -> None:
         """Free the factorisation now. Collective, unlike Python's garbage collector."""
@@ -166,7 +169,7 @@ class Newton:
             attempt.error = error
 
     def _absorb(self, step: Array) -> None:
-        attempt, equations, basis = self._attempt, self.equations, self.equations.basis
+        attempt, equations = self._attempt, self.equations
         self.statistics.newton_iterations += 1
         with np.errstate(invalid="ignore"):
             attempt.decrement = abs(equations.unknowns.total(step @ attempt.forces))
@@ -174,18 +177,11 @@ class Newton:
             attempt.first_decrement = attempt.decrement
         if not np.isfinite(attempt.decrement):
             raise StepFailed("the tangent is singular")
-        step = np.where(
-            basis.held, 0.0 if attempt.held_motion is None else attempt.held_motion, step
-        )
-        correction = equations.unknowns.with_ghosts(basis.motion(step))
-        spins = correction[equations.unknowns.rotation.dofs]
-        turn = equations.unknowns.largest(np.linalg.norm(spins, axis=1))
-        if attempt.stresses is None and turn > attempt.longest_turn:
-            raise StepTooLong(turn / attempt.longest_turn)
-        if attempt.stresses is not None and turn > WILD_TURN:
-            raise StepFailed("Newton's method diverges")
-        attempt.stresses = equations.kernel.extrapolate(attempt.at, correction)
-        attempt.at, attempt.held_motion = attempt.at.moved(correction), None
+        if attempt.rate:
+            step = attempt.in_plane(
+                step, attempt.rate.motion(self.tangent, self.direct, BORDERED_SOLVE)
+            )
+        attempt.move(step)
 
     def _find_tangent(self, *_: object) -> None:
         attempt = self._attempt
@@ -208,17 +204,23 @@ class Newton:
             stagnates = iteration > 1 and attempt.decrement / 4 < remainder < 1e4 * noise
             if remainder <= goal or stagnates:
                 return int(_REASON.CONVERGED_FNORM_RELATIVE)
-        if iteration >= snes.max_it:
+        if iteration >= attempt.most_iterations:
             return int(_REASON.DIVERGED_MAX_IT)
         return self._prepare_iteration(lambda: self._accuracy(work, goal))
 
     def _prepare_iteration(self, accuracy: Callable[[], float]) -> int:
         """Do here what can be refused: only this callback can end SNES's loop in good order."""
+        attempt = self._attempt
         try:
+            if attempt.plane and attempt.residual:
+                forces = attempt.residual.forces
+                attempt.rate = load_rate(
+                    self.tangent, attempt.at, attempt.load, forces, attempt.stresses
+                )
             self._find_tangent()
-            self.linear.prepare(accuracy)
+            self.linear.prepare(lambda: BORDERED_SOLVE if attempt.plane else accuracy())
         except CosseratError as error:
-            self._attempt.error = error
+            attempt.error = error
             return int(_REASON.DIVERGED_FUNCTION_DOMAIN)
         return int(_REASON.ITERATING)
 

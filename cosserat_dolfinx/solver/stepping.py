@@ -1,13 +1,16 @@
 """Load control: reach each requested level, in shorter steps where a step fails."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
 from ..errors import ConvergenceError, InputError
 from ..parallel import inform
-from .newton import Equilibrium, Newton, StepFailed, StepTooLong
+from .attempt import Equilibrium, StepFailed, StepTooLong
+from .newton import Newton
+from .tracing import Pace, Tracer, Watcher
 
 SHORTEST_STEP = 2.0**-10  # of the way between two levels
 WAYPOINT_TOLERANCE = 1e-3  # a state between the levels only has to start the next step
@@ -19,7 +22,10 @@ _SAFE_TURN_ABOVE = 1 / 16  # a load that does not ramp turns as far however shor
 class LoadControl:
     """Steps through load levels. `progress` is what a resumed run needs besides the state."""
 
-    def __init__(self, levels: Sequence[float], tolerance: float) -> None:
+    def __init__(
+        self, levels: Sequence[float], tolerance: float, branch: bool, on_leaving: Watcher
+    ) -> None:
+        self._branch, self._on_leaving = branch, on_leaving
         self._levels, self._tolerance = list(levels), tolerance
         self._reached: list[float] = []
         self._share = 1.0  # the next step, as a share of the way between two levels
@@ -62,8 +68,19 @@ class LoadControl:
                     f"No equilibrium was found beyond load {state.load:.6g}, even in very short "
                     f'steps: {failure}. If this is a limit load, use control = "arc-length".'
                 ) from None
+            may_branch = self._branch and level != start.load and newton.is_stable(start)
+            if may_branch and not newton.is_stable(state):
+                self._on_leaving(newton, start, state)
+                state = self._trace(newton, start, level)
             self._reached.append(level)
             yield state
+
+    def _trace(self, newton: Newton, start: Equilibrium, level: float) -> Equilibrium:
+        """Reach a level again, by arc length, which finds the bifurcation and turns off there."""
+        rise = level - start.load
+        pace = Pace(sense=math.copysign(1.0, rise))
+        tracer = Tracer(newton, pace, level, abs(rise), self._tolerance, True, self._on_leaving)
+        return deque(tracer.follow(start), maxlen=1)[0]
 
     def _approach(self, newton: Newton, state: Equilibrium, level: float) -> Iterator[Equilibrium]:
         """Yield each converged state on the way to a level. A failed attempt changes nothing."""
@@ -78,7 +95,7 @@ class LoadControl:
             tolerance = self._tolerance if is_last else max(self._tolerance, WAYPOINT_TOLERANCE)
             try:
                 limit = _safe_turn(newton) if share > _SAFE_TURN_ABOVE else math.inf
-                state = newton.solve(state.at, load, tolerance, limit)
+                state = newton.solve(state.at, load, tolerance, longest_turn=limit)
             except StepTooLong as overshoot:
                 self._share = max(share / math.ceil(overshoot.excess), _SAFE_TURN_ABOVE)
                 continue

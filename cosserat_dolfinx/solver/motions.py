@@ -1,0 +1,58 @@
+"""Motions of the body: displacements and spins of the owned unknowns, measured without units."""
+
+import numpy as np
+
+from .. import quaternions
+from ..discretisation.configuration import Configuration
+from ..discretisation.elements import Array
+from ..discretisation.unknowns import Unknowns
+
+
+class Motions:
+    """Spins count in radians, and displacements in sizes of the body. Every method is collective.
+
+    Attributes:
+        size: The diagonal of the box round the body.
+        weights: Those of the inner product, a mean over the nodes.
+    """
+
+    def __init__(self, unknowns: Unknowns) -> None:
+        self._unknowns, x = unknowns, unknowns.displacement.x
+        corners = unknowns.comm.allgather((x.min(0, initial=np.inf), x.max(0, initial=-np.inf)))
+        self._low, high = np.min(corners, axis=0)[0], np.max(corners, axis=0)[1]
+        self.size = float(np.linalg.norm(high - self._low))
+        self._moves = self._join(np.ones(3), np.zeros(3)) > 0
+        self.weights = np.where(self._moves, self.size**-2, 1.0) / unknowns.count
+
+    def between(self, first: Configuration, second: Configuration) -> Array:
+        """The shortest motion from one configuration to another."""
+        turn = quaternions.compose(second.rotation, quaternions.inverse(first.rotation))
+        return self._join(second.displacement - first.displacement, quaternions.log(turn))
+
+    def dot(self, first: Array, second: Array) -> float:
+        """The inner product."""
+        return float(self._unknowns.total(first @ (self.weights * second)))
+
+    def norm(self, motion: Array) -> float:
+        """The root mean square."""
+        return float(np.sqrt(self.dot(motion, motion)))
+
+    def peak(self, motion: Array, size: float = 0.0) -> float:
+        """The largest component, with displacements measured in `size` if that is the larger."""
+        return self._unknowns.largest(np.where(self._moves, motion / max(self.size, size), motion))
+
+    def irregular(self) -> Array:
+        """A motion with no symmetry, which is the same on any number of ranks and in any units."""
+        waves = np.array([[1.3, 17.9, 7.1], [11.3, 2.9, 23.3], [5.3, 29.9, 13.7]])
+
+        def pattern(x: Array, phase: float) -> Array:
+            return np.asarray(0.3 + np.sin((x - self._low) / self.size @ waves + phase))
+
+        moves, turns = self._unknowns.displacement, self._unknowns.rotation
+        return self._join(self.size * pattern(moves.x, 1.0), pattern(turns.x, 2.0))
+
+    def _join(self, displacements: Array, spins: Array) -> Array:
+        unknowns = self._unknowns
+        motion = np.zeros(unknowns.displacement.dofs.size + unknowns.rotation.dofs.size)
+        motion[unknowns.displacement.dofs], motion[unknowns.rotation.dofs] = displacements, spins
+        return motion[: unknowns.owned_count]
