@@ -1,20 +1,24 @@
 """The problem: a mesh, materials, conditions and a method."""
 
+import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from petsc4py import PETSc
 
 from . import validation as read
+from .comparison import Comparison, compare, next_degree, save, trace
 from .conditions import Condition
 from .errors import InputError
 from .materials import Material
 from .mesh import Mesh
 from .method import Method
 from .model import Model
-from .parallel import warn
+from .parallel import inform, warn
 from .plan import Plan
+from .results.folder import REFINED
 from .run import Run
 from .state import State
 
@@ -91,14 +95,44 @@ class Problem:
             ConvergenceError: If a level cannot be reached. The steps so far are kept.
             Interrupted: On SIGTERM, SIGUSR1 or at the wall time.
         """
-        plan = Plan(steps, **options)  # type: ignore[arg-type]  # It turns a list into a tuple.
-        self._model.check(plan)
-        self._run = Run(self._model, plan, self._petsc_options)
-        return iter(self._run)
+        return self._start(self._model, Plan(steps, **options))  # type: ignore[arg-type]
 
     def solve(self, steps: int | Sequence[float] = 1, **options: Any) -> State:
         """Do all `steps`, and return the last state."""
         return deque(self.steps(steps, **options), maxlen=1)[0]
+
+    def compare_refined(
+        self, by: str, steps: int | Sequence[float] = 1, **options: Any
+    ) -> Comparison:
+        """Solve, solve again more finely, and report how far the answers moved.
+
+        The answers are the stored energy, and the `probes` and `reactions` among the options.
+
+        Args:
+            by: "degree" for the next degree on this mesh, or "mesh" for cells of half the size.
+            steps: As for `steps`.
+            **options: As for `steps`. An `output` folder also gets the report, comparison.json,
+                and the finer run's results in its subfolder "refined".
+        """
+        by = read.read_key("by", read.choice("degree", "mesh"), by)
+        plan, began = Plan(steps, **options), time.monotonic()  # type: ignore[arg-type]
+        mesh = self._mesh.refined() if by == "mesh" else self._mesh
+        method = next_degree(self._method) if by == "degree" else self._method
+        finer = Model(mesh, self._material, self._conditions, method)
+        finer.check(plan)
+        original = trace(self._start(self._model, plan), self._model, plan)
+
+        inform(mesh.comm, f"Solving again with {finer.body.unknowns.count:,} unknowns")
+        spent = mesh.comm.bcast(time.monotonic() - began)
+        again = replace(
+            plan,
+            output=plan.output and plan.output / REFINED,
+            wall_time=plan.wall_time and max(plan.wall_time - spent, 1e-3),
+        )
+        comparison = compare(by, original, trace(self._start(finer, again), finer, again))
+        if plan.output is not None:
+            save(comparison, plan.output, mesh.comm)
+        return comparison
 
     def compile(self) -> None:
         """Compile all that a run needs, without solving."""
@@ -106,6 +140,11 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem({self.unknowns} unknowns, {self._method})"
+
+    def _start(self, model: Model, plan: Plan) -> Iterator[State]:
+        model.check(plan)
+        self._run = Run(model, plan, self._petsc_options)
+        return iter(self._run)
 
 
 def _require(name: str, value: object, kind: type, fix: str) -> None:

@@ -100,6 +100,13 @@ class Mesh:
         return f"Mesh({count} cells, surfaces={self.surfaces}, volumes={self.volumes})"
 
 
+def bounding_box(mesh: Mesh) -> NDArray[np.float64]:
+    """Return the lowest and the highest corner of the box round all nodes."""
+    x = np.asarray(mesh.domain.geometry.x)
+    corners = mesh.comm.allgather([x.min(axis=0, initial=np.inf), x.max(axis=0, initial=-np.inf)])
+    return np.array([np.min(corners, axis=0)[0], np.max(corners, axis=0)[1]])
+
+
 def distribute(
     comm: MPI.Comm, build: Callable[[], CheckedMesh], refine: Callable[[], Mesh] | None = None
 ) -> Mesh:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, did_you_mean
+from ..validation import printable
 from .raw import Indices, is_whole
 
 _KINDS = ("point", "curve", "surface", "volume")
@@ -38,26 +39,26 @@ def select(groups: Sequence[Group], wanted: str | int, dim: int) -> Indices:
     """Return the members of a group. Every rank knows the sizes, so all raise alike."""
     if not (isinstance(wanted, str) or is_whole(wanted)):
         raise InputError(f"A group is a name or a number, not {wanted!r}.")
-    text = _plain(str(wanted))
+    text, name = _plain(str(wanted)), printable(str(wanted))
     named = [g for g in groups if isinstance(wanted, str) and _plain(g.label) == text]
     numbered = [g for g in groups if str(g.number) == text]
     found = [g for g in named if g.dim == dim] or [g for g in numbered if g.dim == dim]
     if not found and (named or numbered):
         listing = _listing(labels(groups, dim)) or "none"
         raise InputError(
-            f'The group "{wanted}" is a {_KINDS[(named or numbered)[0].dim]}, but a {_KINDS[dim]} '
+            f'The group "{name}" is a {_KINDS[(named or numbered)[0].dim]}, but a {_KINDS[dim]} '
             f"is needed here. This mesh's {_KINDS[dim]}s: {listing}."
         )
     if not found:
-        raise _unknown(labels(groups, dim), str(wanted), dim)
+        raise _unknown(labels(groups, dim), name, dim)
     if stray := sum(group.stray for group in found):
         raise InputError(
-            f'The surface "{wanted}" has {stray:,} triangles that are not faces of any cell. Put '
+            f'The surface "{name}" has {stray:,} triangles that are not faces of any cell. Put '
             "the volume behind it in a Physical Volume, or fuse the surface with its volume."
         )
     if not any(group.size for group in found):
         raise InputError(
-            f'The group "{wanted}" is empty. Check what its Physical {_KINDS[dim].title()} '
+            f'The group "{name}" is empty. Check what its Physical {_KINDS[dim].title()} '
             "selects, and do not save version 2.2 with Mesh.SaveAll, which empties every group."
         )
     return np.unique(np.concatenate([group.members for group in found]))
@@ -69,14 +70,13 @@ def _unknown(choices: Sequence[str], wanted: str, dim: int) -> InputError:
             f'No group "{wanted}". This mesh has no {_KINDS[dim]} groups: define one in gmsh with '
             f'Physical {_KINDS[dim].title()}("{wanted}") = {{...}}.'
         )
-    return InputError(
-        f'No group "{wanted}".{did_you_mean(wanted, choices)} This mesh has: {_listing(choices)}.'
-    )
+    hint = printable(did_you_mean(wanted, choices))
+    return InputError(f'No group "{wanted}".{hint} This mesh has: {_listing(choices)}.')
 
 
 def _listing(names: Sequence[str]) -> str:
     more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(names[:_LISTED]) + more
+    return printable(", ".join(names[:_LISTED])) + more
 
 
 def _plain(name: str) -> str:

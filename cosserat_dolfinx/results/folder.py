@@ -16,6 +16,8 @@ FIELDS = "fields.vtkhdf"
 CHECKPOINT = "checkpoint.h5"
 LOAD_CURVE = "load_curve.png"
 DEFORMED_BODY = "deformed_body.png"
+COMPARISON = "comparison.json"
+REFINED = "refined"  # the folder of the finer run in a comparison
 LOCK = ".cosserat.lock"
 
 # In the order of removal, so that a kill in between leaves a folder that can be resumed.
@@ -67,9 +69,9 @@ def holds_results(directory: Path) -> bool:
 
 
 def remove_results(directory: Path) -> None:
-    """Remove an earlier run's files and the pictures of them, and nothing else."""
+    """Remove an earlier run's files and the pictures and report made of them, and nothing else."""
     if holds_results(directory):
-        for name in (*RESULT_FILES, LOAD_CURVE, DEFORMED_BODY):
+        for name in (*RESULT_FILES, LOAD_CURVE, DEFORMED_BODY, COMPARISON):
             (directory / name).unlink(missing_ok=True)
 
 
