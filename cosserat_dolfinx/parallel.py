@@ -2,11 +2,13 @@
 
 import builtins
 import logging
+import os
 import sys
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import TracebackType
-from typing import Any
+from typing import Any, NoReturn
 
 from mpi4py import MPI
 
@@ -79,13 +81,22 @@ def install_hooks() -> None:
                 builtins.print(f"Error: {error}", file=sys.stderr, flush=True)
             if together:
                 sys.exit(error.exit_status)
-            world.Abort(error.exit_status)
+            _abort(error.exit_status)
         show_traceback(kind, error, at)
         if world.size > 1:
-            sys.stderr.flush()
-            world.Abort(1)
+            _abort(1)
 
     sys.excepthook = end_job
+
+
+def _abort(status: int) -> NoReturn:
+    """End all ranks, once the launcher has had time to pass on what this one has written."""
+    for stream in (sys.stderr, sys.stdout):
+        with suppress(OSError, ValueError):  # a closed stream must not leave the others waiting
+            stream.flush()
+    time.sleep(0.1)
+    MPI.COMM_WORLD.Abort(status)
+    os._exit(status)  # MPICH's Abort only asks the launcher, and may return
 
 
 def _all_ranks_arrive(comm: MPI.Intracomm, patience: float = 5.0) -> bool:
@@ -94,4 +105,5 @@ def _all_ranks_arrive(comm: MPI.Intracomm, patience: float = 5.0) -> bool:
     while not barrier.Test():
         if MPI.Wtime() > deadline:
             return False
+        time.sleep(0.001)
     return True
