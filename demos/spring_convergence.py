@@ -1,6 +1,6 @@
 """Beyond the paper: how far each method is from the spring's converged answer, and at what cost.
 
-The traction is 1, well below the loads at which a refined spring turns unstable.
+The traction is 1, which even the finest meshes reach in one load step.
 """
 
 import time
@@ -15,7 +15,7 @@ from spring import shortening, spring, structured_mesh
 
 import cosserat_dolfinx as cd
 
-CONVERGED = 48.5  # from --extrapolate
+CONVERGED = 48.3  # from --extrapolate
 SERIES = {
     2: [(16, 1, 2), (32, 1, 2), (64, 1, 4), (128, 2, 4)],
     3: [(16, 1, 2), (32, 1, 2), (64, 1, 2), (64, 2, 2)],
@@ -36,21 +36,16 @@ def solve(table: paper.Table, coupling: str, degree: int, cells: tuple[int, int,
     return shorter
 
 
-def limit(coarse: float, medium: float, fine: float) -> tuple[float, float]:
-    """Richardson's limit of three values at cell sizes h, h/2 and h/4, and their rate."""
-    ratio = (medium - coarse) / (fine - medium)
-    return fine + (fine - medium) / (ratio - 1), float(np.log2(ratio))
-
-
 def extrapolate(table: paper.Table) -> float:
-    """Refine the length and the thickness together, and add the width's small share apart."""
+    """Take Richardson's limit in length and thickness, and add the width's small share to it."""
     cubic = partial(solve, table, "gamma-spin", 3)
-    in_section = [cubic((32 * n, n, 2)) for n in (1, 2, 4)]
-    in_width = [in_section[0], cubic((32, 1, 4)), cubic((32, 1, 8))]
-    (section, section_rate), (width, width_rate) = limit(*in_section), limit(*in_width)
-    cd.print(f"\nLength and thickness: {section:.3f}, at rate {section_rate:.1f}")
-    cd.print(f"Width: {width - in_width[0]:+.3f}, at rate {width_rate:.1f}")
-    return section + width - in_width[0]
+    coarse, medium, fine = (cubic((32 * n, n, 2)) for n in (1, 2, 4))
+    width = cubic((64, 2, 4)) - medium
+    ratio = (medium - coarse) / (fine - medium)
+    limit = fine + (fine - medium) / (ratio - 1)
+    cd.print(f"\nThe limit in length and thickness is {limit:.3f}, at rate {np.log2(ratio):.1f}.")
+    cd.print(f"Twice the boxes across the width add {width:.3f}.")
+    return limit + width
 
 
 def draw(rows: list[paper.Row], figure: Figure) -> None:
