@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .conditions import Condition, Load, Support
+from .conditions import Condition, Load, Support, Symmetry
 from .discretisation.action import InternalEnergy
 from .discretisation.body import Body
 from .discretisation.fields import Probe, Sampler, lattice_element
@@ -16,8 +16,10 @@ from .discretisation.rigid_motions import refuse_free_motion
 from .discretisation.supports import Supports
 from .errors import InputError
 from .materials import Material
+from .materials.energies import chiral_energy
 from .mesh import Mesh
 from .method import Method
+from .parallel import warn
 from .plan import Plan
 from .solver.equations import Equations
 
@@ -40,6 +42,8 @@ class Model:
         self.supports = Supports([c for c in conditions if isinstance(c, Support)], unknowns)
         self.loads = Loads([c for c in conditions if isinstance(c, Load)], unknowns)
         refuse_free_motion(self.body, self.supports)
+        self.body.warn_of_thin_layers(conditions)
+        self._warn_of_chiral_mirrors()
         self.equations = Equations(self.body, self.supports, self.loads)
         self._material, self._conditions = material, conditions
         self._probes: dict[tuple[float, ...], Probe] = {}
@@ -102,3 +106,15 @@ class Model:
             "method": self.body.method.describe(),
             "conditions": [condition.describe() for condition in self._conditions],
         }
+
+    def _warn_of_chiral_mirrors(self) -> None:
+        mirrors = [support for support in self.supports.conditions if isinstance(support, Symmetry)]
+        materials = self.body.materials
+        if mirrors and any(
+            m.energy is chiral_energy and m.parameters["chirality"] for m in materials
+        ):
+            warn(
+                self.comm,
+                f"{mirrors[0]}: a chiral material has no mirror planes, so this holds back its "
+                "twist. Model the whole body, unless the plane is meant as a sliding support.",
+            )

@@ -1,25 +1,29 @@
 """The body: a mesh with its unknowns, and a material in every cell."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..conditions import Condition, Load
 from ..errors import InputError
 from ..materials import Material
 from ..mesh import Mesh
 from ..method import Method
+from ..parallel import warn
 from ..physics.pointwise import Law, compile_law, compile_polar
 from .configuration import Configuration
 from .elements import Array, elements_of
 from .interpolations import INTERPOLATIONS
 from .unknowns import Integers, Unknowns
 
-# Below this l_b per cell diameter, curvature no longer holds the turns that the moments miss.
-HOLD_BELOW = 0.01
-HOLD_MODULUS = 0.1  # in shear moduli: soft, so that it cannot lock
-_HOLD_RAMP = 0.2  # the share of the threshold over which the hold fades in
+# Only curvature holds the turns that the Nédélec moments miss, so it fails to as l_b falls below
+# the cell's diameter. Each cure is full below its first ratio, and off above its second.
+HOLD_RANGE = (0.008, 0.01)  # the holding energy κ ‖R − Q‖²
+COUPLE_RANGE = (0.1, 0.3)  # a body couple acts on Q; on R it drives those turns like 1/l_b²
+HOLD_MODULUS = 0.1  # κ in shear moduli: soft, so that it does not lock
+THIN_LAYER = 0.05
 
 
 class Body:
@@ -41,9 +45,12 @@ class Body:
         volume = self.unknowns.total(np.abs(np.linalg.det(edges[:, :3])).sum() / 6)
         self.volume = float(volume)  # of the straight cells: a scale only
         self.cell_size = (self.volume / self.unknowns.total(len(corners))) ** (1 / 3)
-        self.hold_shares = self._hold_shares(diameters)
-        shear_moduli = np.array([material.shear_modulus for material in self.materials])
-        self.hold_moduli = HOLD_MODULUS * shear_moduli[self.material_of] * self.hold_shares
+        lengths = np.array([material.bending_length for material in self.materials])
+        moduli = np.array([HOLD_MODULUS * material.shear_modulus for material in self.materials])
+        self._resolution = ratios = lengths[self.material_of] / diameters
+        held = np.interp(ratios, HOLD_RANGE, (1, 0)) * (method.coupling == "gamma-spin")
+        self.hold_moduli = moduli[self.material_of] * held
+        self.hold_shares = np.interp(ratios, COUPLE_RANGE, (1, 0)) * (method.coupling != "standard")
 
     @cached_property
     def laws(self) -> list[Law]:
@@ -55,12 +62,19 @@ class Body:
         """The compiled polar operator, or 0 if the coupling has none."""
         return compile_polar(self.comm).address if self.method.coupling == "gamma-spin" else 0
 
-    def _hold_shares(self, diameters: Array) -> Array:
-        if self.method.coupling != "gamma-spin":
-            return np.zeros_like(diameters)
-        lengths = np.array([material.bending_length for material in self.materials])
-        shortfall = 1 - lengths[self.material_of] / (HOLD_BELOW * diameters)
-        return np.asarray(np.clip(shortfall / _HOLD_RAMP, 0, 1))
+    def warn_of_thin_layers(self, conditions: Sequence[Condition]) -> None:
+        """A couple traction enters through a layer about l_b thick, which cells may not resolve."""
+        for load in conditions:
+            if isinstance(load, Load) and load.kind == "couple_traction" and load.on is not None:
+                cells = self.mesh.facets(load.on)[:, 0]
+                if self.comm.allreduce(int(np.sum(self._resolution[cells] < THIN_LAYER))):
+                    warn(
+                        self.comm,
+                        f"{load} acts through a layer about l_b thick, and l_b is below "
+                        f"{THIN_LAYER:.0%} of the cells' size there. Rotations and stresses at that "
+                        "face depend on the mesh (with l_b = 0 they have no limit); those further "
+                        "away are sound. Refine there, or apply the moment by force tractions.",
+                    )
 
     def _refuse_what_cannot_work(self) -> None:
         method, geometry_degree = self.method, self.unknowns.geometry_element.degree
