@@ -10,6 +10,7 @@ from pytest import approx
 from scipy.optimize import brentq
 from scipy.spatial.transform import Rotation
 from support import LAM, MU, paper_material
+from test_mesh_support import write_msh
 
 import cosserat_dolfinx as cd
 
@@ -280,3 +281,12 @@ def test_with_no_couple_modulus_a_support_must_hold_the_rotations():
     with pytest.raises(cd.InputError, match="free to turn its microstructure"):
         cd.Problem(straight_bar(), material, pinned)
     cd.Problem(straight_bar(), {"left": material, "right": paper_material()}, pinned)
+
+
+def test_a_piece_is_not_held_by_the_couple_modulus_of_another(tmp_path):
+    corner = np.vstack([np.zeros(3), np.eye(3)])
+    elements = [(2, 1, (0, 1, 2)), (2, 1, (4, 5, 6)), (4, 2, (0, 1, 2, 3)), (4, 3, (4, 5, 6, 7))]
+    mesh = cd.read_mesh(write_msh(tmp_path / "apart.msh", [*corner, *corner + 5], elements))
+    materials = {2: paper_material(), 3: paper_material(0)}
+    with pytest.raises(cd.InputError, match=r"piece at \([56].* free to turn its microstructure"):
+        cd.Problem(mesh, materials, [cd.Displacement(1, value=(0, 0, 0))])

@@ -52,6 +52,7 @@ LOADS = {
     "body couple": case(loads=BODY_COUPLE),
     "body couple, held": case(paper_material(3.0, 0.0), BODY_COUPLE),
     "body couple, partly held": case(paper_material(3.0, 0.03), BODY_COUPLE),
+    "body couple, long Lc": case(paper_material(3.0, 2.0), BODY_COUPLE),
     "body couple, euler": case(loads=BODY_COUPLE, rotation="euler", coupling="standard"),
     "body couple, degree 3": case(loads=BODY_COUPLE, rotation="projection", degree=3),
 }
@@ -180,7 +181,9 @@ def test_extrapolated_stresses_are_right_to_first_order(name):
 
 
 def test_the_cases_reach_what_they_are_named_for():
-    shares = model_of("partly held, bubble").body.hold_shares
-    assert ((shares > 0) & (shares < 1)).any()
-    assert model_of("held").body.hold_shares.min() == 1
-    assert model_of("bubble").body.hold_shares.max() == 0
+    names = ("bubble", "partly held, bubble", "held")
+    none, some, full = (model_of(name).body.hold_moduli.mean() for name in names)
+    assert 0 == none < some < full
+    names = ("body couple, long Lc", "body couple", "body couple, held")
+    on_R, on_both, on_Q = (model_of(name).body.hold_shares.mean() for name in names)
+    assert 0 == on_R < on_both < on_Q == 1

@@ -79,6 +79,14 @@ def test_turning_inside_out_is_warned_of_once(caplog):
     assert "-0.1 at load 1.1" in caplog.text
 
 
+def test_a_mirror_in_a_chiral_body_is_warned_of(caplog):
+    conditions = [*BENT, cd.Symmetry("zmin")]
+    cd.Problem(shuffled_bar(), paper_material().chiral(0), conditions)
+    assert not caplog.text
+    cd.Problem(shuffled_bar(), paper_material().chiral(20), conditions)
+    assert 'symmetry on "zmin": a chiral material has no mirror planes' in caplog.text
+
+
 def everything(state):
     fields = {"u": state.displacement, "R": state.rotation, "stress": state.field("stress")}
     found = {name: function.x.array.copy() for name, function in fields.items()}

@@ -111,6 +111,7 @@ def test_every_rank_gets_the_serial_answer(serial, by_rank, name):
 
 
 if __name__ == "__main__":
+    cd.Problem(box((2, 1, 1)), paper_material(), DEAD + 1500 * DEAD[1:2])  # MPI must not run out
     gathered = WORLD.gather(all_answers())
     if WORLD.rank == 0:
         Path(sys.argv[1]).write_bytes(pickle.dumps(gathered))

@@ -1,6 +1,7 @@
 """The virtual work of the loads, in UFL, and its derivative."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -51,10 +52,17 @@ def _inner_faces(unknowns: Unknowns, facets: Integers) -> int:
 
 
 class AppliedLoad:
-    """A load on the mesh, whose density is interpolated at the nodes of its group."""
+    """A load on the mesh, whose density is interpolated at the nodes of its group.
 
-    def __init__(self, condition: Load, unknowns: Unknowns, position: fem.Function) -> None:
-        self.condition, self._unknowns, self._position = condition, unknowns, position
+    All loads take turns with one `density`, which is zero in between: each DOLFINx function costs
+    two MPI communicators, and there are only some two thousand.
+    """
+
+    def __init__(
+        self, condition: Load, unknowns: Unknowns, position: fem.Function, density: fem.Function
+    ) -> None:
+        self.condition, self._unknowns = condition, unknowns
+        self._position, self._density = position, density
         field = unknowns.rotation if condition.kind == "couple_traction" else unknowns.displacement
         self.integral = "dx" if condition.kind == "body_force" else "ds"
         self.rule = {"quadrature_degree": unknowns.elements.cell_degree + 2}
@@ -71,7 +79,7 @@ class AppliedLoad:
                 "one. Put the pressure on outer faces only, or use a traction."
             )
         self._x, self._dofs = field.x[nodes], field.dofs[nodes]
-        self._density = fem.Function(unknowns.space)
+        self._current = np.zeros(self._dofs.shape)
 
     def density(self, load: float) -> fem.Function:
         """The density at a load, as a function of its own."""
@@ -85,7 +93,25 @@ class AppliedLoad:
 
     def set_load(self, load: float) -> None:
         """Evaluate the density."""
-        self._density.x.array[self._dofs] = self._values(load, self._measure)
+        self._current = self._values(load, self._measure)
+
+    def add_forces(self, forces: Array) -> None:
+        """Add the nodal forces and couples."""
+        with self._density_of(self._current):
+            fem.assemble_vector(forces, self.work)
+
+    def add_tangent(self, matrix: PETSc.Mat) -> None:
+        """Add a follower's stiffness."""
+        with self._density_of(self._current):
+            dolfinx.fem.petsc.assemble_matrix(matrix, self.stiffness, diag=0.0)
+
+    @contextmanager
+    def _density_of(self, values: Array) -> Iterator[None]:
+        self._density.x.array[self._dofs] = values
+        try:
+            yield
+        finally:
+            self._density.x.array[self._dofs] = 0
 
     def _values(self, load: float, measure: float) -> Array:
         with shared_errors(self._unknowns.comm):
@@ -94,24 +120,23 @@ class AppliedLoad:
     @cached_property
     def work(self) -> fem.Form:
         """The virtual work."""
-        return compile_form(self._form(self.condition.kind, self._density), "a load")
+        return compile_form(self._form(self.condition.kind), "a load")
 
     @cached_property
     def stiffness(self) -> fem.Form:
         """What a follower load adds to the tangent."""
-        form = -ufl.derivative(self._form(self.condition.kind, self._density), self._position)
+        form = -ufl.derivative(self._form(self.condition.kind), self._position)
         return compile_form(form, "a follower load's tangent")
 
     @cached_property
     def _measure(self) -> float:
         """The group's area or volume."""
-        unit = fem.Function(self._unknowns.space)
-        unit.x.array[self._dofs[:, 0]] = 1
-        shares = np.zeros_like(unit.x.array)
-        fem.assemble_vector(shares, compile_form(self._form("traction", unit), "a load"))
+        shares = np.zeros_like(self._density.x.array)
+        with self._density_of(np.eye(3)[0]):
+            fem.assemble_vector(shares, compile_form(self._form("traction"), "a load"))
         return self._unknowns.total(float(shares.sum()))
 
-    def _form(self, kind: str, density: fem.Function) -> ufl.Form:
+    def _form(self, kind: str) -> ufl.Form:
         space = self._unknowns.space
         measure = ufl.Measure(
             self.integral,
@@ -120,7 +145,7 @@ class AppliedLoad:
             subdomain_data=[(0, self.entities.ravel())],
             metadata=self.rule,
         )
-        return virtual_work(kind, density, self._position, ufl.TestFunction(space)) * measure
+        return virtual_work(kind, self._density, self._position, ufl.TestFunction(space)) * measure
 
 
 class Loads:
@@ -133,8 +158,9 @@ class Loads:
             for load in conditions
             if load.kind == "body_couple"
         ]
+        density = fem.Function(unknowns.space)
         self.applied = [
-            AppliedLoad(load, unknowns, self._position)
+            AppliedLoad(load, unknowns, self._position, density)
             for load in conditions
             if load.kind != "body_couple"
         ]
@@ -162,8 +188,8 @@ class Loads:
         self._load, self._fixed_in_space[:] = None, 0
         for applied in self.applied:
             applied.set_load(load)
-            if applied not in self._followers:
-                fem.assemble_vector(self._fixed_in_space, applied.work)
+            if applied.condition.kind not in FOLLOWERS:
+                applied.add_forces(self._fixed_in_space)
         self.body_couples, self._load = self._sum_body_couples(load), load
 
     def forces(self, at: Configuration) -> Array:
@@ -171,14 +197,14 @@ class Loads:
         forces = self._fixed_in_space.copy()
         self._follow(at)
         for follower in self._followers:
-            fem.assemble_vector(forces, follower.work)
+            follower.add_forces(forces)
         return forces
 
     def add_tangent(self, matrix: PETSc.Mat, at: Configuration) -> None:
         """Add the followers' stiffness, and −½ Anti m for a nodal couple m fixed in space."""
         self._follow(at)
         for follower in self._followers:
-            dolfinx.fem.petsc.assemble_matrix(matrix, follower.stiffness, diag=0.0)
+            follower.add_tangent(matrix)
         dofs = self._unknowns.rotation.dofs
         dofs = dofs[self._fixed_in_space[dofs].any(axis=1)].astype(PETSc.IntType)
         if len(dofs):
