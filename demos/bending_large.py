@@ -1,6 +1,6 @@
 """A wide plate bent through a large angle, refined in its plane and through its thickness.
 
-The paper's sizes, up to 430,950 unknowns, are --meshes 1 2 3 4.
+The paper's study, up to 430,950 unknowns, is --meshes 1 2 3 4 --elements euler bubble.
 """
 
 import paper
@@ -19,4 +19,4 @@ STUDY = paper_study.Study(
 )
 
 if __name__ == "__main__":
-    paper_study.main(STUDY, __doc__, default_meshes=(1, 2))
+    paper_study.main(STUDY, __doc__, quick=("euler", "geodesic"))

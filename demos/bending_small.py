@@ -15,8 +15,8 @@ STUDY = paper_study.Study(
     load=cd.Traction("tip", value=(-0.2, 0.2, 0)),
     corner=(20, -0.5, 5),
     ratios=(1, 10, 100, 1000, 10_000),
-    view={"azimuth": -90, "elevation": 110, "scale": 5},
+    view={"azimuth": -90, "elevation": 110},
 )
 
 if __name__ == "__main__":
-    paper_study.main(STUDY, __doc__, default_meshes=(1, 2))
+    paper_study.main(STUDY, __doc__)

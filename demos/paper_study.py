@@ -73,14 +73,15 @@ class Study:
         return float(abs(1 - np.linalg.norm(state.displacement_at(self.corner)) / magnitude))
 
 
-def main(study: Study, description: str | None, default_meshes: Sequence[int]) -> None:
+def main(study: Study, description: str | None, quick: Sequence[str] = tuple(ELEMENTS)) -> None:
+    """Run a study from the command line; by default the `quick` elements on two meshes."""
     parser = paper.parser(description, study.name)
     levels = range(1, len(study.cells) + 1)
     add = partial(parser.add_argument, nargs="+")
-    add("--meshes", type=int, choices=levels, default=default_meshes, help="the paper has all")
+    add("--meshes", type=int, choices=levels, default=(1, 2), help="the paper has all")
     add("--ratios", type=int, choices=study.ratios, default=study.ratios, help="μc / μ")
     add("--couplings", choices=paper.COUPLINGS, default=list(paper.COUPLINGS), help="to compare")
-    add("--elements", choices=ELEMENTS, default=list(ELEMENTS), help="bubble: enriched Euler")
+    add("--elements", choices=ELEMENTS, default=quick, help="bubble: enriched Euler")
     options = paper.begin(parser)
 
     meshes = {level: study.body(study.cells[level - 1]) for level in sorted(options.meshes)}

@@ -19,4 +19,4 @@ STUDY = paper_study.Study(
 )
 
 if __name__ == "__main__":
-    paper_study.main(STUDY, __doc__, default_meshes=(1, 2))
+    paper_study.main(STUDY, __doc__)
