@@ -42,7 +42,7 @@ class Model:
         self.supports = Supports([c for c in conditions if isinstance(c, Support)], unknowns)
         self.loads = Loads([c for c in conditions if isinstance(c, Load)], unknowns)
         refuse_free_motion(self.body, self.supports)
-        self.body.warn_of_thin_layers(conditions)
+        self.body.warn_of_coarse_cells(conditions)
         self._warn_of_chiral_mirrors()
         self.equations = Equations(self.body, self.supports, self.loads)
         self._material, self._conditions = material, conditions

@@ -14,7 +14,7 @@ from ..method import Method
 from ..parallel import warn
 from ..physics.pointwise import Law, compile_law, compile_polar
 from .configuration import Configuration
-from .elements import Array, elements_of
+from .elements import elements_of
 from .interpolations import INTERPOLATIONS
 from .unknowns import Integers, Unknowns
 
@@ -23,7 +23,8 @@ from .unknowns import Integers, Unknowns
 HOLD_RANGE = (0.008, 0.01)  # the holding energy κ ‖R − Q‖²
 COUPLE_RANGE = (0.1, 0.3)  # a body couple acts on Q; on R it drives those turns like 1/l_b²
 HOLD_MODULUS = 0.1  # κ in shear moduli: soft, so that it does not lock
-THIN_LAYER = 0.05
+THIN_LAYER = 0.05  # below this, a couple traction's boundary layer is not resolved
+NEDELEC_SOFTENS = 0.015  # below this, those turns shrink Π R almost for free
 
 
 class Body:
@@ -62,19 +63,29 @@ class Body:
         """The compiled polar operator, or 0 if the coupling has none."""
         return compile_polar(self.comm).address if self.method.coupling == "gamma-spin" else 0
 
-    def warn_of_thin_layers(self, conditions: Sequence[Condition]) -> None:
-        """A couple traction enters through a layer about l_b thick, which cells may not resolve."""
+    def warn_of_coarse_cells(self, conditions: Sequence[Condition]) -> None:
+        """Say where cells are too large for the internal length, and results suffer."""
+        if self.method.coupling == "nedelec" and self._any_below(NEDELEC_SOFTENS, slice(None)):
+            warn(
+                self.comm,
+                f"l_b is below {NEDELEC_SOFTENS:.1%} of some cells' size. There, coupling = "
+                '"nedelec" is far too soft at finite rotations, or fails. Use "gamma-spin".',
+            )
         for load in conditions:
-            if isinstance(load, Load) and load.kind == "couple_traction" and load.on is not None:
-                cells = self.mesh.facets(load.on)[:, 0]
-                if self.comm.allreduce(int(np.sum(self._resolution[cells] < THIN_LAYER))):
-                    warn(
-                        self.comm,
-                        f"{load} acts through a layer about l_b thick, and l_b is below "
-                        f"{THIN_LAYER:.0%} of the cells' size there. Rotations and stresses at that "
-                        "face depend on the mesh (with l_b = 0 they have no limit); those further "
-                        "away are sound. Refine there, or apply the moment by force tractions.",
-                    )
+            if not (isinstance(load, Load) and load.kind == "couple_traction"):
+                continue
+            assert load.on is not None
+            if self._any_below(THIN_LAYER, self.mesh.facets(load.on)[:, 0]):
+                warn(
+                    self.comm,
+                    f"{load} acts through a layer about l_b thick, and l_b is below "
+                    f"{THIN_LAYER:.0%} of the cells' size there. Rotations and stresses at that "
+                    "face depend on the mesh (with l_b = 0 they have no limit); those further "
+                    "away are sound. Refine there, or apply the moment by force tractions.",
+                )
+
+    def _any_below(self, ratio: float, cells: Integers | slice) -> bool:
+        return bool(self.comm.allreduce(int(np.sum(self._resolution[cells] < ratio))))
 
     def _refuse_what_cannot_work(self) -> None:
         method, geometry_degree = self.method, self.unknowns.geometry_element.degree
