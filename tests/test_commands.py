@@ -4,8 +4,10 @@ import json
 import os
 import warnings
 
+import numpy as np
 import pytest
-from support import cosserat
+from matplotlib.figure import Figure
+from support import cosserat, paper_material
 from test_results_support import history
 
 import cosserat_dolfinx as cd
@@ -98,3 +100,24 @@ def test_without_a_command_the_help_is_shown():
     bare = cosserat()
     assert bare.returncode == 2
     assert all(word in bare.stderr for word in ("check", "run", "plot", "exit status"))
+
+
+def test_pictures_of_a_pull_and_release_show_the_peak_and_no_rounding(tmp_path, monkeypatch):
+    conditions = [cd.Symmetry(on) for on in ("xmin", "ymin", "zmin")]
+    conditions.append(cd.Force("xmax", total=(120, 0, 0)))
+    problem = cd.Problem(cd.box((1, 1, 1), (1, 1, 1)), paper_material(), conditions)
+    problem.solve([0.5, 1, 0], output=tmp_path, probes={"end": (1, 1, 1)}, reactions=["xmin"])
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    cd.plot(tmp_path)
+
+    curves, (body, colour_bar) = (figure.axes for figure in figures)
+    assert (curves[0].get_xlabel(), curves[0].get_ylabel()) == (
+        "displacement, end x",
+        "−force, xmin x",
+    )
+    hookes_law = [[0, 0], [0.05, 60], [0.1, 120], [0, 0]]
+    np.testing.assert_allclose(curves[0].lines[0].get_xydata(), hookes_law, atol=1e-6)
+    assert not any("rotation" in axes.get_xlabel() for axes in curves)
+    assert body.get_title() == "load factor 1"
+    assert colour_bar.get_ylim() == (0, 1)

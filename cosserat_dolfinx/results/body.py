@@ -70,7 +70,7 @@ def draw_surface(
     facing = np.flatnonzero(normals[:, 2] > 0)
     facing = facing[np.argsort(triangles[facing, :, 2].mean(axis=1))]
 
-    largest = largest_angle or float(np.degrees(surface.angle.max())) or 1.0
+    largest = largest_angle or _largest_angle(surface)
     colours = ScalarMappable(Normalize(0, largest), "viridis")
     paint = np.asarray(colours.to_rgba(angles[facing]))[:, :3]
     light = np.maximum(normals[facing] @ _LIGHT, 0)[:, None]
@@ -92,6 +92,13 @@ def draw_surface(
     axes.autoscale_view()
     axes.set_axis_off()
     return colours
+
+
+def _largest_angle(surface: Surface) -> float:
+    """In degrees. In a body that does not turn it is 1, so that rounding gets no colours."""
+    motion = np.abs(surface.displacement).max() / np.ptp(surface.position, axis=(0, 1)).max()
+    angle = surface.angle.max()
+    return float(np.degrees(angle)) if angle > 1e-7 * motion else 1.0
 
 
 def _normals(triangles: Floats) -> Floats:
