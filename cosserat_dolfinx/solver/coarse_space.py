@@ -23,6 +23,7 @@ class CoarseSpace:
         self._element = basix.ufl.element("Lagrange", TETRAHEDRON, 1)
         dofmap = fem.functionspace(unknowns.mesh.domain, self._element).dofmap
         self._vertices, self._map = dofmap.list, dofmap.index_map
+        self.count = 6 * self._map.size_global
 
     def prolongation(self, at: Configuration) -> PETSc.Mat:
         """The matrix from the coarse unknowns to the solver's."""

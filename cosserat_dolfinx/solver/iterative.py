@@ -1,6 +1,6 @@
 """The iterative solver: a Krylov method with p-multigrid down to the vertices, and GAMG below."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from petsc4py import PETSc
 
@@ -10,14 +10,7 @@ from .statistics import Statistics
 from .tangent import Tangent
 
 MOST_ITERATIONS = 500
-_MULTIGRID = {
-    "mg_levels_ksp_type": "richardson",
-    "mg_levels_ksp_max_it": 1,
-    "mg_levels_pc_type": "sor",
-    "mg_coarse_ksp_type": "preonly",
-    "mg_coarse_pc_type": "gamg",
-    "mg_coarse_pc_gamg_coarse_eq_limit": 3000,
-}
+_FACTORISE_BELOW = 20_000  # coarse unknowns
 
 
 class IterativeSolver:
@@ -28,7 +21,7 @@ class IterativeSolver:
         self._coarse_space = CoarseSpace(tangent.equations)
         self._multigrid: PETSc.PC = None
         self._edition: int | None = None
-        options.suggest(_MULTIGRID)
+        options.suggest(_multigrid_options(self._coarse_space.count, tangent.equations.is_symmetric))
 
     def attach(self, ksp: PETSc.KSP) -> None:
         """Become SNES's linear solver."""
@@ -92,3 +85,21 @@ class IterativeSolver:
         multigrid.setUp()
         multigrid.getMGCoarseSolve().setUp()
         return multigrid
+
+
+def _multigrid_options(coarse_unknowns: int, is_symmetric: bool) -> dict[str, object]:
+    """Chebyshev smoothing on nodal blocks, which acts the same on any number of ranks."""
+    smoother = {"ksp_type": "chebyshev", "ksp_max_it": 2, "pc_type": "pbjacobi"}
+    factors = {"pc_type": "cholesky" if is_symmetric else "lu", "pc_factor_mat_solver_type": "mumps"}
+    coarse: dict[str, object] = {"ksp_type": "preonly", **factors}
+    if coarse_unknowns > _FACTORISE_BELOW:
+        # The coarse level is cheap, and three cycles on it are nearly as good as its factorisation.
+        coarse = {"ksp_type": "richardson", "ksp_max_it": 3, "ksp_norm_type": "none"}
+        coarse |= {"pc_type": "gamg", "pc_gamg_coarse_eq_limit": 3000}
+        coarse |= {"pc_gamg_aggressive_coarsening": 0}
+        coarse |= _prefixed("mg_levels_", smoother) | _prefixed("mg_coarse_", factors)
+    return _prefixed("mg_levels_", smoother) | _prefixed("mg_coarse_", coarse)
+
+
+def _prefixed(prefix: str, options: Mapping[str, object]) -> dict[str, object]:
+    return {prefix + key: value for key, value in options.items()}
