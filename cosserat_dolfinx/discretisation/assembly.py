@@ -39,6 +39,8 @@ class CellKernel:
         self._constants = cell.words.view(np.float64).ravel()
         which = np.column_stack([self._cells, np.arange(len(cells))]).astype(np.float64)
         self._coefficients: Any = {(_CELLS, 0): which}
+        self._last_visited: Configuration | None = None
+        cell.means = (len(cells), len(cell.shape), 4)
 
     def create_matrix(self, kind: str) -> PETSc.Mat:
         """A matrix with the tangent's sparsity."""
@@ -95,6 +97,7 @@ class CellKernel:
     def _begin(self, task: Task, at: Configuration) -> None:
         cell = self.record
         cell.task, cell.failure[0] = task, Failure.NONE
+        cell.is_revisit, self._last_visited = at is self._last_visited, at
         cell.displacements, cell.rotation_cosines = at.displacement, at.rotation[:, 0]
         cell.rotations = at.coordinates if at.chart else at.rotation[:, 1:]
 

@@ -9,7 +9,7 @@ to it, so that δv = A c.
 from .algebra import Quaternion, compose, det, inverse, normalised, rotation_matrix, sym, trace
 from .distances import chordal, geodesic
 from .records import Matrices, Record, Vectors
-from .tensors import NULL, ONE, ZERO, Mat, Vec, anti, cross, formula, outer
+from .tensors import NULL, ONE, ZERO, Mat, Vec, anti, cross, formula, outer, vector
 from .workspace import FORWARD, Cell, Failure, Stage, Task
 
 MAX_ITERATIONS = 20
@@ -63,22 +63,35 @@ def measure(cell: Cell, mean: Mean, patch: int, p: int, R: Quaternion) -> tuple[
 
 
 @formula
-def find_mean(cell: Cell, mean: Mean, patch: int, p: int) -> None:
+def find_mean(cell: Cell, mean: Mean, patch: int, p: int, R: Quaternion) -> Quaternion:
     """Newton's method: R ← R exp(H⁻¹ Σ φ v). Weights can be negative, so it can fail."""
-    R = first_guess(cell, patch, p)
     last_step_squared = 1.0
     for _ in range(MAX_ITERATIONS):
         imbalance, H = measure(cell, mean, patch, p, R)
         mean.H_inverse[p] = inverse(H)
         step = imbalance @ mean.H_inverse[p]
         if last_step_squared < 1e-16 or step @ step < 1e-31:
-            cell.rotation[p] = rotation_matrix(R)
             if det(H) > 0:
-                return
+                return R
             break
         last_step_squared = step @ step
         R = compose(R, normalised(1.0, 0.5 * step))
     cell.failure[0] = Failure.NO_MEAN
+    return R
+
+
+@formula
+def rotation(cell: Cell, mean: Mean, patch: int, p: int, row: int) -> Mat:
+    """The mean. A Newton iteration passes over each state three times, so it is remembered."""
+    known = cell.means
+    if cell.is_revisit:
+        guess = known[row, p, 0], vector(known[row, p, 1], known[row, p, 2], known[row, p, 3])
+    else:
+        guess = first_guess(cell, patch, p)
+    c, s = find_mean(cell, mean, patch, p, guess)
+    if len(known):
+        known[row, p, 0], known[row, p, 1], known[row, p, 2], known[row, p, 3] = c, s[0], s[1], s[2]
+    return rotation_matrix((c, s))
 
 
 @formula
@@ -196,7 +209,7 @@ def interpolate_by_mean(cell: Cell, mean: Mean, phase: int, row: int) -> None:
             if phase != FORWARD:
                 contract(cell, mean, patch, p)
                 continue
-            find_mean(cell, mean, patch, p)
+            cell.rotation[p] = rotation(cell, mean, patch, p, row)
             if patch == 0:
                 cell.wryness[p] = wryness(cell, mean, p)
             if cell.task != Task.SAMPLE:

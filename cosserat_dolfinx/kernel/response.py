@@ -20,7 +20,10 @@ def displacement_gradient(cell: Cell, q: int) -> Mat:
 def respond(cell: Cell, material: int, q: int) -> tuple[Mat, Mat, Mat, Mat]:
     """Return F, the strain e = QᵀF − 1, and the energy's derivatives in e and in K."""
     gradient, Q = displacement_gradient(cell, q), cell.frame[q]
-    strain = Q.T @ gradient + (Q.T - ONE)
+    turn = Q.T - ONE
+    if cell.frame_is_rotation:  # the same, but with a diagonal that does not cancel
+        turn = 0.5 * (turn - turn.T - turn @ turn.T)
+    strain = Q.T @ gradient + turn
     cell.material_arguments[material, STRAIN] = strain
     cell.material_arguments[material, WRYNESS] = cell.wryness[q]
     stress = cell.material_stress

@@ -43,6 +43,7 @@ def formula(function: Callable[..., Any]) -> Any:
         function,
         error_model="numpy",
         fastmath={"contract"},
+        forceinline=True,
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
         _nrt=False,

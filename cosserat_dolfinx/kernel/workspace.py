@@ -54,6 +54,7 @@ class Cell(Record):
     interpolation_data: int
     coupling: int
     coupling_data: int
+    frame_is_rotation: bool
 
     # Reference cell
     weights: Reals  # [q]
@@ -88,6 +89,8 @@ class Cell(Record):
     body_couples: PackedVectors  # [cell, q]; may be empty
     hold_shares: Reals  # [cell]: from 0, the paper's method, to 1, unseen rotations fully held
     hold_moduli: Reals  # [cell]
+    means: Reals  # [row, p, 4]: the quaternions that the last pass found; may be empty
+    is_revisit: bool  # that pass had the same nodal rotations, so they are the answer again
     samples: PackedMatrices  # [row, q, k]
     sampled: Indices  # [k]: which of the values in `sampling.Quantity`
 

@@ -21,7 +21,9 @@ class IterativeSolver:
         self._coarse_space = CoarseSpace(tangent.equations)
         self._multigrid: PETSc.PC = None
         self._edition: int | None = None
-        options.suggest(_multigrid_options(self._coarse_space.count, tangent.equations.is_symmetric))
+        options.suggest(
+            _multigrid_options(self._coarse_space.count, tangent.equations.is_symmetric)
+        )
 
     def attach(self, ksp: PETSc.KSP) -> None:
         """Become SNES's linear solver."""
@@ -90,7 +92,10 @@ class IterativeSolver:
 def _multigrid_options(coarse_unknowns: int, is_symmetric: bool) -> dict[str, object]:
     """Chebyshev smoothing on nodal blocks, which acts the same on any number of ranks."""
     smoother = {"ksp_type": "chebyshev", "ksp_max_it": 2, "pc_type": "pbjacobi"}
-    factors = {"pc_type": "cholesky" if is_symmetric else "lu", "pc_factor_mat_solver_type": "mumps"}
+    factors = {
+        "pc_type": "cholesky" if is_symmetric else "lu",
+        "pc_factor_mat_solver_type": "mumps",
+    }
     coarse: dict[str, object] = {"ksp_type": "preonly", **factors}
     if coarse_unknowns > _FACTORISE_BELOW:
         # The coarse level is cheap, and three cycles on it are nearly as good as its factorisation.
