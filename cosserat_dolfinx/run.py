@@ -41,7 +41,7 @@ class Run:
         self._results: Results | None = None
         self._state: State
         self._modes: tuple[Mode, ...] = ()  # those of the last step
-        self._modes_in_file = self._modes
+        self._modes_in_file: tuple[Mode, ...] = ()
         self.newton: Newton | None = None
 
     def __iter__(self) -> Iterator[State]:
@@ -59,7 +59,10 @@ class Run:
                 with suppress(StorageError):
                     self._finish(converged=False, error=str(error))
                 raise
-            self._finish(converged=True)
+            else:
+                self._finish(converged=True)
+            finally:  # A loop may be left on one rank alone, so nothing here may be collective.
+                self.newton = None
 
     def _open_results(self) -> Results:
         plan, body = self._plan, self._model.body
@@ -143,7 +146,7 @@ class Run:
             row=reports.history_row(measured, self._step, iterations),
             summary=reports.summary(measured, model, plan, statistics, converged=is_last == 1),
             fields=reports.step_fields(model.lattice(reached.at)),
-            restart=reached.at.by_cell() | self._buckling.by_cell(),
+            restart={**reached.at.by_cell(), **self._buckling.by_cell()},
             progress={
                 "step": self._step,
                 "load": reached.load,
@@ -162,7 +165,6 @@ class Run:
     def _finish(self, converged: bool, **remarks: str) -> None:
         if self.newton:
             self.newton.close()
-            self.newton = None
         if self._results:
             model, plan = self._model, self._plan
             measured = reports.measurements(self._state, model, plan) | remarks

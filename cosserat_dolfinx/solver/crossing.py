@@ -96,7 +96,8 @@ class Stretch:
 
     def _sample(self, share: float, state: Equilibrium) -> _Sample:
         newton, first, last = self._newton, self._numbers[0], self._numbers[-1]
-        count, pairs = newton.instabilities(state) or 0, {}
+        count = newton.instabilities(state) or 0
+        pairs: dict[int, Eigenpair] = {}
         if first <= count < last + _REACH:
             below = nearest_zero(newton, state, min(count - first + 1, _REACH), -1)
             pairs |= {count - index: pair for index, pair in enumerate(below)}

@@ -10,7 +10,7 @@ the configuration as soon as SNES asks for a residual.
 """
 
 from collections.abc import Callable
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, proxy
 
 import numpy as np
 from petsc4py import PETSc
@@ -53,6 +53,7 @@ class Newton:
         solver: str = "direct",
         poll: Callable[[], None] = lambda: None,
     ) -> None:
+        PETSc.garbage_cleanup(equations.comm)  # the solver of a run that was abandoned
         self.equations, self.statistics, self._poll = equations, statistics, poll
         self.tangent = Tangent(equations, statistics, in_blocks="pc_type" not in options.users)
         self.tangent.update(start.at, start.load)
@@ -62,9 +63,10 @@ class Newton:
         self._attempt: Attempt
         self.snes = snes = PETSc.SNES().create(equations.comm)
         snes.setOptionsPrefix(options.prefix)
-        snes.setFunction(self._find_forces, equations.basis.vector())
-        snes.setJacobian(self._find_tangent, self.tangent.matrix)
-        snes.setConvergenceTest(self._test)
+        this = proxy(self)  # Python's collector cannot see a cycle that passes through PETSc
+        snes.setFunction(lambda *given: this._find_forces(*given), equations.basis.vector())
+        snes.setJacobian(lambda *_: this._find_tangent(), self.tangent.matrix)
+        snes.setConvergenceTest(lambda *given: this._test(*given))
         snes.setTolerances(max_it=MOST_ITERATIONS)
         options.suggest({"snes_linesearch_type": "basic"})
         self.linear.attach(snes.ksp)
@@ -160,9 +162,8 @@ class Newton:
             if not np.isfinite(residual.work + equations.unknowns.total(attempt.forces.sum())):
                 raise StepFailed("the material's energy is not finite")
             if attempt.held_motion is not None:
-                attempt.forces += self.tangent.update(
-                    attempt.at, attempt.load, None, attempt.held_motion
-                )
+                pull = self.tangent.update(attempt.at, attempt.load, None, attempt.held_motion)
+                attempt.forces += np.asarray(pull)
             attempt.forces[basis.held] = 0
             forces.array[:] = attempt.forces
         except (StepFailed, CosseratError) as error:  # these must not pass through PETSc
@@ -170,6 +171,7 @@ class Newton:
 
     def _absorb(self, step: Array) -> None:
         attempt, equations = self._attempt, self.equations
+        assert attempt.forces is not None
         self.statistics.newton_iterations += 1
         with np.errstate(invalid="ignore"):
             attempt.decrement = abs(equations.unknowns.total(step @ attempt.forces))
@@ -178,12 +180,11 @@ class Newton:
         if not np.isfinite(attempt.decrement):
             raise StepFailed("the tangent is singular")
         if attempt.rate:
-            step = attempt.in_plane(
-                step, attempt.rate.motion(self.tangent, self.direct, BORDERED_SOLVE)
-            )
+            rate = attempt.rate.motion(self.tangent, self.direct, BORDERED_SOLVE)
+            step = attempt.in_plane(step, rate)
         attempt.move(step)
 
-    def _find_tangent(self, *_: object) -> None:
+    def _find_tangent(self) -> None:
         attempt = self._attempt
         self.tangent.update(attempt.at, attempt.load, attempt.stresses)
 

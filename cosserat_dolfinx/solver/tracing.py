@@ -110,7 +110,10 @@ class Tracer:
                 if bend > SHARPEST_BEND and not is_corner:
                     raise StepFailed("the path bends too sharply")
                 growth = min(AIMED_BEND / max(bend, 1e-9), most_growth)
-                return self._past_critical_points(here, there, length), growth * length
+                there = self._past_critical_points(here, there, length)
+                return there, growth * max(
+                    length, self._length(self._chord(here.state, there.state))
+                )
             except StepFailed as failure:
                 if length <= SHORTEST:
                     raise ConvergenceError(
