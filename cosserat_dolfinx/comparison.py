@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -116,7 +117,8 @@ def trace(states: Iterable[State], model: Model, plan: Plan) -> Trace:
     readings = []
     for state in states:
         found = list(_quantities(state, model, plan))
-        values, floors = ({entry[0]: entry[part] for entry in found} for part in (1, 2))
+        values = {name: value for name, value, _ in found}
+        floors = {name: floor for name, _, floor in found}
         readings.append(_Reading(state.load, values, floors))
     return Trace(int(model.body.unknowns.count), readings, state)
 
@@ -171,6 +173,22 @@ def _distance(name: str, one: Array, other: Array) -> float:
         between = quaternions.compose(quaternions.exp(one), quaternions.exp(-other))
         return float(np.linalg.norm(quaternions.log(between)))
     return float(np.linalg.norm(one - other))
+
+
+def clear_refined(directory: Path, comm: MPI.Comm) -> None:
+    """Remove an earlier finer run now, or a resumed comparison would take it for its own."""
+    refined = directory / folder.REFINED
+
+    @folder.storage_errors(refined)
+    def remove() -> None:
+        if folder.holds_results(refined):
+            lock = folder.lock(refined)
+            try:
+                folder.remove_results(refined)
+            finally:
+                os.close(lock)
+
+    on_root(comm, remove)
 
 
 def save(comparison: Comparison, directory: Path, comm: MPI.Comm) -> None:

@@ -37,7 +37,7 @@ def describe_answers(state: State, plan: Plan) -> str:
 def _case_rows(case: Case, problem: Problem) -> Rows:
     mesh, plan = problem.mesh, Plan(**case.plan_options)
     cells, (low, high) = mesh.comm.allreduce(len(mesh.cells())), bounding_box(mesh)
-    order = mesh.domain.ufl_domain().ufl_coordinate_element().degree
+    order = mesh.domain.geometry.cmaps[0].degree
     yield "mesh", f"{cells:,} cells of order {order}, from {vector(low)} to {vector(high)}"
     yield from _section("surfaces", [_group(mesh, mesh.facets, n, "faces") for n in mesh.surfaces])
     yield from _section("volumes", [_group(mesh, mesh.cells, n, "cells") for n in mesh.volumes])

@@ -9,7 +9,7 @@ from typing import Any
 from petsc4py import PETSc
 
 from . import validation as read
-from .comparison import Comparison, compare, next_degree, save, trace
+from .comparison import Comparison, clear_refined, compare, next_degree, save, trace
 from .conditions import Condition
 from .errors import InputError
 from .materials import Material
@@ -120,7 +120,10 @@ class Problem:
         method = next_degree(self._method) if by == "degree" else self._method
         finer = Model(mesh, self._material, self._conditions, method)
         finer.check(plan)
-        original = trace(self._start(self._model, plan), self._model, plan)
+        states = self._start(self._model, plan)
+        if plan.output is not None and plan.overwrite:
+            clear_refined(plan.output, mesh.comm)
+        original = trace(states, self._model, plan)
 
         inform(mesh.comm, f"Solving again with {finer.body.unknowns.count:,} unknowns")
         spent = mesh.comm.bcast(time.monotonic() - began)
@@ -129,7 +132,12 @@ class Problem:
             output=plan.output and plan.output / REFINED,
             wall_time=plan.wall_time and max(plan.wall_time - spent, 1e-3),
         )
-        comparison = compare(by, original, trace(self._start(finer, again), finer, again))
+        refined = trace(self._start(finer, again), finer, again)
+        seen = min(len(original.readings), len(refined.readings))
+        if plan.control == "load" and seen < len(plan.levels):
+            count = f"{seen} of {len(plan.levels)}"
+            warn(mesh.comm, f"this run was resumed, so only the last {count} steps are compared.")
+        comparison = compare(by, original, refined)
         if plan.output is not None:
             save(comparison, plan.output, mesh.comm)
         return comparison

@@ -16,7 +16,7 @@ NAMES = ["=SUM(A1,B1)", 'a "b", c', "$\\bad{$", "\x1b[2Jnew\nline", "_端"]
 CASE = f"""
 [mesh]
 file = "bar.geo"
-size = 1
+size = 3
 [materials."=1+1"]
 convention = "eringen"
 lam = 600
@@ -39,6 +39,7 @@ probes = {{ {", ".join(f"{json.dumps(name)} = [3, 1, 1]" for name in NAMES)} }}
 SCRIPT = """
 SetFactory("OpenCASCADE");
 Box(1) = {0, 0, 0, 3, 1, 1};
+MeshSize{:} = 3;
 Physical Surface("=root, é") = {1};
 Physical Surface("tip") = {2};
 Physical Surface("\x1b[31mred") = {3};

@@ -69,12 +69,21 @@ def test_rotations_are_compared_across_their_flip_at_half_a_turn():
     assert max(changes[f"probes.{name}.rotation"].relative for name in probes) < 1e-6
 
 
-def test_a_finished_run_is_resumed_and_only_the_finer_one_is_solved(tmp_path):
+def test_a_finished_run_is_resumed_and_only_the_finer_one_is_solved(tmp_path, caplog):
     first = beam().solve(2, output=tmp_path, **WATCHED)
     comparison = beam().compare_refined("degree", 2, output=tmp_path, resume=True, **WATCHED)
     assert comparison.original.statistics == first.statistics
     assert comparison.changes["stored_energy"].original == pytest.approx(first.stored_energy)
     assert len(history(tmp_path)) == len(history(tmp_path / "refined")) == 2
+    assert "only the last 1 of 2 steps" in caplog.text
+
+
+def test_an_interrupted_comparison_does_not_resume_the_one_that_it_replaced(tmp_path):
+    beam((1, 1, 1)).compare_refined("mesh", output=tmp_path)
+    with pytest.raises(cd.Interrupted):
+        beam().compare_refined("degree", output=tmp_path, overwrite=True, wall_time=1e-9)
+    resumed = beam().compare_refined("degree", output=tmp_path, resume=True)
+    assert resumed.refined.stored_energy == pytest.approx(beam(degree=3).solve().stored_energy)
 
 
 @pytest.mark.parametrize(

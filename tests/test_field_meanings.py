@@ -221,6 +221,17 @@ def test_a_users_own_energy(cylinder):
     assert state.statistics.newton_iterations <= 8  # so its tangent is right too
 
 
+def test_a_probe_on_an_interface_takes_one_side_and_never_a_blend(plate):
+    constants = paper_material().as_lakes()
+    materials = {"skins": paper_material(), "core": cd.Material.lakes(**constants | {"young": 12})}
+    conditions = [cd.Symmetry(on) for on in ("root", "front", "bottom")]
+    conditions.append(cd.Displacement("tip", x=0.01 * LENGTH))
+    state = cd.Problem(plate, materials, conditions).solve(stability=False)
+    for z, young in [(0.25 - 1e-6, 12), (0.25, 12), (0.25 + 1e-6, 1200)]:
+        for x, y in [(2, 0), (2.1, 0.07)]:
+            assert state.at((x, y, z)).stress[0, 0] == pytest.approx(0.01 * young)
+
+
 def test_a_probe_just_off_a_curved_surface_is_refused(cylinder):
     problem = cd.Problem(cylinder, paper_material(), [cd.Clamp("bottom")])
     with pytest.raises(cd.InputError, match=r'"off" .* outside the body'):

@@ -116,7 +116,7 @@ class Material:
         if isinstance(self._stated, Lakes) and self._stated.coupling_number == 1:
             return (
                 "N = 1 stands for an infinite μc. It runs at μc = 10⁴ μ (N = 0.99995), since far "
-                "larger values lock on curved cells.",
+                "larger values lock on curved cells. Coarse ones still can: check with --refine.",
             )
         if ratio > 1.01 * COUPLE_STRESS_RATIO:
             return (
