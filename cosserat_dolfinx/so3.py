@@ -65,10 +65,7 @@ def log(rotation: ArrayLike, *, previous: ArrayLike | None = None) -> Array:
 
 
 def polar(matrix: ArrayLike) -> Array:
-    """The rotation R of the polar decomposition Z = R U, for det Z > 0.
-
-    It is the solver's closed form, which is made for matrices near a rotation.
-    """
+    """The rotation R of the polar decomposition Z = R U, for det Z > 0."""
     Z = _stack("matrix", matrix, 3, 3)
     largest = np.abs(Z).max(axis=(-2, -1), keepdims=True)
     Z = Z / np.where(largest > 0, largest, 1)  # the formula has powers up to the twelfth
