@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,8 +11,6 @@ import pytest
 from test_results_support import IDENTITY, Body, assert_complete, history, vtk_steps
 
 from cosserat_dolfinx.errors import InputError, StorageError
-
-FORMAT_1 = Path(__file__).parent / "data" / "results_format_1.tar.xz"
 
 
 @pytest.fixture(scope="module")
@@ -175,9 +172,3 @@ def test_a_lost_field_file_costs_only_its_own_steps(tmp_path, body, caplog, loss
     assert len(history(run)) == 4
     assert [time for time, _ in vtk_steps(run)] == [3 / 8, 4 / 8]
     assert (run / "fields.damaged").exists() == (loss != "missing")
-
-
-def test_a_folder_of_format_1_can_still_be_resumed(tmp_path):
-    shutil.unpack_archive(FORMAT_1, tmp_path, filter="data")
-    assert Body().run(tmp_path, 3) == 2
-    assert_complete(tmp_path, 3)

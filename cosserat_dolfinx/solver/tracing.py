@@ -20,6 +20,7 @@ from .newton import Newton
 LONGEST = math.sqrt(2)  # doubles both the motion and the load
 SHORTEST = 2.0**-16
 AIMED_BEND, SHARPEST_BEND = 0.2, 0.4  # radians that the curve turns in a step
+DETOUR_WEIGHT = 8  # a slight S may be all that shows of a snap in a small part of the body
 LARGEST_PEAK = 0.25  # of a step's motion, in radians or in sizes of the body
 TURNING_ACCURACY = 1e-6  # of the load at a turning point
 BIFURCATION_STEP = 4e-3  # a step this short that loses stability has not jumped a sharp corner
@@ -105,7 +106,7 @@ class Tracer:
             try:
                 there = self._advance(here, length)
                 chord = self._chord(here.state, there.state)
-                bend = self._angle(here.heading, chord) + self._angle(chord, there.heading)
+                bend = self._bend(here.heading, chord, there.heading)
                 is_corner = length <= SHORTEST and self._length(chord) < 4 * length
                 if bend > SHARPEST_BEND and not is_corner:
                     raise StepFailed("the path bends too sharply")
@@ -234,6 +235,12 @@ class Tracer:
     def _angle(self, first: _Vector, second: _Vector) -> float:
         cosine = self._dot(first, second) / (self._length(first) * self._length(second))
         return math.acos(max(-1.0, min(cosine, 1.0)))
+
+    def _bend(self, first: _Vector, chord: _Vector, last: _Vector) -> float:
+        """How far a step turns. The chord of a plain arc lies between its two tangents."""
+        turn = self._angle(first, last)
+        detour = self._angle(first, chord) + self._angle(chord, last) - turn
+        return turn + DETOUR_WEIGHT * detour
 
     def _slope(self, point: _Point) -> float:
         """The change of the scaled load per length of path."""
