@@ -118,10 +118,12 @@ def test_stability_is_unknown_where_the_tangent_does_not_decide_it():
         bar(cells, petsc_options={"pc_type": "lu"}).steps(modes=1)
 
 
-def test_an_unloaded_body_has_no_critical_load():
+def test_a_body_free_of_stress_has_no_critical_load():
     problem = bar((2, 1, 1), cd.Force("xmax", total=(0, 0, 0)))
     assert problem.solve(modes=2).modes == ()
     assert problem.solve(control="arc-length").load == 1
+    turn = cd.RigidMotion("xmin", axis=(0, 0, 1), angle=0.5)
+    assert cd.Problem(problem.mesh, paper_material(), [turn]).solve(modes=1).modes == ()
 
 
 def test_leaving_the_loop_frees_the_solver():

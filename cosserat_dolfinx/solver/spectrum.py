@@ -12,7 +12,7 @@ from .newton import Newton
 
 _MOST_RESTARTS = 30
 _SPARE = 2  # a Krylov method finds the twin of a double eigenvalue late
-_FARTHEST = 1e9  # as a multiple of the nearest critical load: the rest are rounding
+_FARTHEST = 1e3  # the peak of a motion beyond which an estimate is noise
 
 
 class Eigenpair(NamedTuple):
@@ -51,7 +51,11 @@ def linear_buckling(
         pairs = _largest(newton, lambda motion: softening @ motion, count, is_symmetric=False)
     finally:
         softening.destroy()
-    return [Eigenpair(state.load + direction / (peak * value), motion) for value, motion in pairs]
+    return [
+        Eigenpair(state.load + direction / (peak * value), motion)
+        for value, motion in pairs
+        if value * _FARTHEST > 1
+    ]
 
 
 class _Response:
@@ -93,7 +97,7 @@ def _largest(
     imaginary = vector.duplicate()
     for number in range(min(solver.getConverged(), count)):
         value = solver.getEigenpair(number, vector, imaginary)
-        if value.real <= (pairs[0].value if pairs else 1.0) / _FARTHEST:
+        if value.real <= 0:
             break
         # Rounding can make a double eigenvalue a complex pair, whose two parts span its modes.
         motion = basis.motion((imaginary if value.imag < 0 else vector).array_r * ~basis.held)
