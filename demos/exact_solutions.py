@@ -183,5 +183,6 @@ if __name__ == "__main__":
                 errors = converge(
                     f"{study}, {case}", partial(measure, ratio, degree=degree), counts
                 )
-                panels.setdefault(f"{study}: {drawn}", {})[case] = counts, errors[drawn]
+                curve = f"degree {degree}, {'μc = μ' if ratio == 1 else 'large μc'}"
+                panels.setdefault(f"{study}: {drawn}", {})[curve] = counts, errors[drawn]
     save(chosen.output / "exact_solutions", panels, "cells across", "relative error")

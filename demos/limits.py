@@ -14,8 +14,8 @@ import cosserat_dolfinx as cd
 # With R = polar F and no couples, the loads are those of Biot's elasticity. Half the load keeps the
 # stretches well within the range in which that material is stable.
 BIOT = Solution(ratio=1, length=0, lag=0, load=0.5)
-BODIES = {"cube": ((1, 1, 1), (3, 3, 3)), "bar": ((10, 1, 1), (8, 1, 1))}
-RESOLUTIONS = (0, 0.009, 0.0101, 0.03, 0.1, 0.3, 1)  # l_b per cell diameter
+BODIES = {"cube": ((1, 1, 1), (4, 4, 4)), "bar": ((10, 1, 1), (10, 1, 1))}
+RESOLUTIONS = (0, 0.003, 0.009, 0.0101, 0.03, 0.1, 0.2, 0.3, 1)  # l_b per cell diameter
 
 
 def gap_to_polar(ratio, n=2):
@@ -68,7 +68,7 @@ if __name__ == "__main__":
     chosen = options(__doc__, ["biot", "couple-stress", "body-couple", "plate"])
     if "biot" in chosen.studies:
         panels = {}
-        for degree, counts in (2, (2, 4, 6)), (3, (2, 4)):
+        for degree, counts in (2, (2, 4, 8)), (3, (2, 4, 6)):
             title = f"Lc = 0, degree {degree}"
             errors = converge(title, partial(BIOT.errors, degree=degree), counts)
             panels[title] = {name: (counts, column) for name, column in errors.items()}

@@ -63,28 +63,28 @@ def options(description, studies):
     return chosen
 
 
-def save(path, panels, x_label, y_label, slopes=True):
+def save(path, panels, x_label, y_label):
     """Write {panel: {curve: (x, y)}} as path.csv, and draw it as path.png."""
     if COMM.rank:
         return
     from matplotlib.figure import Figure
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    figure = Figure(figsize=(max(3.3 * len(panels), 5), 3.4), layout="constrained")
+    figure = Figure(figsize=(max(3.3 * len(panels), 9), 3.6), layout="constrained")
     rows = [("panel", "curve", x_label, y_label)]
     for axes, (title, curves) in zip(
         figure.subplots(1, len(panels), squeeze=False)[0], panels.items()
     ):
         for label, (x, y) in curves.items():
             rows += [(title, label, *point) for point in zip(x, y)]
-            axes.loglog(x, y, ".-", label=f"{label}: {rate(x, y):.1f}" if slopes else label)
-        if slopes:
-            ticks = sorted({n for x, _ in curves.values() for n in x})
-            axes.set_xticks(ticks, [f"{n:g}" for n in ticks])
-            axes.set_xticks([], minor=True)
+            axes.loglog(x, y, ".-", label=label)
+        axes.set_xticks(
+            ticks := sorted({n for x, _ in curves.values() for n in x}), map(str, ticks)
+        )
+        axes.set_xticks([], minor=True)
         axes.set(title=title, xlabel=x_label)
-        axes.legend(fontsize=7)
     figure.axes[0].set_ylabel(y_label)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(path.with_suffix(".png"), dpi=80)
     with path.with_suffix(".csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows(rows)
