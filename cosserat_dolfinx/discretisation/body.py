@@ -24,7 +24,7 @@ HOLD_RANGE = (0.008, 0.01)  # the holding energy κ ‖R − Q‖²
 COUPLE_RANGE = (0.1, 0.3)  # a body couple acts on Q; on R it drives those turns like 1/l_b²
 HOLD_MODULUS = 0.1  # κ in shear moduli: soft, so that it does not lock
 THIN_LAYER = 0.05  # below this, a couple traction's boundary layer is not resolved
-NEDELEC_SOFTENS = 0.015  # below this, those turns shrink Π R almost for free
+NEDELEC_SOFTENS = 0.05  # below this, those turns shrink Π R almost for free
 
 
 class Body:
@@ -49,9 +49,9 @@ class Body:
         lengths = np.array([material.bending_length for material in self.materials])
         moduli = np.array([HOLD_MODULUS * material.shear_modulus for material in self.materials])
         self._resolution = ratios = lengths[self.material_of] / diameters
-        held = np.interp(ratios, HOLD_RANGE, (1, 0)) * (method.coupling == "gamma-spin")
-        self.hold_moduli = moduli[self.material_of] * held
-        self.hold_shares = np.interp(ratios, COUPLE_RANGE, (1, 0)) * (method.coupling != "standard")
+        cured = (method.coupling == "gamma-spin", 0)
+        self.hold_moduli = moduli[self.material_of] * np.interp(ratios, HOLD_RANGE, cured)
+        self.hold_shares = np.interp(ratios, COUPLE_RANGE, cured)
 
     @cached_property
     def laws(self) -> list[Law]:
@@ -68,8 +68,8 @@ class Body:
         if self.method.coupling == "nedelec" and self._any_below(NEDELEC_SOFTENS, slice(None)):
             warn(
                 self.comm,
-                f"l_b is below {NEDELEC_SOFTENS:.1%} of some cells' size. There, coupling = "
-                '"nedelec" is far too soft at finite rotations, or fails. Use "gamma-spin".',
+                f"l_b is below {NEDELEC_SOFTENS:.0%} of some cells' size. There, coupling = "
+                '"nedelec" can be far too soft at finite rotations. Use "gamma-spin".',
             )
         for load in conditions:
             if not (isinstance(load, Load) and load.kind == "couple_traction"):
