@@ -174,7 +174,7 @@ class Newton:
         assert attempt.forces is not None
         self.statistics.newton_iterations += 1
         with np.errstate(invalid="ignore"):
-            attempt.decrement = abs(equations.unknowns.total(step @ attempt.forces))
+            attempt.decrement = abs(equations.unknowns.total(float(step @ attempt.forces)))
         if attempt.stresses is None:
             attempt.first_decrement = attempt.decrement
         if not np.isfinite(attempt.decrement):
