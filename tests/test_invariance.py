@@ -146,7 +146,7 @@ def test_tiny_loads_give_the_linear_answer(conditions):
     scaled = {key: tiny[key] / 1e-8 for key in vectors}
     assert scaled["displacement"] == pytest.approx(slopes["displacement"], 1e-6)
     assert scaled["rotation"] == pytest.approx(slopes["rotation"], 1e-6)
-    assert_close(scaled, slopes, 1e-5)  # a rotation's diagonal rounds by 1e-6 of these strains
+    assert_close(scaled, slopes, 1e-6)
     assert tiny["energy"] / 1e-16 == pytest.approx((ahead["energy"] + back["energy"]) / 2e-8, 1e-6)
     assert tiny["iterations"] <= 2
 
@@ -171,3 +171,13 @@ def test_a_rigid_motion_converges_with_no_stress(angle, shift, mu_c):
     assert (Rotation.from_rotvec(fields.rotation) * turn.inv()).magnitude() < 1e-10
     assert abs(fields.strain).max() < 1e-10
     assert state.stable
+
+
+def test_a_turning_grip_is_no_harder_with_a_stiff_coupling():
+    grip = cd.RigidMotion("xmax", axis=(1, 0, 0), centre=(4, 0.5, 0.5), angle=3)
+    mesh = cd.box((4, 1, 1), (4, 1, 1))
+    soft, stiff = (
+        cd.Problem(mesh, paper_material(mu_c), [cd.Clamp("xmin"), grip]).solve().statistics
+        for mu_c in (1, 1e4)
+    )
+    assert stiff.newton_iterations <= 1.5 * soft.newton_iterations

@@ -52,13 +52,17 @@ def test_iteration_counts_stay_level_under_refinement(monkeypatch):
 @pytest.mark.parametrize("method", [cd.Method(bubble=True), cd.Method(degree=3)], ids=str)
 def test_the_iterative_solver_takes_other_elements(method):
     states = [block(2, method=method).solve(solver=s) for s in ("direct", "iterative")]
-    assert states[1].stored_energy == pytest.approx(states[0].stored_energy, rel=1e-6)
+    assert states[1].stored_energy == pytest.approx(states[0].stored_energy, rel=1e-6, abs=0)
 
 
 def test_a_stall_names_the_direct_solver():
-    problem = block(2, ratio=1e4, petsc_options={"ksp_max_it": 20})
-    with pytest.raises(cd.ConvergenceError, match=r'stalled after 20 .* solver = "direct"'):
-        problem.solve(solver="iterative")
+    with pytest.raises(cd.ConvergenceError, match=r'stalled after 500 .* solver = "direct"'):
+        block(2, ratio=1e7).solve(solver="iterative")
+
+
+def test_a_weak_preconditioner_does_not_pass_for_convergence():
+    states = [block(2, ratio=1e4).solve(solver=s) for s in ("direct", "iterative")]
+    assert states[1].stored_energy == pytest.approx(states[0].stored_energy, rel=1e-7, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -72,7 +76,7 @@ def test_reusing_factorisations_moves_no_result(always_reuse, case, ratio, toler
     assert cost.factorisations < cost.newton_iterations
 
 
-def test_a_turned_factorisation_is_exact_after_a_rigid_turn(always_reuse):
+def test_a_turned_factorisation_serves_after_a_rigid_turn(always_reuse):
     grip = cd.RigidMotion("xmin", axis=(1, 2, 3), angle=1, table=[[0, 0], [1, 1], [2, 1]])
     pull = cd.Force("xmax", total=(0, 1e-4, 0), table=[[0, 0], [1, 0], [2, 1]])
     problem = cd.Problem(cd.box((4, 1, 1), (4, 1, 1)), paper_material(), [grip, pull])

@@ -6,7 +6,7 @@ from typing import Any
 
 import dolfinx.fem.petsc
 import numpy as np
-from dolfinx import cpp, fem
+from dolfinx import fem
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -56,8 +56,8 @@ class CellKernel:
         """Add their derivative. Its geometric part takes `stresses` from `extrapolate`, if any."""
         self._begin(Task.TANGENT, at)
         self.record.extrapolated = (0,) if stresses is None else stresses
-        form = self._bilinear._cpp_object
-        cpp.fem.petsc.assemble_matrix(matrix, form, self._constants, self._coefficients, [])
+        given = {"constants": self._constants, "coeffs": self._coefficients}
+        dolfinx.fem.petsc.assemble_matrix(matrix, self._bilinear, **given)
 
     def extrapolate(self, at: Configuration, correction: Array) -> Array:
         """The stresses after a correction, to first order."""

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from .. import quaternions
-from ..conditions import Support, Symmetry
+from ..conditions import RigidMotion, Support, Symmetry
 from ..errors import InputError
 from ..parallel import shared_errors
 from .configuration import Configuration
@@ -16,6 +16,7 @@ from .planes import plane_axes
 from .unknowns import Integers, Nodes, Unknowns
 
 # Both allow for mirror planes whose coordinates were saved with few digits.
+_SLIGHT_TURN = 0.01  # radians: a chord then serves as well as the tangent
 _INDEPENDENT = 1e-3  # the least sine between directions that count as different
 _AGREEMENT = 1e-5  # relative
 
@@ -78,6 +79,25 @@ class Supports:
                     missing = quaternions.compose(quaternions.exp(vectors), undo)
                     correction[held.dofs] = quaternions.log(missing)
         return correction
+
+    def along_tangents(self, correction: Array) -> Array | None:
+        """A correction whose turning grips follow the tangents of their arcs; None if none turns.
+
+        To first order, a chord would strain the grip, and a large μc makes that a huge stress.
+        """
+        tangential, any_turns = correction.copy(), False
+        for number, support in enumerate(self.conditions):
+            if not isinstance(support, RigidMotion):
+                continue
+            spins = [correction[held.dofs[0]] for held in self.turns if number in held.supports]
+            spin = np.concatenate(self.unknowns.comm.allgather(np.reshape(spins, (-1, 3))))[0]
+            if (angle := np.linalg.norm(spin)) > _SLIGHT_TURN:
+                W, any_turns = np.cross(np.eye(3), spin), True
+                unbend = np.eye(3) - W / 2 + (1 - angle / 2 / np.tan(angle / 2)) / angle**2 * W @ W
+                for held in self.moves:
+                    if number in held.supports:
+                        tangential[held.dofs] = correction[held.dofs] @ unbend.T
+        return tangential if any_turns else None
 
     def largest_turn(self, start: float, end: float) -> float:
         """How far a prescribed rotation would turn between two loads, at its greatest rate.

@@ -55,13 +55,29 @@ class Attempt:
     plane: Plane | None
     absorbed: Array
     held_motion: Array | None = None  # still to be applied, through the linearisation
+    leaves_the_arc: bool = False  # that motion is along tangents, and needs a second one back
     rate: LoadRate | None = None
     stresses: Array | None = None
     residual: Residual | None = None
     forces: Array | None = None  # on the free unknowns
     decrement: float = np.inf  # the work of the last correction against its forces
     first_decrement: float = np.inf
+    estimate: float = np.inf  # of the next decrement, where a preconditioner made one
+    optimism: float = 1.0  # how many times too small such estimates have been
+    reach: float = 0.0  # the largest rotation, or displacement in cell sizes, so far
     error: Exception | None = None
+
+    def noise(self) -> tuple[float, float]:
+        """Bounds on the energy of the strains that rounding leaves, which no iteration removes.
+
+        Rounding grows with the motion. An energy may also round against 1, as in ln det(1 + e).
+        """
+        body, at = self.equations.body, self.at
+        modulus = max(max(m.shear_modulus, m.couple_modulus) for m in body.materials)
+        moved = body.unknowns.largest(at.displacement) / body.cell_size
+        self.reach = max(self.reach, moved + 2 * body.unknowns.largest(at.rotation[:, 1:]))
+        energy = modulus * body.volume * (10 * float(np.finfo(float).eps)) ** 2
+        return energy * self.reach**2, energy * (1 + self.reach) ** 2
 
     def in_plane(self, step: Array, rate: Array) -> Array:
         """Change the load, and with it a correction at this `rate`, to keep both in the plane."""
@@ -90,3 +106,6 @@ class Attempt:
             raise StepFailed("Newton's method diverges")
         self.stresses = equations.kernel.extrapolate(self.at, correction)
         self.at, self.held_motion = self.at.moved(correction), None
+        if self.leaves_the_arc:
+            back = equations.supports.corrections(self.at, self.load)
+            self.held_motion, self.leaves_the_arc = basis.coordinates(back) * basis.held, False

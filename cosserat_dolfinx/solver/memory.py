@@ -9,7 +9,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 
-def shortage(comm: MPI.Intracomm, needed: float) -> tuple[float, float] | None:
+def shortage(comm: MPI.Comm, needed: float) -> tuple[float, float] | None:
     """The bytes needed and free where they are tightest, if this rank's `needed` do not fit."""
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
     together = machine.allreduce(needed), machine.allreduce(_free_on_machine(), op=MPI.MIN)

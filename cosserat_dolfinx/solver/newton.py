@@ -34,6 +34,7 @@ MOST_ITERATIONS = 25
 MOST_CORRECTIONS = 10  # after a prediction: more would lead to some other path
 COARSEST_SOLVE = 0.02  # relative, in the energy norm
 BORDERED_SOLVE = 1e-6  # near a limit point, two large solutions mostly cancel
+_TINY = 1e-300
 _REASON = PETSc.SNES.ConvergedReason
 _FAILURES = {
     Failure.NO_MEAN: "the nodal rotations of a cell have no mean: refine the mesh where it turns",
@@ -61,6 +62,7 @@ class Newton:
         self.motions = Motions(equations.unknowns)
         self._instabilities: WeakKeyDictionary[Configuration, int] = WeakKeyDictionary()
         self._attempt: Attempt
+        self._stalls = 0  # of the iterative solver, since the last equilibrium
         self.snes = snes = PETSc.SNES().create(equations.comm)
         snes.setOptionsPrefix(options.prefix)
         this = proxy(self)  # Python's collector cannot see a cycle that passes through PETSc
@@ -86,7 +88,9 @@ class Newton:
         A `nudge` is a motion to make first. With a `plane`, the load is only a first guess.
         """
         equations, basis = self.equations, self.equations.basis
-        held_motion = basis.coordinates(equations.supports.corrections(start, load)) * basis.held
+        chords = equations.supports.corrections(start, load)
+        tangents = equations.supports.along_tangents(chords) if nudge is None else None
+        held_motion = basis.coordinates(chords if tangents is None else tangents) * basis.held
         moves = equations.unknowns.largest(held_motion) > 0
         total = basis.vector()
         most = self.snes.max_it if nudge is None else min(self.snes.max_it, MOST_CORRECTIONS)
@@ -94,6 +98,7 @@ class Newton:
             equations, start, load, tolerance, most, longest_turn, plane, total.array.copy()
         )
         attempt.held_motion = held_motion if moves else None
+        attempt.leaves_the_arc = tangents is not None
         if nudge is not None:
             attempt.move(basis.coordinates(nudge))
         first_edition = self.tangent.edition + 1
@@ -107,7 +112,7 @@ class Newton:
         if reason < 0:
             raise StepFailed("Newton's method does not converge")
         assert attempt.residual
-        iterations = self.snes.getIterationNumber()
+        iterations, self._stalls = self.snes.getIterationNumber(), 0
         return Equilibrium(attempt.at, attempt.load, attempt.residual, iterations)
 
     def is_stable(self, state: Equilibrium) -> bool | None:
@@ -162,7 +167,9 @@ class Newton:
             if not np.isfinite(residual.work + equations.unknowns.total(attempt.forces.sum())):
                 raise StepFailed("the material's energy is not finite")
             if attempt.held_motion is not None:
-                pull = self.tangent.update(attempt.at, attempt.load, None, attempt.held_motion)
+                pull = self.tangent.update(
+                    attempt.at, attempt.load, attempt.stresses, attempt.held_motion
+                )
                 attempt.forces += np.asarray(pull)
             attempt.forces[basis.held] = 0
             forces.array[:] = attempt.forces
@@ -177,6 +184,8 @@ class Newton:
             attempt.decrement = abs(equations.unknowns.total(float(step @ attempt.forces)))
         if attempt.stresses is None:
             attempt.first_decrement = attempt.decrement
+        attempt.optimism = max(attempt.optimism, attempt.decrement / attempt.estimate)
+        attempt.estimate = np.inf
         if not np.isfinite(attempt.decrement):
             raise StepFailed("the tangent is singular")
         if attempt.rate:
@@ -198,11 +207,12 @@ class Newton:
         if attempt.error:
             return int(_REASON.DIVERGED_FUNCTION_DOMAIN)
         assert attempt.residual
-        work, noise = attempt.residual.work, self._noise(attempt.at)
-        goal = attempt.tolerance**2 * work + noise
-        if iteration == 1 or attempt.decrement < 1e-2 * work + 1e6 * goal:
-            remainder = self._next_decrement()
-            stagnates = iteration > 1 and attempt.decrement / 4 < remainder < 1e4 * noise
+        work, (least_noise, most_noise) = attempt.residual.work, attempt.noise()
+        goal = attempt.tolerance**2 * work + least_noise
+        is_close = iteration == 1 or attempt.decrement < 1e-2 * work + 1e6 * (goal + most_noise)
+        if is_close and attempt.held_motion is None:
+            remainder = attempt.optimism * self._next_decrement()
+            stagnates = iteration > 1 and attempt.decrement / 4 < remainder < 1e4 * most_noise
             if remainder <= goal or stagnates:
                 return int(_REASON.CONVERGED_FNORM_RELATIVE)
         if iteration >= attempt.most_iterations:
@@ -231,8 +241,10 @@ class Newton:
         Its error may match the one that Newton's method leaves anyway. An overshoot's stiff
         stresses do not set the scale, or the soft motions would drown in them.
         """
-        decrement = max(self._next_decrement(), goal)
-        scale = min(decrement, self._attempt.first_decrement)
+        attempt, goal = self._attempt, max(goal, _TINY)
+        attempt.estimate = max(self._next_decrement(), _TINY)
+        decrement = max(attempt.optimism * attempt.estimate, goal)
+        scale = min(decrement, attempt.first_decrement)
         error = scale * min(COARSEST_SOLVE**2, decrement / max(work, goal))
         return float(np.sqrt(max(error, goal / 100) / decrement))
 
@@ -250,13 +262,10 @@ class Newton:
             f"the iterative solver stalled after {self.snes.ksp.getIterationNumber()} iterations. "
             'It needs a stable state, a stocky body and μc up to about 10 μ: use solver = "direct"'
         )
-        if self._attempt.stresses is None:  # at an equilibrium, so a shorter step is no cure
+        self._stalls += (
+            self.snes.ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
+        )
+        # A shorter step is no cure at an equilibrium, nor if it has been tried.
+        if self._attempt.stresses is None or self._stalls > 1:
             return ConvergenceError(f"On the way to load {self._attempt.load:.6g}, {stall}.")
         return StepFailed(stall)
-
-    def _noise(self, at: Configuration) -> float:
-        """The energy of the strains that rounding leaves, which no iteration removes."""
-        body = self.equations.body
-        modulus = max(max(m.shear_modulus, m.couple_modulus) for m in body.materials)
-        size = body.unknowns.largest(at.displacement) / body.cell_size
-        return float(modulus * body.volume * (10 * np.finfo(float).eps * (1 + size)) ** 2)
