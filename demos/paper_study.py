@@ -98,7 +98,7 @@ def main(study: Study, description: str | None, quick: Sequence[str] = tuple(ELE
             table.add(*series.values(), level, problem.unknowns, error, theirs, rate)
 
     if misses := [abs(r["error"] - r["paper"]) for r in table.rows if r["paper"] is not None]:
-        cd.print(f"\n{len(misses)} of the paper's points; none is off by over {max(misses):.1e}.")
+        cd.print(f"\nPoints compared: {len(misses)}. The largest difference is {max(misses):.1e}.")
     size = (4.2 * min(len(study.ratios), 3) + 0.6, 7.2)
     paper.save(options.output / f"{study.name}.png", size, partial(draw, study, table.rows))
     draw_coarsest(study, options.output)

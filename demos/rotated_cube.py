@@ -41,7 +41,7 @@ def draw(rows: list[paper.Row], folder: Path, figure: Figure) -> None:
     left, right = figure.subplots(1, 2, width_ratios=(1, 1.6))
     cd.draw_body(left, folder, azimuth=-70, elevation=15, largest_angle=90)
     left.set_title("at rest and turned")
-    for (rotation, label), marker in zip(paper.ROTATIONS.items(), "os"):
+    for (rotation, label), marker in zip(paper.ROTATIONS.items(), "ox"):
         strains = paper.column(paper.select(rows, rotation=rotation), "strain")
         right.semilogy(list(paper.COUPLINGS.values()), strains, marker, label=label)
     right.set(title="largest norm of the strain", ylim=(1e-17, 1e-9), xlim=(-0.5, 2.5))

@@ -21,7 +21,7 @@ MATERIAL = cd.Material.dislocation(
 
 ACCURACY = """\
 The default mesh, the paper's, is far from converged: it is about three times too stiff. At
-traction 1 it shortens by 15.97, and the converged answer is 48.3. To come within 1%, use
+traction 1 it shortens by 15.97, and the converged answer is 48.3. For about 1%, use
   --degree 3 --cells 64 1 2 --traction 1
 A well resolved spring meets a limit load near traction 1.2, which load steps cannot pass."""
 

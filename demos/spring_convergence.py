@@ -56,6 +56,7 @@ def draw(rows: list[paper.Row], figure: Figure) -> None:
             label, colour = f"{paper.COUPLINGS[coupling]}, degree {degree}", paper.COLOURS[coupling]
             axes.loglog(paper.column(series, cost), errors, style, color=colour, label=label)
         axes.set(xlabel=cost, ylabel="error of the shortening (%)")
+        axes.tick_params(which="minor", labelbottom=False)
         axes.grid(alpha=0.25)
         axes.label_outer()
     axes.legend(fontsize="small", loc="lower left")
