@@ -15,6 +15,7 @@ from .progress import Progress
 from .results import Results, Step, StopRequest
 from .solver.arc_length import ArcLengthControl
 from .solver.attempt import Equilibrium
+from .solver.body_couples import place_body_couples
 from .solver.buckling import Buckling, Mode
 from .solver.newton import Newton
 from .solver.options import Options
@@ -52,6 +53,7 @@ class Run:
             options = Options(self._petsc_options)
             stack.callback(options.clear)
             self._model.compile()
+            place_body_couples(self._model.equations, options, self._plan.solver)
             start = self._start()
             try:
                 yield from self._follow_path(start, options)

@@ -185,5 +185,5 @@ def test_the_cases_reach_what_they_are_named_for():
     none, some, full = (model_of(name).body.hold_moduli.mean() for name in names)
     assert 0 == none < some < full
     names = ("body couple, long Lc", "body couple", "body couple, held")
-    on_R, on_both, on_Q = (model_of(name).body.hold_shares.mean() for name in names)
+    on_R, on_both, on_Q = (model_of(name).body.wide_couple_shares.mean() for name in names)
     assert 0 == on_R < on_both < on_Q == 1

@@ -74,6 +74,19 @@ def test_a_held_cube_under_a_body_couple_turns_its_microstructure_alone(bending_
     assert abs(4 * material.couple_modulus * found / couple - 1).max() < 1e-4
 
 
+def test_a_harmless_body_couple_acts_as_in_the_paper(monkeypatch):
+    def energy():
+        conditions = [cd.Clamp("xmin"), cd.BodyCouple(value=(1, 2, 0))]
+        mesh = cd.box((8, 1, 1), (2, 1, 1))  # l_b is 12% of the cells' diameter
+        return cd.Problem(mesh, paper_material(), conditions).solve().stored_energy
+
+    chosen = energy()
+    monkeypatch.setattr("cosserat_dolfinx.solver.body_couples.SPURIOUS", 0)
+    assert energy() != pytest.approx(chosen, rel=1e-5)
+    monkeypatch.setattr("cosserat_dolfinx.discretisation.body.COUPLE_RANGE", (0, 1e-9))
+    assert energy() == pytest.approx(chosen, rel=1e-12)
+
+
 def test_cells_too_coarse_for_the_internal_length_are_named(caplog):
     moment = cd.Moment("xmax", total=(0, 0, 1))
     cantilever(1, moment, coupling="nedelec"), cantilever(0)

@@ -20,8 +20,8 @@ from .unknowns import Integers, Unknowns
 
 # Only curvature holds the turns that the Nédélec moments miss, so it fails to as l_b falls below
 # the cell's diameter. Each cure is full below its first ratio, and off above its second.
-HOLD_RANGE = (0.008, 0.01)  # the holding energy κ ‖R − Q‖²
-COUPLE_RANGE = (0.1, 0.3)  # a body couple acts on Q; on R it drives those turns like 1/l_b²
+HOLD_RANGE = (0.008, 0.01)  # the holding energy κ ‖R − Q‖², and a body couple that acts on Q
+COUPLE_RANGE = (0.1, 0.3)  # the latter alone, if it is needed: see `solver.body_couples`
 HOLD_MODULUS = 0.1  # κ in shear moduli: soft, so that it does not lock
 THIN_LAYER = 0.05  # below this, a couple traction's boundary layer is not resolved
 NEDELEC_SOFTENS = 0.05  # below this, those turns shrink Π R almost for free
@@ -51,7 +51,8 @@ class Body:
         self._resolution = ratios = lengths[self.material_of] / diameters
         cured = (method.coupling == "gamma-spin", 0)
         self.hold_moduli = moduli[self.material_of] * np.interp(ratios, HOLD_RANGE, cured)
-        self.hold_shares = np.interp(ratios, COUPLE_RANGE, cured)
+        self.held_couple_shares = np.interp(ratios, HOLD_RANGE, cured)
+        self.wide_couple_shares = np.interp(ratios, COUPLE_RANGE, cured)
 
     @cached_property
     def laws(self) -> list[Law]:

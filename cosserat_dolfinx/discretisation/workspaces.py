@@ -60,7 +60,7 @@ def _add_body(cell: Cell, body: Body) -> None:
     moves, turns = body.unknowns.displacement, body.unknowns.rotation
     cell.displacement_slots, cell.displacement_nodes = moves.slots, moves.of_cells
     cell.rotation_slots, cell.rotation_nodes = turns.slots, turns.of_cells
-    cell.hold_shares, cell.hold_moduli = body.hold_shares, body.hold_moduli
+    cell.couple_shares, cell.hold_moduli = body.wide_couple_shares, body.hold_moduli
     cell.frame_is_rotation = body.method.coupling != "nedelec"
     cell.material_of = body.material_of
 

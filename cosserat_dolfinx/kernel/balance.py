@@ -15,14 +15,17 @@ from .workspace import ADJOINT, Cell
 def extra_forces(cell: Cell, index: int, q: int) -> tuple[Mat, Mat]:
     """The forces on R and on Q from the holding energy κ ‖R − Q‖² and from a body couple m.
 
-    The couple's virtual work on a rotation X is ½ Anti(m) X : δX. In a held cell it acts on Q, so
-    that it does not drive the turns that the coupling cannot see.
+    The couple's virtual work on a rotation X is ½ Anti(m) X : δX. The share that acts on Q
+    does not drive the turns that the coupling cannot see.
     """
     R, Q = cell.rotation[q], cell.frame[q]
     hold = 2 * cell.volume[q] * cell.hold_moduli[index] * (R - Q)
     if len(cell.body_couples) == 0:
         return hold, -hold
-    load, share = anti(0.5 * cell.volume[q] * cell.body_couples[index, q]), cell.hold_shares[index]
+    load, share = (
+        anti(0.5 * cell.volume[q] * cell.body_couples[index, q]),
+        cell.couple_shares[index],
+    )
     return hold - (1 - share) * load @ R, -hold - share * load @ Q
 
 
@@ -115,7 +118,7 @@ def linearise_extra_forces(cell: Cell, index: int, q: int) -> None:
 @formula
 def add_circulatory(cell: Cell, index: int) -> None:
     """The skew part of a body couple, −½ Anti(m) ΔX : δX. It reuses the partners' tables."""
-    share = cell.hold_shares[index]
+    share = cell.couple_shares[index]
     for q in range(len(cell.weights)):
         m = -0.5 * cell.volume[q] * cell.body_couples[index, q]
         on_turn = anti((1 - share) * m @ cell.rotation[q])

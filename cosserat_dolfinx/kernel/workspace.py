@@ -87,7 +87,7 @@ class Cell(Record):
     rotation_steps: PackedVectors  # [node]
     extrapolated: PackedMatrices  # [cell, q, stress or couple stress]; empty: use the true ones
     body_couples: PackedVectors  # [cell, q]; may be empty
-    hold_shares: Reals  # [cell]: from 0, the paper's method, to 1, unseen rotations fully held
+    couple_shares: Reals  # [cell]: the share of a body couple that acts on Q instead of R
     hold_moduli: Reals  # [cell]
     means: Reals  # [row, p, 4]: the quaternions that the last pass found; may be empty
     is_revisit: bool  # that pass had the same nodal rotations, so they are the answer again

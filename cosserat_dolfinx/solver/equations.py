@@ -56,6 +56,13 @@ class Equations:
             self.kernel.failure(),
         )
 
+    def couples_at_rest(self, body_couples: Array) -> Array:
+        """The nodal couples of body couples [cell, point] on the undeformed body."""
+        vector, self.kernel.record.body_couples = self.unknowns.vector(), body_couples
+        self.kernel.add_residual(vector.array, self.body.at_rest)
+        vector.scatter_reverse(la.InsertMode.add)
+        return -np.array(vector.array[: self.unknowns.owned_count])
+
     def create_matrix(self, in_blocks: bool = True) -> PETSc.Mat:
         """Room for the tangent: in blocks, which insert faster, unless it has to be turned."""
         in_blocks &= self.unknowns.block_size > 1 and not self.basis.is_oblique
