@@ -33,6 +33,7 @@ from .tangent import Tangent
 MOST_ITERATIONS = 25
 MOST_CORRECTIONS = 10  # after a prediction: more would lead to some other path
 COARSEST_SOLVE = 0.02  # relative, in the energy norm
+STRESS_ERROR = 0.3  # relative, in the extrapolated stresses
 BORDERED_SOLVE = 1e-6  # near a limit point, two large solutions mostly cancel
 _TINY = 1e-300
 _REASON = PETSc.SNES.ConvergedReason
@@ -239,14 +240,19 @@ class Newton:
         """How exactly the next linear solve is needed, relative to its solution's energy norm.
 
         Its error may match the one that Newton's method leaves anyway. An overshoot's stiff
-        stresses do not set the scale, or the soft motions would drown in them.
+        stresses do not set the scale, or the soft motions would drown in them. And with a large μc,
+        even a small error makes stresses, which must not spoil the extrapolated ones.
         """
         attempt, goal = self._attempt, max(goal, _TINY)
         attempt.estimate = max(self._next_decrement(), _TINY)
         decrement = max(attempt.optimism * attempt.estimate, goal)
         scale = min(decrement, attempt.first_decrement)
         error = scale * min(COARSEST_SOLVE**2, decrement / max(work, goal))
-        return float(np.sqrt(max(error, goal / 100) / decrement))
+        stiffest = max(m.couple_modulus / m.shear_modulus for m in self.equations.body.materials)
+        bearable = (
+            STRESS_ERROR**2 * max(min(work, attempt.first_decrement), scale) / max(stiffest, 1)
+        )
+        return float(np.sqrt(max(min(error, bearable), goal / 100) / decrement))
 
     def _next_decrement(self) -> float:
         """|r · K⁻¹ r| with the last tangent, which is close enough to measure with."""

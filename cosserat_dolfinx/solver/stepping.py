@@ -14,8 +14,9 @@ from .tracing import Pace, Tracer, Watcher
 
 SHORTEST_STEP = 2.0**-10  # of the way between two levels
 WAYPOINT_TOLERANCE = 1e-3  # a state between the levels only has to start the next step
-LONGEST_TURN = 1.5  # radians a step for a prescribed rotation, so that no turn is skipped
+LONGEST_TURN = 0.75  # radians a step for a prescribed rotation, so that no turn is skipped
 EASY_ITERATIONS = 6
+SAFE_TURN = 0.8  # radians in a first correction, beyond which Newton mostly fails
 _SAFE_TURN_ABOVE = 1 / 16  # a load that does not ramp turns as far however short the step
 
 
@@ -94,7 +95,7 @@ class LoadControl:
             load = level if is_last else origin + (done + share) * (level - origin)
             tolerance = self._tolerance if is_last else max(self._tolerance, WAYPOINT_TOLERANCE)
             try:
-                limit = _safe_turn(newton) if share > _SAFE_TURN_ABOVE else math.inf
+                limit = SAFE_TURN if share > _SAFE_TURN_ABOVE else math.inf
                 state = newton.solve(state.at, load, tolerance, longest_turn=limit)
             except StepTooLong as overshoot:
                 self._share = max(share / math.ceil(overshoot.excess), _SAFE_TURN_ABOVE)
@@ -112,9 +113,3 @@ class LoadControl:
             if state.iterations <= EASY_ITERATIONS:
                 self._share = min(2 * self._share, 1.0)
             yield state
-
-
-def _safe_turn(newton: Newton) -> float:
-    """The radians beyond which a linear prediction mostly fails; a stiff coupling bears more."""
-    materials = newton.equations.body.materials
-    return 1.5 if all(m.couple_modulus > 100 * m.shear_modulus for m in materials) else 0.8
