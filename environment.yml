@@ -33,4 +33,5 @@ dependencies:
   - ruff
   - mypy
   - sympy
+  - pillow
   - vtk-base
