@@ -1,0 +1,15 @@
+"""Spread the whole suite over the cores. Tests that are asked for by name stay in one process."""
+
+import os
+
+import pytest
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_cmdline_main(config):
+    is_worker = "PYTEST_XDIST_WORKER" in os.environ
+    unset = getattr(config.option, "numprocesses", 0) is None
+    if unset and not (config.option.file_or_dir or config.option.usepdb or is_worker):
+        config.option.numprocesses, config.option.maxprocesses = "auto", 4
+        config.option.dist = "loadfile"
+    return (yield)
