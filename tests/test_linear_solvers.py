@@ -76,6 +76,17 @@ def test_reusing_factorisations_moves_no_result(always_reuse, case, ratio, toler
     assert cost.factorisations < cost.newton_iterations
 
 
+def test_reuse_under_a_couple_costs_no_more_newton_iterations(monkeypatch):
+    mesh = cd.box((1, 1, 8), (2, 2, 4), pattern="crossed")
+    conditions = [cd.Clamp("zmin"), cd.CoupleTraction("zmax", value=(0, 0, 20))]
+    problem = cd.Problem(mesh, paper_material(1000), conditions)
+    exact = problem.solve(1).statistics
+    monkeypatch.setattr(direct, "_REUSE_ABOVE", 0)
+    reusing = problem.solve(1).statistics
+    assert reusing.krylov_iterations > exact.krylov_iterations == 0
+    assert reusing.newton_iterations <= exact.newton_iterations
+
+
 def test_a_turned_factorisation_serves_after_a_rigid_turn(always_reuse):
     grip = cd.RigidMotion("xmin", axis=(1, 2, 3), angle=1, table=[[0, 0], [1, 1], [2, 1]])
     pull = cd.Force("xmax", total=(0, 1e-4, 0), table=[[0, 0], [1, 0], [2, 1]])

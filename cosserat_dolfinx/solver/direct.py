@@ -1,7 +1,7 @@
 """The direct solver, which makes one factorisation serve for as long as that pays.
 
-An old factorisation, turned by the nodal rotations since then, preconditions a Krylov method on the
-current tangent. When that is on course to cost more than a new factorisation, one is made.
+An old factorisation, turned by the nodal rotations since then, preconditions conjugate gradients on
+the current tangent. When that is on course to cost more than a new factorisation, one is made.
 """
 
 from collections.abc import Callable
@@ -31,6 +31,10 @@ class DirectSolver:
         self._turned = _TurnedFactors(self._factors, tangent)
         self._krylov = PETSc.KSP().create(tangent.equations.comm)
         self._krylov.setOperators(tangent.matrix)
+        # Even where the loads make the tangent a little unsymmetric. GMRES has no energy norm, and
+        # with a large μc it passes off errors that derail Newton's method.
+        self._krylov.setType("cg")
+        self._krylov.setNormType(PETSc.KSP.NormType.NATURAL)
         self._krylov.pc.setType("python")
         self._krylov.pc.setPythonContext(self._turned)
         self._accuracy, self._is_trusted = 0.0, True
@@ -85,7 +89,8 @@ class DirectSolver:
     def _would_reuse(self) -> bool:
         factors = self._factors
         is_old = factors.is_usable and not factors.is_current
-        return is_old and self._may_reuse and self._is_trusted and factors.cost > _REUSE_ABOVE
+        pays = is_old and self._may_reuse and self._is_trusted and factors.cost > _REUSE_ABOVE
+        return pays and not (self._tangent.equations.is_symmetric and factors.negative_pivots)
 
     def _factorise(self) -> bool:
         """Factorise the current tangent, and tell whether that was needed."""
@@ -99,14 +104,6 @@ class DirectSolver:
     def _iterate(self, forces: PETSc.Vec, motion: PETSc.Vec, accuracy: float) -> bool:
         """Try the old factorisation as a preconditioner, and tell whether it was enough."""
         krylov, budget, norms = self._krylov, self._factors.cost, []
-        if self._tangent.equations.is_symmetric and self._factors.negative_pivots == 0:
-            krylov.setType("cg")
-            krylov.setNormType(PETSc.KSP.NormType.NATURAL)
-        else:
-            krylov.setType("gmres")
-            krylov.setGMRESRestart(min(int(budget) + 1, 100))
-            krylov.setNormType(PETSc.KSP.NormType.PRECONDITIONED)
-            accuracy /= 100  # this norm sees the motion only, and hardly the strain
 
         def judge(_: PETSc.KSP, iteration: int, norm: float) -> int:
             norms.append(norm)
