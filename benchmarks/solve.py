@@ -4,8 +4,9 @@ import argparse
 import csv
 import json
 import resource
+import statistics
 import sys
-import time
+import timeit
 from dataclasses import asdict
 from pathlib import Path
 
@@ -64,9 +65,9 @@ def against_the_paper(options, unknowns, displacement):
 def assemble(problem):
     """One tangent with no solver around it. Only a benchmark has a use for these internals."""
     equations = problem._model.equations
-    matrix, start = equations.create_matrix(), time.perf_counter()
-    equations.assemble_tangent(matrix, equations.body.at_rest, 0.0)
-    return {"assembly": time.perf_counter() - start}
+    matrix, at = equations.create_matrix(), equations.body.at_rest
+    seconds = timeit.repeat(lambda: equations.assemble_tangent(matrix, at, 0.0), number=1, repeat=5)
+    return {"assembly": statistics.median(seconds)}
 
 
 def main():
