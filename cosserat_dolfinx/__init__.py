@@ -2,8 +2,9 @@
 
 from . import so3
 from ._version import __version__
-from .comparison import Comparison
-from .conditions import (
+from .analyses.comparison import Comparison
+from .errors import ConvergenceError, CosseratError, InputError, Interrupted, StorageError
+from .inputs.conditions import (
     BodyCouple,
     BodyForce,
     Clamp,
@@ -17,17 +18,18 @@ from .conditions import (
     Symmetry,
     Traction,
 )
-from .discretisation.fields import Fields
-from .discretisation.reactions import Reaction
-from .errors import ConvergenceError, CosseratError, InputError, Interrupted, StorageError
-from .materials import Material, dislocation_tensor
-from .mesh import Mesh, box, read_mesh
-from .method import Method
-from .parallel import install_hooks as _install_hooks
-from .parallel import print as print  # not in __all__: a star import must not hide the builtin
+from .inputs.materials import Material, dislocation_tensor
+from .inputs.mesh import Mesh, box, read_mesh
+from .inputs.method import Method
 from .problem import Problem
 from .results import draw_body, plot
+from .runtime.parallel import install_hooks as _install_hooks
+from .runtime.parallel import (
+    print as print,  # not in __all__: a star import must not hide the builtin
+)
 from .state import BucklingMode, State
+from .system.constraints.reactions import Reaction
+from .system.fields import Fields
 
 __all__ = [
     "BodyCouple",

@@ -8,19 +8,19 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from . import validation as read
-from .comparison import Comparison, clear_refined, compare, next_degree, save, trace
-from .conditions import Condition
+from .analyses.comparison import Comparison, clear_refined, compare, next_degree, save, trace
+from .analyses.run import Run
 from .errors import InputError
-from .materials import Material
-from .mesh import Mesh
-from .method import Method
-from .model import Model
-from .parallel import inform, warn
-from .plan import Plan
-from .results.folder import REFINED
-from .run import Run
+from .inputs import validation as read
+from .inputs.conditions import Condition
+from .inputs.materials import Material
+from .inputs.mesh import Mesh
+from .inputs.method import Method
+from .inputs.plan import Plan
+from .results.files.folder import REFINED
+from .runtime.parallel import inform, warn
 from .state import State
+from .system.model import Model
 
 _DEFAULT_METHOD = Method()
 

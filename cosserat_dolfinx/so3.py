@@ -11,13 +11,13 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from . import quaternions
-from . import validation as read
-from .discretisation.interpolations import INTERPOLATIONS, interpolate_at, nearest_axial_vector
+from .element import quaternions
+from .element.interpolations import INTERPOLATIONS, interpolate_at, nearest_axial_vector
+from .element.quaternions import Array
 from .errors import InputError
-from .method import ROTATIONS
+from .inputs import validation as read
+from .inputs.method import ROTATIONS
 from .physics.pointwise import compile_polar
-from .quaternions import Array
 
 __all__ = [
     "anti",

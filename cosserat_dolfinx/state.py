@@ -10,17 +10,17 @@ import ufl
 from dolfinx import fem
 from numpy.typing import ArrayLike
 
-from . import quaternions
-from . import validation as read
-from .discretisation.action import InternalEnergy, fill, nodal_function
-from .discretisation.elements import Array
-from .discretisation.fields import Fields, lattice_element
-from .discretisation.reactions import Reaction, reaction
+from .element import quaternions
+from .element.elements import Array
 from .errors import InputError, did_you_mean
-from .model import Model
-from .solver.attempt import Equilibrium
-from .solver.buckling import Mode
+from .inputs import validation as read
+from .solver.newton.attempt import Equilibrium
+from .solver.stability.buckling import Mode
 from .solver.statistics import Statistics
+from .system.action import InternalEnergy, fill, nodal_function
+from .system.constraints.reactions import Reaction, reaction
+from .system.fields import Fields, lattice_element
+from .system.model import Model
 
 
 class BucklingMode(NamedTuple):

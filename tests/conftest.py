@@ -1,8 +1,14 @@
 """Spread the whole suite over the cores. Tests that are asked for by name stay in one process."""
 
 import os
+from pathlib import Path
 
 import pytest
+
+# Some test files run themselves as programs under mpirun, and need the helpers there too.
+os.environ["PYTHONPATH"] = os.pathsep.join(
+    filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
+)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -4,13 +4,14 @@ import gc
 
 import numpy as np
 import pytest
-from core_support import assert_close, shuffled_bar
 from petsc4py import PETSc
 from pytest import approx
-from support import paper_material
-from test_mesh_support import MESHES
 
 import cosserat_dolfinx as cd
+
+from helpers.bodies import assert_close, shuffled_bar
+from helpers.cases import paper_material
+from helpers.meshes import MESHES
 
 BENT = [cd.Clamp("xmin"), cd.Force("xmax", total=(0, 40, 0))]
 POINT = (1.7, 0.9, 0.7)

@@ -3,7 +3,8 @@
 import ufl
 from ufl.core.expr import Expr
 
-from ..materials import Material
+from cosserat_dolfinx.inputs.materials import Material
+
 from .polar import polar
 
 

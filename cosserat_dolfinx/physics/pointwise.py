@@ -11,8 +11,9 @@ import ufl
 from mpi4py import MPI
 from ufl.core.expr import Expr
 
-from ..compilation import Pointwise, compile_pointwise, pointwise_input
-from ..materials import Material
+from cosserat_dolfinx.inputs.materials import Material
+from cosserat_dolfinx.runtime.compilation import Pointwise, compile_pointwise, pointwise_input
+
 from .density import stored_energy
 from .polar import polar
 

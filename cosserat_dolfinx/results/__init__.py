@@ -1,8 +1,6 @@
-"""The file stage: plain data in, a folder of results out. It knows nothing of the solver."""
+"""What a run leaves: its log, its files, and pictures of them."""
 
-from .body import draw_body
-from .pictures import plot
-from .recorder import Results, Step
-from .stop import StopRequest
+from .pictures.body import draw_body
+from .pictures.plots import plot
 
-__all__ = ["Results", "Step", "StopRequest", "draw_body", "plot"]
+__all__ = ["draw_body", "plot"]

@@ -7,11 +7,12 @@ rotation Q it does not drive them. The linear response to each tells the two cas
 
 import numpy as np
 
-from ..discretisation.elements import Array
-from ..parallel import inform
-from .attempt import Equilibrium
-from .equations import Equations
-from .newton import Newton
+from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.runtime.parallel import inform
+from cosserat_dolfinx.system.equations import Equations
+
+from .newton.attempt import Equilibrium
+from .newton.iteration import Newton
 from .options import Options
 from .statistics import Statistics
 

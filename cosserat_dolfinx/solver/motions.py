@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .. import quaternions
-from ..discretisation.configuration import Configuration
-from ..discretisation.elements import Array
-from ..discretisation.unknowns import Unknowns
+from cosserat_dolfinx.element import quaternions
+from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.system.configuration import Configuration
+from cosserat_dolfinx.system.unknowns import Unknowns
 
 
 class Motions:

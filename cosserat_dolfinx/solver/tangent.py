@@ -2,9 +2,10 @@
 
 from petsc4py import PETSc
 
-from ..discretisation.configuration import Configuration
-from ..discretisation.elements import Array
-from .equations import Equations
+from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.system.configuration import Configuration
+from cosserat_dolfinx.system.equations import Equations
+
 from .statistics import Statistics
 
 

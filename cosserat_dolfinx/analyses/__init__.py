@@ -1,0 +1,1 @@
+"""Whole jobs: a run along the load path, and the comparison of two."""

@@ -1,0 +1,210 @@
+"""How far the answers move when a solve is repeated with a finer discretisation."""
+
+import itertools
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from cosserat_dolfinx.element import quaternions
+from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.mesh import bounding_box
+from cosserat_dolfinx.inputs.method import Method
+from cosserat_dolfinx.inputs.plan import Plan
+from cosserat_dolfinx.results.files import folder
+from cosserat_dolfinx.results.files.locking import lock
+from cosserat_dolfinx.results.files.tables import summary_text
+from cosserat_dolfinx.results.text import columns
+from cosserat_dolfinx.runtime.parallel import on_root
+from cosserat_dolfinx.state import State
+from cosserat_dolfinx.system.model import Model
+
+# A quantity that should be zero changes by all of itself, which means nothing. So none is measured
+# against less than this share of its usual size in the body.
+NEAR_ZERO = 0.01
+_ROUNDING = 1e-12  # keeps the floors above zero in a body at rest or in rigid motion
+
+
+@dataclass(frozen=True)
+class Change:
+    """One quantity in both solves, at the step where they differ most.
+
+    Attributes:
+        load: The load factor of that step.
+        original: Its value in the problem as it was stated.
+        refined: Its value in the refined problem.
+        relative: The norm of the difference, over the largest refined norm of all steps.
+        near_zero: Whether the quantity is so small that `relative` is taken over a floor instead.
+    """
+
+    load: float
+    original: Array
+    refined: Array
+    relative: float
+    near_zero: bool
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The outcome of `Problem.compare_refined`. It prints as a table.
+
+    Attributes:
+        by: "degree" or "mesh".
+        unknowns: Their number in the original and in the refined problem.
+        original: The last state of the problem as it was stated.
+        refined: The last state of the refined problem.
+        changes: By their keys in summary.json, such as "probes.tip.displacement".
+    """
+
+    by: str
+    unknowns: tuple[int, int]
+    original: State
+    refined: State
+    changes: Mapping[str, Change]
+
+    @property
+    def largest_change(self) -> float:
+        """The largest relative change, stresses apart: at a corner, those may never converge."""
+        return max(c.relative for name, c in self.changes.items() if not name.endswith("stress"))
+
+    def __str__(self) -> str:
+        rows = [("", "at load", "original", "refined", "change")]
+        for name, change in self.changes.items():
+            sizes = (f"{np.linalg.norm(value):.6g}" for value in (change.original, change.refined))
+            share = f"{change.relative:.2%}" + (" (near zero)" if change.near_zero else "")
+            rows.append((name, f"{change.load:g}", next(sizes), next(sizes), share))
+        how = "the next degree" if self.by == "degree" else "cells of half the size"
+        return (
+            f"With {how}, {self.unknowns[0]:,} unknowns become {self.unknowns[1]:,}. "
+            f"Magnitudes:\n{columns(rows)}\n"
+            f"Stresses apart, the largest change is {self.largest_change:.2%}."
+        )
+
+
+def next_degree(method: Method) -> Method:
+    """The same method with both degrees raised by one, as far as they go."""
+    if method.degree == 3:
+        raise InputError('Degree 3 is the highest, so there is no next one. Refine by "mesh".')
+    rotation_degree = min(method.rotation_degree + 1, 12)
+    bubble = method.bubble and rotation_degree == 3  # degree 4 holds the quartic bubble already
+    return replace(method, degree=3, rotation_degree=rotation_degree, bubble=bubble)
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """The compared quantities at one step, and the least size that each is measured against."""
+
+    load: float
+    values: dict[str, Array]
+    floors: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """What a comparison needs of one run."""
+
+    unknowns: int
+    readings: Sequence[_Reading]
+    last: State
+
+
+def trace(states: Iterable[State], model: Model, plan: Plan) -> Trace:
+    """Go through a run, and keep its answers at each step."""
+    readings = []
+    for state in states:
+        found = list(_quantities(state, model, plan))
+        values = {name: value for name, value, _ in found}
+        floors = {name: floor for name, _, floor in found}
+        readings.append(_Reading(state.load, values, floors))
+    return Trace(int(model.body.unknowns.count), readings, state)
+
+
+def _quantities(state: State, model: Model, plan: Plan) -> Iterator[tuple[str, Array, float]]:
+    """The name, the value and the floor of each quantity."""
+    body, unknowns = model.body, model.body.unknowns
+    size = float(np.linalg.norm(np.ptp(bounding_box(body.mesh), axis=0)))
+    shear_modulus = min(material.shear_modulus for material in body.materials)
+    moved, turned = (unknowns.largest(f.x.array) for f in (state.displacement, state.rotation))
+    motion = max(moved, size * turned, size * _ROUNDING)
+    energy = state.stored_energy
+    least_energy = _ROUNDING * shear_modulus * body.volume * (motion / size) ** 2
+    work = 2 * max(energy, least_energy)
+    yield "stored_energy", np.array(energy), least_energy
+    for name, point in plan.probes.items():
+        fields = state.at(point)
+        yield f"probes.{name}.displacement", fields.displacement, NEAR_ZERO * motion
+        yield f"probes.{name}.rotation", fields.rotation, NEAR_ZERO * motion / size
+        usual_stress = math.sqrt(shear_modulus * work / body.volume)
+        yield f"probes.{name}.cauchy_stress", fields.cauchy_stress, NEAR_ZERO * usual_stress
+    for group in plan.reactions:
+        reaction = state.reaction(group)
+        yield f"reactions.{group}.force", reaction.force, NEAR_ZERO * work / motion
+        yield f"reactions.{group}.moment", reaction.moment, NEAR_ZERO * work / motion * size
+
+
+def compare(by: str, original: Trace, refined: Trace) -> Comparison:
+    """Compare two runs at the steps that they share, which are counted back from the end.
+
+    Arc-length runs share only the full load, and resumed ones only what both had left to do.
+    """
+    pairs = zip(reversed(original.readings), reversed(refined.readings))
+    shared = [next(pairs), *itertools.takewhile(lambda pair: pair[0].load == pair[1].load, pairs)]
+    changes = {name: _change(name, shared) for name in shared[0][0].values}
+    unknowns = original.unknowns, refined.unknowns
+    return Comparison(by, unknowns, original.last, refined.last, changes)
+
+
+def _change(name: str, shared: list[tuple[_Reading, _Reading]]) -> Change:
+    gaps = [_distance(name, one.values[name], other.values[name]) for one, other in shared]
+    sizes = np.array([np.linalg.norm(reading.values[name]) for _, reading in shared])
+    # Where the gaps are only rounding, the step with the largest value is the one to show.
+    original, refined = shared[np.argmax(gaps + 1e-6 * sizes)]
+    size, floor = float(sizes.max()), float(max(reading.floors[name] for _, reading in shared))
+    relative = max(gaps) / max(size, floor)
+    return Change(refined.load, original.values[name], refined.values[name], relative, size < floor)
+
+
+def _distance(name: str, one: Array, other: Array) -> float:
+    if name.endswith(".rotation"):  # the angle between them, since a rotation vector flips at π
+        between = quaternions.compose(quaternions.exp(one), quaternions.exp(-other))
+        return float(np.linalg.norm(quaternions.log(between)))
+    return float(np.linalg.norm(one - other))
+
+
+def clear_refined(directory: Path, comm: MPI.Comm) -> None:
+    """Remove an earlier finer run now, or a resumed comparison would take it for its own."""
+    refined = directory / folder.REFINED
+
+    @folder.storage_errors(refined)
+    def remove() -> None:
+        if folder.holds_results(refined):
+            descriptor = lock(refined)
+            try:
+                folder.remove_results(refined)
+            finally:
+                os.close(descriptor)
+
+    on_root(comm, remove)
+
+
+def save(comparison: Comparison, directory: Path, comm: MPI.Comm) -> None:
+    """Write the report into the original run's folder."""
+    report = {
+        "by": comparison.by,
+        "unknowns": dict(zip(("original", "refined"), comparison.unknowns)),
+        "largest_change": comparison.largest_change,
+        "changes": {name: asdict(change) for name, change in comparison.changes.items()},
+    }
+    path = directory / folder.COMPARISON
+
+    @folder.storage_errors(path)
+    def write() -> None:
+        folder.draft_of(path).write_text(summary_text(report))
+        folder.publish(path)
+
+    on_root(comm, write)

@@ -1,0 +1,205 @@
+"""One run of a problem: step along the load path, and report and record each state."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, suppress
+from copy import deepcopy
+from dataclasses import asdict
+from typing import Any, Literal
+
+from cosserat_dolfinx.errors import CosseratError, InputError, Interrupted, StorageError
+from cosserat_dolfinx.inputs.plan import Plan
+from cosserat_dolfinx.results import reports
+from cosserat_dolfinx.results.files.recorder import Results, Step
+from cosserat_dolfinx.results.progress import Progress
+from cosserat_dolfinx.runtime.parallel import inform
+from cosserat_dolfinx.runtime.stop import StopRequest
+from cosserat_dolfinx.solver.body_couples import place_body_couples
+from cosserat_dolfinx.solver.newton.attempt import Equilibrium
+from cosserat_dolfinx.solver.newton.iteration import Newton
+from cosserat_dolfinx.solver.options import Options
+from cosserat_dolfinx.solver.path.arc_length import ArcLengthControl
+from cosserat_dolfinx.solver.path.stepping import LoadControl
+from cosserat_dolfinx.solver.stability.buckling import Buckling, Mode
+from cosserat_dolfinx.solver.statistics import Statistics
+from cosserat_dolfinx.state import State
+from cosserat_dolfinx.system.model import Model
+
+from .identity import identity_of
+
+
+class Run:
+    """Iterate over it once. Every method is collective."""
+
+    def __init__(self, model: Model, plan: Plan, petsc_options: Mapping[str, Any]) -> None:
+        _refuse_what_cannot_work(model, plan, petsc_options)
+        self._model, self._plan, self._petsc_options = model, plan, petsc_options
+        by_arc_length = plan.control == "arc-length"
+        self._buckling = Buckling(plan.modes, plan.tolerance, may_turn=by_arc_length)
+        settings = plan.tolerance, plan.branch, self._buckling.watch
+        self._control = (
+            ArcLengthControl(len(plan.levels), *settings)
+            if by_arc_length
+            else LoadControl(plan.levels, *settings)
+        )
+        self._statistics, self._step = Statistics(), 0
+        self._results: Results | None = None
+        self._state: State
+        self._modes: tuple[Mode, ...] = ()  # those of the last step
+        self._modes_in_file: tuple[Mode, ...] = ()
+        self.newton: Newton | None = None
+
+    def __iter__(self) -> Iterator[State]:
+        with ExitStack() as stack:
+            self._stop = stack.enter_context(StopRequest(self._model.comm, self._plan.wall_time))
+            if self._plan.output is not None:
+                self._results = stack.enter_context(self._open_results())
+            options = Options(self._petsc_options)
+            stack.callback(options.clear)
+            self._model.compile()
+            place_body_couples(self._model.equations, options, self._plan.solver)
+            start = self._start()
+            try:
+                yield from self._follow_path(start, options)
+            except CosseratError as error:
+                with suppress(StorageError):
+                    self._finish(converged=False, error=str(error))
+                raise
+            else:
+                self._finish(converged=True)
+            finally:  # A loop may be left on one rank alone, so nothing here may be collective.
+                self.newton = None
+
+    def _open_results(self) -> Results:
+        plan, body = self._plan, self._model.body
+        assert plan.output is not None
+        mode: Literal["new", "overwrite", "resume"]
+        mode = "resume" if plan.resume else "overwrite" if plan.overwrite else "new"
+        identity = identity_of(self._model, plan)
+        return Results(
+            plan.output, body.mesh.domain, body.material_of, mode=mode, identity=identity
+        )
+
+    def _start(self) -> Equilibrium:
+        """The state at rest, or the checkpoint's."""
+        at, load, stable = self._model.body.at_rest, 0.0, None
+        if self._results and (restored := self._results.restore()):
+            arrays, progress = restored
+            at, load, stable = at.restored(arrays), progress["load"], progress["stable"]
+            self._step, self._statistics = progress["step"], Statistics(**progress["statistics"])
+            self._control.resume(progress["control"], load)
+            self._buckling.resume(progress["buckling"], arrays)
+            inform(self._model.comm, f"Resuming after step {self._step}, at load {load:.6g}")
+        start = Equilibrium(at, load, self._model.equations.residual(at, load))
+        self._take_state(start, stable)
+        return start
+
+    def _follow_path(self, state: Equilibrium, options: Options) -> Iterator[State]:
+        model, plan, statistics = self._model, self._plan, self._statistics
+        if self._control.share_done == 1:
+            inform(model.comm, "No step is left to do")
+            yield self._state
+            return
+        progress = Progress(model, plan, self._control.share_done)
+        with statistics.timing("solve"):
+            newton = Newton(model.equations, options, statistics, state, plan.solver, self._poll)
+            self.newton, path = newton, self._control.steps(newton, state)
+        while True:
+            before = statistics.newton_iterations
+            with statistics.timing("solve"):
+                if (reached := next(path, None)) is None:
+                    return
+                stable = newton.is_stable(reached) if plan.stability else None
+                self._buckling.watch(newton, state, reached)
+            state, iterations = reached, statistics.newton_iterations - before
+            self._record(state, stable, iterations)
+            progress.step(self._step, state, iterations, stable, self._control.share_done)
+            progress.modes(self._modes)
+            yield self._state
+
+    def _take_state(self, reached: Equilibrium, stable: bool | None) -> None:
+        self._modes, statistics = self._buckling.modes, deepcopy(self._statistics)
+        self._state = State(self._model, reached, stable, statistics, self._modes)
+
+    def _poll(self) -> None:
+        if reason := self._stop.reason():
+            advice = " Continue with --resume." if self._results else ""
+            raise Interrupted(
+                f"The run stopped after step {self._step}, at load {self._state.load:.6g}, because "
+                f"{reason}.{advice}"
+            )
+
+    def _record(self, reached: Equilibrium, stable: bool | None, iterations: int) -> None:
+        """Count a step. If it cannot be written, the run stays at the step before."""
+        earlier = self._step, self._state, self._modes
+        self._step += 1
+        self._take_state(reached, stable)
+        if self._results is None:
+            return
+        try:
+            self._results.record(self._files_of(reached, iterations))
+        except StorageError:
+            self._step, self._state, self._modes = earlier
+            raise
+        if _count_found(self._modes) > _count_found(self._modes_in_file):
+            self._write_modes(self._results)  # estimates change at every step: they come last
+
+    def _files_of(self, reached: Equilibrium, iterations: int) -> Step:
+        model, plan, statistics = self._model, self._plan, self._statistics
+        measured, is_last = reports.measurements(self._state, model, plan), self._control.share_done
+        return Step(
+            row=reports.history_row(measured, self._step, iterations),
+            summary=reports.summary(measured, model, plan, statistics, converged=is_last == 1),
+            fields=reports.step_fields(model.lattice(reached.at)),
+            restart={**reached.at.by_cell(), **self._buckling.by_cell()},
+            progress={
+                "step": self._step,
+                "load": reached.load,
+                "stable": self._state.stable,
+                "statistics": asdict(statistics),
+                "control": deepcopy(self._control.progress),
+                "buckling": self._buckling.progress,
+            },
+        )
+
+    def _write_modes(self, results: Results) -> None:
+        if self._modes and self._modes is not self._modes_in_file:
+            results.add_fields(reports.mode_fields(self._modes, self._model))
+            self._modes_in_file = self._modes
+
+    def _finish(self, converged: bool, **remarks: str) -> None:
+        if self.newton:
+            self.newton.close()
+        if self._results:
+            model, plan = self._model, self._plan
+            measured = reports.measurements(self._state, model, plan) | remarks
+            self._results.write_summary(
+                reports.summary(measured, model, plan, self._statistics, converged)
+            )
+            self._write_modes(self._results)
+
+
+def _count_found(modes: tuple[Mode, ...]) -> int:
+    return sum(not mode.estimated for mode in modes)
+
+
+def _refuse_what_cannot_work(model: Model, plan: Plan, petsc_options: Mapping[str, Any]) -> None:
+    options = Options(petsc_options)
+    options.clear()
+    if plan.factorising and "pc_type" in options.users:
+        raise InputError(
+            f"{plan.factorising[0]} needs the solver's own factorisation. Leave out the PETSc "
+            "option pc_type."
+        )
+    if (plan.modes or plan.branch) and not model.equations.is_symmetric:
+        raise InputError(
+            f"{'modes' if plan.modes else 'branch'} needs loads that have a potential, and "
+            "pressures, follower tractions and couples have none: the tangent does not decide "
+            "stability under them. Use forces fixed in space or prescribed motion, or follow an "
+            'imperfect body with control = "arc-length".'
+        )
+    tabled = [each for each in model.describe()["conditions"] if "table" in each]
+    if tabled and plan.control == "arc-length":
+        raise InputError(
+            f"Arc-length control moves the load factor back and forth, so it cannot follow the "
+            f'table of the {tabled[0]["type"]}. Leave the table out, or use control = "load".'
+        )

@@ -1,0 +1,5 @@
+"""The `cosserat` command."""
+
+from .commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,179 @@
+"""The `cosserat` command."""
+
+import argparse
+import contextlib
+import io
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from mpi4py import MPI
+
+from cosserat_dolfinx import __version__
+from cosserat_dolfinx.errors import CosseratError
+from cosserat_dolfinx.inputs.case import Case, read_case
+from cosserat_dolfinx.inputs.plan import Plan
+from cosserat_dolfinx.inputs.validation import printable
+from cosserat_dolfinx.problem import Problem
+from cosserat_dolfinx.results import plot
+from cosserat_dolfinx.runtime.parallel import on_root, print
+
+from .overview import describe_answers, describe_case
+
+WORLD = MPI.COMM_WORLD
+
+_START = """\
+to start:
+  cosserat check beam.toml
+  cosserat run beam.toml
+  cosserat plot results/beam
+
+exit status:
+  0 done, 1 internal error, 2 bad input, 3 not converged,
+  4 stopped at a checkpoint, 5 files could not be written"""
+
+_RUN_EXAMPLES = """\
+examples:
+  cosserat run beam.toml --set material.young=600 --output results/soft
+  cosserat run beam.toml --refine degree --overwrite
+  mpirun -n 8 cosserat run beam.toml --wall-time 3500 --resume"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # PETSc would take a closed pipe for a crash
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal can show a μ
+    with contextlib.ExitStack() as silence:
+        if WORLD.rank > 0:
+            silence.enter_context(contextlib.redirect_stdout(io.StringIO()))
+            silence.enter_context(contextlib.redirect_stderr(io.StringIO()))
+        parser = _parser()
+        options = parser.parse_args(
+            _one_value_a_set(sys.argv[1:] if arguments is None else arguments)
+        )
+        if "command" not in options:
+            parser.exit(2, parser.format_help())
+    try:
+        options.command(options)
+    except CosseratError as error:
+        print("Error:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        return error.exit_status
+    return 0
+
+
+def _one_value_a_set(arguments: Sequence[str]) -> list[str]:
+    """Repeat --set before each further KEY=VALUE. A list in argparse would swallow the case too."""
+    words: list[str] = []
+    for word in arguments:
+        if words[-2:-1] == ["--set"] and "=" in word and not word.startswith("-"):
+            words.append("--set")
+        words.append(word)
+    return words
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="cosserat",
+        description="Solve finite-strain Cosserat elasticity problems, stated in TOML case files.",
+        epilog=_START,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,  # an abbreviation in a script would break with the next new option
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+
+    def command(
+        name: str, action: Callable[[argparse.Namespace], None], brief: str, epilog: str = ""
+    ) -> argparse.ArgumentParser:
+        added = commands.add_parser(
+            name,
+            help=brief,
+            description=action.__doc__,
+            epilog=epilog,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        added.set_defaults(command=action)
+        return added
+
+    _add_case(command("check", _check, "validate a case, describe it and compile; solve nothing"))
+    run = command("run", _run, "solve a case", _RUN_EXAMPLES)
+    _add_case(run)
+    _add_run_options(run)
+    pictures = command("plot", _plot, "draw the load curve and the deformed body")
+    pictures.add_argument("directory", type=Path, metavar="DIR", help="a folder of results")
+    return parser
+
+
+def _add_case(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", type=Path, metavar="CASE", help="a TOML case file")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="TABLE.KEY=VALUE",
+        help="change values of the case, such as --set method.degree=3 solve.steps=10",
+    )
+
+
+def _add_run_options(run: argparse.ArgumentParser) -> None:
+    run.add_argument(
+        "--output",
+        type=Path,
+        metavar="DIR",
+        help="the folder for results (default: the case's own, or results/NAME beside NAME.toml)",
+    )
+    earlier = run.add_mutually_exclusive_group()
+    earlier.add_argument("--resume", action="store_true", help="continue from the checkpoint")
+    earlier.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    run.add_argument(
+        "--refine",
+        type=str.lower,
+        choices=("degree", "mesh"),
+        help="solve again at the next degree, or on cells of half the size, and report how far "
+        "the probes and reactions moved",
+    )
+    run.add_argument(
+        "--wall-time", type=float, metavar="SECONDS", help="stop at a checkpoint after this time"
+    )
+
+
+def _read(options: argparse.Namespace) -> tuple[Case, Problem]:
+    case = read_case(options.case, options.set, comm=WORLD)
+    problem = Problem(
+        case.read_mesh(WORLD),
+        case.material,
+        case.conditions,
+        method=case.method,
+        petsc_options=case.petsc_options,
+    )
+    return case, problem
+
+
+def _run(options: argparse.Namespace) -> None:
+    """Solve a case, and write summary.json, history.csv and a field file for ParaView."""
+    case, problem = _read(options)
+    flags = {key: getattr(options, key) for key in ("output", "resume", "overwrite", "wall_time")}
+    keys = case.plan_options | {key: value for key, value in flags.items() if value is not None}
+    if options.refine:
+        report = str(problem.compare_refined(options.refine, **keys))
+    else:
+        report = describe_answers(problem.solve(**keys), Plan(**keys))
+    print(f"\n{report}\n\nResults are in {printable(str(keys['output']))}")
+
+
+def _check(options: argparse.Namespace) -> None:
+    """Validate a case, show how it was understood, and compile what it needs."""
+    case, problem = _read(options)
+    problem.steps(**case.plan_options)  # checks the options; nothing runs until it is iterated
+    print(describe_case(case, problem), end="\n\n")
+    problem.compile()
+    print("The case is valid, and its kernels are compiled.")
+
+
+def _plot(options: argparse.Namespace) -> None:
+    """Draw load_curve.png and deformed_body.png into a folder of results. Needs no display."""
+    for picture in on_root(WORLD, lambda: plot(options.directory)):
+        print(f"Drew {printable(str(picture))}")

@@ -1,0 +1,86 @@
+"""A case and its answers in words, for the command line."""
+
+from collections.abc import Callable, Iterator, Mapping, Sized
+from typing import Any
+
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.case import Case
+from cosserat_dolfinx.inputs.materials import Material
+from cosserat_dolfinx.inputs.mesh import Mesh, bounding_box
+from cosserat_dolfinx.inputs.plan import Plan
+from cosserat_dolfinx.problem import Problem
+from cosserat_dolfinx.results.text import columns, vector
+from cosserat_dolfinx.state import State
+
+type Rows = Iterator[tuple[str, str]]
+
+
+def describe_case(case: Case, problem: Problem) -> str:
+    """What a case asks for, as it was understood. Collective."""
+    return columns(_case_rows(case, problem))
+
+
+def describe_answers(state: State, plan: Plan) -> str:
+    """The energy, the probes and the reactions of a state. Collective."""
+    rows = [("load", f"{state.load:.6g}"), ("stored energy", f"{state.stored_energy:.6g}")]
+    for name, point in plan.probes.items():
+        fields = state.at(point)
+        rows.append((f"displacement at {name}", vector(fields.displacement)))
+        rows.append((f"rotation at {name}", vector(fields.rotation)))
+    for group in plan.reactions:
+        reaction = state.reaction(group)
+        rows.append((f"force on {group}", vector(reaction.force)))
+        rows.append((f"moment on {group}", vector(reaction.moment)))
+    return columns(rows)
+
+
+def _case_rows(case: Case, problem: Problem) -> Rows:
+    mesh, plan = problem.mesh, Plan(**case.plan_options)
+    cells, (low, high) = mesh.comm.allreduce(len(mesh.cells())), bounding_box(mesh)
+    order = mesh.domain.geometry.cmaps[0].degree
+    yield "mesh", f"{cells:,} cells of order {order}, from {vector(low)} to {vector(high)}"
+    yield from _section("surfaces", [_group(mesh, mesh.facets, n, "faces") for n in mesh.surfaces])
+    yield from _section("volumes", [_group(mesh, mesh.cells, n, "cells") for n in mesh.volumes])
+    yield from _section("material", _materials(case.material))
+    conditions = [f"{c}{_keys(c.describe(), ': ', 'type', 'on')}" for c in case.conditions]
+    yield from _section("conditions", conditions)
+    yield "method", _keys(problem.method.describe())
+    yield "unknowns", f"{problem.unknowns:,}"
+    yield "solve", _keys({"steps": plan.steps, "control": plan.control, "solver": plan.solver})
+    yield from _section("probes", [f"{name} at {vector(x)}" for name, x in plan.probes.items()])
+    yield from _section("reactions", [str(group) for group in plan.reactions])
+    yield "results", str(plan.output)
+
+
+def _section(title: str, lines: list[str]) -> Rows:
+    for number, line in enumerate(lines or ["none"]):
+        yield "" if number else title, line
+
+
+def _group(mesh: Mesh, members: Callable[[str], Sized], name: str, kind: str) -> str:
+    try:
+        return f"{name} ({mesh.comm.allreduce(len(members(name))):,} {kind})"
+    except InputError:
+        return f"{name} (cannot be used: empty, or not on the cells)"
+
+
+def _materials(material: Material | Mapping[str, Material]) -> list[str]:
+    """The moduli that decide how a material behaves, whatever convention stated it."""
+    regions = {"": material} if isinstance(material, Material) else material
+    return [
+        f"{region and region + ': '}{each.describe().get('model', 'quadratic')}, with μ = "
+        f"{each.shear_modulus:.6g}, μc = {each.couple_modulus:.6g}, l_b = {each.bending_length:.6g}"
+        for region, each in regions.items()
+    ]
+
+
+def _keys(stated: Mapping[str, Any], lead: str = "", *left_out: str) -> str:
+    shown = [f"{key} = {_value(value)}" for key, value in stated.items() if key not in left_out]
+    return lead + ", ".join(shown) if shown else ""
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        entries = [_value(entry) for entry in value[:8]] + ["..."] * (len(value) > 8)
+        return f"[{', '.join(entries)}]"
+    return f"{value:.6g}" if isinstance(value, float) else str(value).lower()

@@ -1,0 +1,127 @@
+"""What all conditions share: a group, and values that follow the load factor."""
+
+import inspect
+import itertools
+from collections.abc import Callable
+from dataclasses import KW_ONLY
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import PlainValidator
+
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs import validation as read
+from cosserat_dolfinx.inputs.validation import Input, validated
+
+Array = NDArray[np.float64]
+Field = Callable[[Array, float], ArrayLike]
+
+MOST_TABLE_ROWS = 10_000
+
+
+def or_function[T](constant: read.Reader[T]) -> read.Reader[T | Field]:
+    """Make a reader that also takes a function f(x, load)."""
+
+    def read_value(value: Any) -> T | Field:
+        if not callable(value):
+            return constant(value)
+        try:
+            inspect.signature(value).bind("x", "load")
+        except TypeError:
+            raise ValueError("use a function of two arguments, f(x, load)") from None
+        except ValueError:  # a compiled function may not tell its signature
+            pass
+        function: Field = value
+        return function
+
+    return read_value
+
+
+def _table(value: Any) -> tuple[tuple[float, ...], ...]:
+    row = read.list_of(read.real, 2, 2, "numbers, a load and its factor")
+    rows = read.list_of(row, 2, MOST_TABLE_ROWS, "rows [load, factor]")(value)
+    if rows[0][0] > 0:
+        raise ValueError("a run starts at load 0, so begin with a row such as [0, 0]")
+    for (load, _), (following, _) in itertools.pairwise(rows):
+        if following <= load:
+            raise ValueError(
+                f"the loads must rise, and {following:g} follows {load:g}. To unload, lower the "
+                "factor: [[0, 0], [0.5, 1], [1, 0]]"
+            )
+    return rows
+
+
+ScalarValue = Annotated[float | Field, PlainValidator(or_function(read.real))]
+VectorValue = Annotated[tuple[float, ...] | Field, PlainValidator(or_function(read.vector))]
+Table = Annotated[tuple[tuple[float, ...], ...] | None, PlainValidator(read.optional(_table))]
+
+
+@validated
+class Condition(Input):
+    """A support or a load on one group of the mesh, given by its name or number."""
+
+    title = "condition"
+
+    on: Annotated[str | int | None, PlainValidator(read.group)]
+
+    def __str__(self) -> str:
+        return f"{self.title} on {'the whole body' if self.on is None else read.shown(self.on)}"
+
+    def describe(self) -> dict[str, Any]:
+        """What was stated, as plain JSON with the keys of a case file."""
+        stated = {key: value for key, value in super().describe().items() if value is not None}
+        return {"type": self.title, **stated}
+
+
+@validated
+class Ramped(Condition):
+    """A condition with values. They grow with the load factor, or as its `table` says."""
+
+    _: KW_ONLY
+    table: Table = None
+
+    def factor(self, load: float) -> float:
+        """The share of its values that the condition applies at a load."""
+        if self.table is None:
+            return load
+        return float(np.interp(load, *np.transpose(self.table)))
+
+    def _evaluate(self, key: str, x: Array, load: float, width: int) -> Array:
+        """The value of a key at the points x, as an (n, width) array."""
+        value, factor = getattr(self, key), self.factor(load)
+        values = np.empty((len(x), width))
+        if not callable(value):
+            values[:] = np.multiply(factor, value)
+        elif len(x):  # a rank without points must not trouble the user's function
+            culprit = f"{self}: {key} = {read.shown(value)}, at load {load:g},"
+            values[:] = _call(value, x, factor, width, culprit)
+        return values
+
+
+def _call(function: Field, x: Array, load: float, width: int, culprit: str) -> Array:
+    """Call a user's function on a copy of the points, and check what it returns."""
+    try:
+        returned = function(np.array(x), load)
+        values = np.asarray(returned)
+    except Exception as error:
+        raise InputError(
+            f"{culprit} raised {type(error).__name__}: {error}. It gets x, an (n, 3) array with "
+            f"one point a row, and the load factor, and returns an (n, {width}) array."
+        ) from error
+    if values.dtype.kind not in "iuf":
+        raise InputError(f"{culprit} returned {read.shown(returned)}. Return real numbers.")
+    if width == 1 and values.ndim == 1:
+        values = values[:, None]
+    try:
+        values = np.broadcast_to(values, (len(x), width))
+    except ValueError:
+        raise InputError(
+            f"{culprit} returned the shape {np.shape(returned)} for {len(x)} points. Return "
+            f"({len(x)}, {width}), one row a point, as numpy.column_stack makes it."
+        ) from None
+    finite = np.isfinite(values).all(axis=1)
+    if not finite.all():
+        point = ", ".join(f"{coordinate:g}" for coordinate in x[np.argmin(finite)])
+        raise InputError(f"{culprit} is not finite at the point ({point}). Return finite numbers.")
+    return values

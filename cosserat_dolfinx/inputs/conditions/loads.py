@@ -1,0 +1,124 @@
+"""Loads: forces and couples on surface groups and in the volume."""
+
+from dataclasses import KW_ONLY
+from typing import Annotated
+
+from pydantic import PlainValidator
+
+from cosserat_dolfinx.inputs import validation as read
+from cosserat_dolfinx.inputs.validation import Flag, validated
+
+from .base import Array, Ramped, ScalarValue, VectorValue
+
+Region = Annotated[str | int | None, PlainValidator(read.optional(read.group))]
+
+
+class Load(Ramped):
+    """A condition that applies forces or couples."""
+
+    @property
+    def kind(self) -> str:
+        """How the load does work.
+
+        One of "traction", "follower", "pressure", "couple_traction", "body_force", "body_couple".
+        """
+        return self.title
+
+    def density(self, x: Array, load: float, measure: float) -> Array:
+        """The load per area or volume, (n, 3), at the points x of a group of that `measure`."""
+        return self._evaluate("value", x, load, 3)
+
+
+@validated
+class Traction(Load):
+    """A force per reference area: fixed in space, or as a `follower` carried along as F t."""
+
+    title = "traction"
+
+    _: KW_ONLY
+    value: VectorValue
+    follower: Flag = False
+
+    @property
+    def kind(self) -> str:
+        return "follower" if self.follower else "traction"
+
+
+@validated
+class CoupleTraction(Load):
+    """A couple per reference area, fixed in space."""
+
+    title = "couple_traction"
+
+    _: KW_ONLY
+    value: VectorValue
+
+
+@validated
+class Pressure(Load):
+    """A pressure on the deformed surface. A positive one pushes inward."""
+
+    title = "pressure"
+
+    _: KW_ONLY
+    value: ScalarValue
+
+    def density(self, x: Array, load: float, measure: float) -> Array:
+        """The pressure, (n, 1)."""
+        return self._evaluate("value", x, load, 1)
+
+
+@validated
+class Force(Load):
+    """A `total` force, fixed in space and spread evenly over the reference area."""
+
+    title = "force"
+
+    _: KW_ONLY
+    total: VectorValue
+
+    @property
+    def kind(self) -> str:
+        return "traction"
+
+    def density(self, x: Array, load: float, measure: float) -> Array:
+        return self._evaluate("total", x, load, 3) / measure
+
+
+@validated
+class Moment(Load):
+    """A `total` moment, fixed in space and spread evenly as a couple traction."""
+
+    title = "moment"
+
+    _: KW_ONLY
+    total: VectorValue
+
+    @property
+    def kind(self) -> str:
+        return "couple_traction"
+
+    def density(self, x: Array, load: float, measure: float) -> Array:
+        return self._evaluate("total", x, load, 3) / measure
+
+
+@validated
+class BodyForce(Load):
+    """A force per reference volume, on a volume group or on the whole body."""
+
+    title = "body_force"
+
+    on: Region = None
+    _: KW_ONLY
+    value: VectorValue
+
+
+@validated
+class BodyCouple(Load):
+    """A couple per reference volume, fixed in space, on a volume group or on the whole body."""
+
+    title = "body_couple"
+
+    on: Region = None
+    _: KW_ONLY
+    value: VectorValue

@@ -1,0 +1,147 @@
+"""Supports: prescribed displacements and rotations on surface groups."""
+
+import math
+from dataclasses import KW_ONLY
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator
+
+from cosserat_dolfinx.inputs import validation as read
+from cosserat_dolfinx.inputs.validation import Real, Vector, validated
+
+from .base import Array, Condition, Field, Ramped, or_function
+
+
+def _axis(value: Any) -> tuple[float, ...]:
+    if not any(axis := read.vector(value)):
+        raise ValueError("use a direction that is not zero, such as [0, 0, 1]")
+    return axis
+
+
+Axis = Annotated[tuple[float, ...] | None, PlainValidator(read.optional(_axis))]
+Component = Annotated[float | Field | None, PlainValidator(read.optional(or_function(read.real)))]
+Components = Annotated[
+    tuple[float, ...] | Field | None, PlainValidator(read.optional(or_function(read.vector)))
+]
+
+
+class Support(Condition):
+    """A condition that prescribes motion. Points x are (n, 3) arrays in the reference body."""
+
+    def held_displacement(self, x: Array, load: float) -> tuple[Array, Array] | None:
+        """Directions (k, 3) and values (n, k) such that u · direction = value, if any are held."""
+        return None
+
+    def held_rotation(self, x: Array, load: float) -> Array | None:
+        """Rotation vectors (n, 3), not wrapped at π, if the rotation is held."""
+        return None
+
+
+@validated
+class Clamp(Support):
+    """Hold the displacement and the rotation at zero."""
+
+    title = "clamp"
+
+    def held_displacement(self, x: Array, load: float) -> tuple[Array, Array]:
+        return np.eye(3), np.zeros((len(x), 3))
+
+    def held_rotation(self, x: Array, load: float) -> Array:
+        return np.zeros((len(x), 3))
+
+
+@validated
+class Symmetry(Support):
+    """A mirror plane, found from the mesh: no normal displacement, no turn about in-plane axes."""
+
+    title = "symmetry"
+
+
+@validated
+class Displacement(Ramped, Support):
+    """Prescribe any of the components `x`, `y` and `z`, or all three as `value`."""
+
+    title = "displacement"
+
+    _: KW_ONLY
+    x: Component = None
+    y: Component = None
+    z: Component = None
+    value: Components = None
+
+    def __post_init__(self) -> None:
+        if (self.value is not None) == bool(self._axes):
+            raise ValueError("give either some of x, y and z, or all three as value")
+
+    @property
+    def _axes(self) -> list[int]:
+        return [axis for axis, key in enumerate("xyz") if getattr(self, key) is not None]
+
+    def held_displacement(self, x: Array, load: float) -> tuple[Array, Array]:
+        if self.value is not None:
+            return np.eye(3), self._evaluate("value", x, load, 3)
+        columns = [self._evaluate("xyz"[axis], x, load, 1) for axis in self._axes]
+        return np.eye(3)[self._axes], np.hstack(columns)
+
+
+@validated
+class Rotation(Ramped, Support):
+    """Prescribe the rotation: an `angle` in radians about an `axis`, or a rotation `vector`."""
+
+    title = "rotation"
+
+    _: KW_ONLY
+    angle: Annotated[float | None, PlainValidator(read.optional(read.real))] = None
+    axis: Axis = None
+    vector: Components = None
+
+    def __post_init__(self) -> None:
+        by_angle = self.angle is not None
+        if by_angle == (self.vector is not None) or (self.axis and not by_angle):
+            raise ValueError("give either angle with its axis (angle = 0 needs none), or vector")
+        _require_axis(self.angle, self.axis)
+
+    def held_rotation(self, x: Array, load: float) -> Array:
+        if self.angle is None:
+            return self._evaluate("vector", x, load, 3)
+        return np.tile(self.factor(load) * self.angle * _unit(self.axis), (len(x), 1))
+
+
+@validated
+class RigidMotion(Ramped, Support):
+    """Move a face like a rigid grip: turn it about an `axis` through `centre`, then translate it.
+
+    The angle, in radians, and the translation grow with the load, so the points follow the arc.
+    """
+
+    title = "rigid_motion"
+
+    _: KW_ONLY
+    axis: Axis = None
+    angle: Real = 0.0
+    centre: Vector = (0.0, 0.0, 0.0)
+    translation: Vector = (0.0, 0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        _require_axis(self.angle, self.axis)
+
+    def held_displacement(self, x: Array, load: float) -> tuple[Array, Array]:
+        factor, axis = self.factor(load), _unit(self.axis)
+        angle = factor * self.angle
+        tangent = np.cross(axis, x - np.array(self.centre))
+        # Rodrigues' formula, with 1 − cos written so that tiny angles do not cancel.
+        turn = math.sin(angle) * tangent + 2 * math.sin(angle / 2) ** 2 * np.cross(axis, tangent)
+        return np.eye(3), turn + factor * np.array(self.translation)
+
+    def held_rotation(self, x: Array, load: float) -> Array:
+        return np.tile(self.factor(load) * self.angle * _unit(self.axis), (len(x), 1))
+
+
+def _require_axis(angle: float | None, axis: tuple[float, ...] | None) -> None:
+    if angle and axis is None:
+        raise ValueError(f"angle = {angle:g} needs an axis, such as axis = [0, 0, 1]")
+
+
+def _unit(axis: tuple[float, ...] | None) -> Array:
+    return np.zeros(3) if axis is None else np.array(axis) / math.hypot(*axis)

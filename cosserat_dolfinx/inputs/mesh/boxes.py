@@ -1,0 +1,203 @@
+"""Structured meshes of a box, or of any shape that a box can be mapped to."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from itertools import permutations, product
+from typing import Any, Literal
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from cosserat_dolfinx.errors import InputError, did_you_mean
+
+from .checked import CheckedMesh, check
+from .distributed import Mesh, distribute
+from .raw import (
+    FACET_VERTICES,
+    Indices,
+    RawGroup,
+    RawMesh,
+    Reals,
+    check_cell_count,
+    check_order,
+    from_gmsh_order,
+)
+
+_CELLS_PER_BOX = {"kuhn": 6, "mirrored": 6, "crossed": 24}
+_SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
+_GROUPS = (*_SIDES, "body")
+
+
+def box(
+    size: Sequence[float],
+    cells: Sequence[int],
+    *,
+    origin: Sequence[float] = (0, 0, 0),
+    pattern: Literal["kuhn", "mirrored", "crossed"] = "kuhn",
+    mapping: Callable[[Reals], ArrayLike] | None = None,
+    order: int | None = None,
+    names: Mapping[str, str] | None = None,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> Mesh:
+    """Mesh a box, with surfaces xmin, xmax, ymin, ymax, zmin and zmax, and the volume body.
+
+    Args:
+        size: The lengths of its sides.
+        cells: The number of small boxes along each side.
+        origin: Its lowest corner.
+        pattern: How a small box is cut. "kuhn" is six tetrahedra round its diagonal, "mirrored" is
+            that reflected in every grid plane, and "crossed" is 24 round its centre.
+        mapping: Takes points of the box, shape (n, 3), and returns where they go.
+        order: The degree of the geometry. The default is 2 with a mapping, and 1 without.
+        names: New names for groups, such as {"xmin": "root"}. Sides may share a name.
+        comm: The ranks that share the mesh.
+    """
+    lengths, corner = _three("size", size), _three("origin", origin)
+    counts = _three("cells", cells)
+    if np.any(lengths <= 0):
+        raise InputError(f"The box's size must be positive, not {size!r}.")
+    if np.any(counts < 1) or np.any(counts % 1):
+        raise InputError(f"The box's cells must be whole numbers from 1 up, not {cells!r}.")
+    grid = [int(count) for count in counts]
+    cut = str(pattern).lower()
+    if cut not in _CELLS_PER_BOX:
+        raise InputError(
+            f'No pattern "{pattern}".{did_you_mean(cut, _CELLS_PER_BOX)} '
+            f"The patterns are: {', '.join(_CELLS_PER_BOX)}."
+        )
+    if mapping is not None and not callable(mapping):
+        raise InputError(f"The mapping must be a function of points, not {mapping!r}.")
+    check_order(order)
+    check_cell_count(_CELLS_PER_BOX[cut] * math.prod(grid))
+    group_names = _group_names({} if names is None else names)
+
+    def build(grid: list[int]) -> CheckedMesh:
+        check_cell_count(_CELLS_PER_BOX[cut] * math.prod(grid))
+        unit = _unit_box(grid, cut, order or (1 if mapping is None else 2), group_names)
+        points = corner + lengths * unit.points
+        return check(replace(unit, points=points if mapping is None else _mapped(mapping, points)))
+
+    def mesh(grid: list[int]) -> Mesh:
+        return distribute(comm, partial(build, grid), partial(mesh, [2 * n for n in grid]))
+
+    return mesh(grid)
+
+
+def _three(name: str, given: Any) -> Reals:
+    try:
+        values = np.asarray(given, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        values = np.empty(0)
+    if values.shape != (3,) or not np.isfinite(values).all():
+        raise InputError(f"The box's {name} must be three finite numbers, not {given!r}.")
+    return values
+
+
+def _group_names(names: Mapping[str, str]) -> list[str]:
+    if not isinstance(names, Mapping) or not all(isinstance(n, str) and n for n in names.values()):
+        raise InputError(f'names maps old names to new, as in {{"xmin": "root"}}; it is {names!r}.')
+    for old in names:
+        if old not in _GROUPS:
+            raise InputError(
+                f'No group "{old}" to rename.{did_you_mean(str(old), _GROUPS)} '
+                f"A box has: {', '.join(_GROUPS)}."
+            )
+    return [names.get(name, name) for name in _GROUPS]
+
+
+def _mapped(mapping: Callable[[Reals], ArrayLike], points: Reals) -> Reals:
+    try:
+        moved = np.asarray(mapping(points), dtype=np.float64)
+    except Exception as error:  # It runs on one rank, and the others must hear of it.
+        raise InputError(
+            f"The mapping failed on points of shape {points.shape}: {error!r}"
+        ) from error
+    if moved.shape != points.shape:
+        raise InputError(
+            f"The mapping must return one row for each point, shape {points.shape}, not "
+            f"{moved.shape}. Use np.column_stack([x, y, z])."
+        )
+    if not np.isfinite(moved).all():
+        place = points[np.isfinite(moved).all(axis=1).argmin()]
+        raise InputError("The mapping is not finite at ({:g}, {:g}, {:g}).".format(*place))
+    return moved
+
+
+def _vertices(grid: list[int], pattern: str) -> Indices:
+    """Return every cell's vertices on a grid of half steps, which holds the boxes' centres too."""
+    axes = np.eye(3, dtype=np.int64)
+    if pattern == "crossed":
+        shapes = [
+            1 + np.array([0 * a, s * a, s * a + t * b - c, s * a + t * b + c])
+            for (a, b, c), s, t in product(permutations(axes), (-1, 1), (-1, 1))
+        ]
+    else:
+        shapes = [2 * np.array([0 * a, a, a + b, a + b + c]) for a, b, c in permutations(axes)]
+    boxes = np.indices(grid).reshape(3, -1).T[:, None, None]
+    within = np.array(shapes)
+    if pattern == "mirrored":
+        within = np.where(boxes % 2, 2 - within, within)
+    return (2 * boxes + within).reshape(-1, 4, 3)
+
+
+def _unit_box(grid: list[int], pattern: str, order: int, names: list[str]) -> RawMesh:
+    half_steps = 2 * np.array(grid)
+    codes = np.ravel_multi_index(tuple(_vertices(grid, pattern).T), tuple(half_steps + 1)).T
+    used, inverse = np.unique(codes, return_inverse=True)
+    steps = np.column_stack(np.unravel_index(used, tuple(half_steps + 1)))
+    cells: Indices = inverse.reshape(-1, 4)
+    faces = cells[:, FACET_VERTICES].reshape(-1, 3)
+    groups = [RawGroup(3, len(_GROUPS), names[-1], np.arange(len(cells)))]
+    for side, (axis, end) in enumerate(product(range(3), (0, 1))):
+        on_side = steps[:, axis] == end * half_steps[axis]
+        groups.append(RawGroup(2, side + 1, names[side], faces[on_side[faces].all(axis=1)]))
+    points, cells, vertex_index = _through_gmsh(steps.astype(np.float64), cells, order)
+    groups[1:] = [replace(group, members=vertex_index[group.members]) for group in groups[1:]]
+    return RawMesh(points / half_steps, cells, tuple(groups))
+
+
+def _through_gmsh(points: Reals, cells: Indices, order: int) -> tuple[Reals, Indices, Indices]:
+    """Let gmsh add the nodes of `order`. Return points, cells, and each old point's new index."""
+    with _own_model() as model:
+        volume = model.addDiscreteEntity(3)
+        model.mesh.addNodes(3, volume, np.arange(1, len(points) + 1), points.ravel())
+        model.mesh.addElementsByType(volume, 4, [], (cells + 1).ravel())
+        model.mesh.setOrder(order)
+        tags, coordinates, _ = model.mesh.getNodes()
+        nodes = model.mesh.getElements(3)[2][0]
+    index = np.empty(int(tags.max()) + 1, dtype=np.int64)
+    index[tags] = np.arange(len(tags))
+    raised = from_gmsh_order(index[nodes].reshape(len(cells), -1))
+    vertex_index = np.empty(len(points), dtype=np.int64)
+    vertex_index[cells] = raised[:, :4]
+    # Every node lies on a multiple of 1/order: rounding makes the sides exactly plane.
+    return np.rint(order * coordinates.reshape(-1, 3)) / order, raised, vertex_index
+
+
+@contextmanager
+def _own_model() -> Iterator[Any]:
+    """Give a quiet, empty gmsh model, and leave a user's own gmsh session as it was."""
+    import gmsh
+
+    started_here = not gmsh.isInitialized()
+    if started_here:
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+    options = {"General.Terminal": 0, "Mesh.SecondOrderIncomplete": 0, "Mesh.MeshOnlyVisible": 0}
+    saved = {name: gmsh.option.getNumber(name) for name in options}
+    current = gmsh.model.getCurrent()
+    for name, value in options.items():
+        gmsh.option.setNumber(name, value)
+    gmsh.model.add("cosserat_dolfinx.box")
+    try:
+        yield gmsh.model
+    finally:
+        gmsh.model.remove()
+        gmsh.model.setCurrent(current)
+        for name, value in saved.items():
+            gmsh.option.setNumber(name, value)
+        if started_here:
+            gmsh.finalize()

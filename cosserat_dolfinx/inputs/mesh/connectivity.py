@@ -1,0 +1,112 @@
+"""How cells meet: shared faces, the pieces that they form, and pieces that were never fused."""
+
+from itertools import chain
+
+import numpy as np
+from mpi4py import MPI
+
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.runtime.parallel import warn
+
+from .cell_shapes import describe_cells
+from .raw import Indices, RawMesh, Reals, label_rows, node_weights
+
+_FUSE = (
+    "Fuse them before meshing: `BooleanFragments{ Volume{:}; Delete; }{}` or `Coherence;` in a "
+    ".geo file, `gmsh.model.occ.fragment` in Python."
+)
+_TOUCHING = 1e-6  # the widest gap that counts as contact, over the cell's size
+
+
+def pair_faces(mesh: RawMesh, labels: Indices, first: Indices) -> tuple[Indices, Indices]:
+    """Return the two sides of each interior face, for cells with positive Jacobians.
+
+    `labels` and `first` number the rows of `mesh.faces()`, as `label_rows` does.
+    """
+    faces = mesh.faces()
+    other = np.flatnonzero(first[labels] != np.arange(len(labels)))
+    one = first[labels[other]]
+    # Cells on opposite sides of a face run round it in opposite senses.
+    rises = np.count_nonzero(faces < np.roll(faces, 1, axis=1), axis=1)
+    overlapping = (rises[one] == rises[other]) | (np.bincount(labels)[labels[one]] > 2)
+    if overlapping.any():
+        clashes = np.bincount(np.concatenate([one[overlapping], other[overlapping]]) // 4)
+        worst = describe_cells(mesh, clashes == clashes.max(), "inverted or overlapping")
+        raise InputError(
+            f"The mesh has {worst}: such a cell lies on the same side of a face as its "
+            "neighbour. Mesh it again, or put back the nodes that were moved."
+        )
+    node_sums = (mesh.cells @ (node_weights(mesh.degree) == 0)).ravel()
+    torn = node_sums[one] != node_sums[other]
+    if torn.any():
+        raise InputError(
+            f"Two cells share the corners of the face at {mesh.place_of(faces[one[torn][0]])}, "
+            "but not its other nodes. Merge duplicate nodes with gmsh's `Coherence Mesh;`."
+        )
+    return one, other
+
+
+def label_pieces(count: int, one: Indices, other: Indices) -> Indices:
+    """Number the connected pieces among `count` cells, of which `one[i]` joins `other[i]`.
+
+    SciPy can do this, but importing it takes longer than reading most meshes.
+    """
+    root = np.arange(count)
+    while len(one):
+        np.minimum.at(root, np.maximum(one, other), np.minimum(one, other))
+        while np.any(root[root] != root):
+            root = root[root]
+        apart = root[one] != root[other]
+        one, other = root[one[apart]], root[other[apart]]
+    return np.unique(root, return_inverse=True)[1]
+
+
+def refuse_unfused(mesh: RawMesh, pieces: Indices, boundary: Indices) -> None:
+    """Refuse pieces that touch or overlap, and warn of a cut within a piece."""
+    triangles = mesh.faces()[boundary]
+    corners = mesh.points[triangles]
+    if pieces.max() > 0:
+        # Meshes need not match where they touch, so look for one's surface in the other's cells.
+        weights = np.vstack([np.full(3, 1 / 3), 0.01 + 0.97 * np.eye(3)])
+        samples = (weights @ corners).reshape(-1, 3)
+        owners = np.repeat(pieces[boundary // 4], len(weights))
+        touching = _inside_another_piece(mesh, pieces, samples, owners) // len(weights)
+        if len(touching):
+            raise InputError(
+                f"Two volumes touch or overlap at {mesh.place_of(triangles[touching[0]])} but "
+                f"were never fused, so they would float free of each other. {_FUSE}"
+            )
+    centres = corners.mean(axis=1) - corners.min(axis=(0, 1))
+    rounded = np.rint(centres / centres.max() * 2**28).astype(np.int64)
+    labels, _ = label_rows(rounded + 2**29 * np.arange(3))  # The offsets tell x, y and z apart.
+    doubled = np.bincount(labels)[labels] > 1
+    if doubled.any():
+        warn(
+            MPI.COMM_SELF,
+            f"The mesh is cut at {mesh.place_of(triangles[doubled.argmax()])}: its cells meet "
+            f"there but share no face, and will open like a crack. If that is not meant: {_FUSE}",
+        )
+
+
+def _inside_another_piece(
+    mesh: RawMesh, pieces: Indices, samples: Reals, owners: Indices
+) -> Indices:
+    """Return some of the samples that lie in a cell of another piece, if any do."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(samples)
+    for chunk in np.array_split(np.arange(len(pieces)), 1 + len(pieces) // 5000):
+        vertices = mesh.points[mesh.cells[chunk, :4]]
+        centres = vertices.mean(axis=1)
+        radii = np.linalg.norm(vertices - centres[:, None], axis=2).max(axis=1)
+        near = tree.query_ball_point(centres, 1.001 * radii)
+        cell = np.repeat(np.arange(len(chunk)), [len(found) for found in near])
+        sample = np.fromiter(chain.from_iterable(near), dtype=np.int64)
+        foreign = owners[sample] != pieces[chunk[cell]]
+        cell, sample = cell[foreign], sample[foreign]
+        to_reference = np.linalg.pinv(vertices[:, 1:] - vertices[:, :1])
+        local = np.einsum("ni,nij->nj", samples[sample] - vertices[cell, 0], to_reference[cell])
+        inside = (local.min(axis=1) > -_TOUCHING) & (local.sum(axis=1) < 1 + _TOUCHING)
+        if inside.any():
+            return sample[inside]
+    return np.empty(0, dtype=np.int64)

@@ -1,0 +1,169 @@
+"""The mesh that the solver uses: a DOLFINx mesh, spread over the ranks, with its groups."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.runtime.parallel import shared_errors
+
+from .checked import CheckedMesh, check
+from .gathering import Tags, gather
+from .groups import Group, labels, select
+from .raw import Indices, RawMesh, node_weights
+from .subdivision import split
+
+# Graph partitioners fail, or leave ranks empty, when there are only a few cells to a rank.
+_CELLS_TO_PARTITION = 16
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh:
+    """Tetrahedra with named surfaces and volumes, from `read_mesh`, `box` or `from_dolfinx`.
+
+    `domain` is the DOLFINx mesh. It has no ghost cells, its Jacobians are positive, and neither its
+    original cell indices nor the order of a cell's vertices depend on the number of ranks.
+    """
+
+    domain: dolfinx.mesh.Mesh
+    comm: MPI.Comm
+    _groups: tuple[Group, ...]
+    _bodies: tuple[int, NDArray[np.int32]]
+    _fingerprint: str
+    _refine: Callable[[], "Mesh"]
+
+    @classmethod
+    def from_dolfinx(
+        cls,
+        domain: dolfinx.mesh.Mesh,
+        *,
+        facet_tags: Tags = None,
+        cell_tags: Tags = None,
+        names: Mapping[str, int | tuple[int, int]] | None = None,
+    ) -> "Mesh":
+        """Check and copy a DOLFINx mesh. Each tag value becomes a group.
+
+        `names` maps a name to a tag, or to (dimension, tag) where facets and cells share a tag.
+        """
+        if not isinstance(domain, dolfinx.mesh.Mesh):
+            raise InputError(f"A DOLFINx mesh is needed, not a {type(domain).__name__}.")
+        if not isinstance(names, Mapping | None):
+            raise InputError(f'names maps names to tags, as in {{"root": 1}}; it is {names!r}.')
+        comm = _lasting(domain.comm)
+        with shared_errors(comm):
+            raw = gather(domain, facet_tags, cell_tags, names or {})
+            checked = check(raw) if raw else None
+        return _spread(comm, checked, None)
+
+    @property
+    def surfaces(self) -> tuple[str, ...]:
+        """The names of the surface groups. One with no name is listed by its number."""
+        return labels(self._groups, 2)
+
+    @property
+    def volumes(self) -> tuple[str, ...]:
+        """The names of the volume groups. One with no name is listed by its number."""
+        return labels(self._groups, 3)
+
+    def facets(self, group: str | int) -> NDArray[np.int32]:
+        """Return rows of (owned cell, local facet). Each facet is on exactly one rank, once."""
+        return np.column_stack(np.divmod(select(self._groups, group, 2), 4)).astype(np.int32)
+
+    def cells(self, group: str | int | None = None) -> NDArray[np.int32]:
+        """Return the owned cells of a volume, or of the whole body."""
+        if group is None:
+            return np.arange(self.domain.topology.index_map(3).size_local, dtype=np.int32)
+        return select(self._groups, group, 3).astype(np.int32)
+
+    def bodies(self) -> tuple[int, NDArray[np.int32]]:
+        """Return the number of pieces that shared faces hold together, and each owned cell's."""
+        return self._bodies[0], self._bodies[1].copy()
+
+    def fingerprint(self) -> str:
+        """Return a text that identifies the points and cells, on any number of ranks."""
+        return self._fingerprint
+
+    def refined(self) -> "Mesh":
+        """Return a mesh with the same groups and with cells of half the size.
+
+        A box or a .geo script is meshed again. In any other mesh each cell is split in eight.
+        """
+        return self._refine()
+
+    def __repr__(self) -> str:
+        count = self.domain.topology.index_map(3).size_global
+        return f"Mesh({count} cells, surfaces={self.surfaces}, volumes={self.volumes})"
+
+
+def bounding_box(mesh: Mesh) -> NDArray[np.float64]:
+    """Return the lowest and the highest corner of the box round all nodes."""
+    x = np.asarray(mesh.domain.geometry.x)
+    corners = mesh.comm.allgather([x.min(axis=0, initial=np.inf), x.max(axis=0, initial=-np.inf)])
+    return np.array([np.min(corners, axis=0)[0], np.max(corners, axis=0)[1]])
+
+
+def distribute(
+    comm: MPI.Comm, build: Callable[[], CheckedMesh], refine: Callable[[], Mesh] | None = None
+) -> Mesh:
+    """Build a mesh on rank 0 and spread it. Without `refine`, refining will split its cells."""
+    with shared_errors(comm):
+        checked = build() if comm.rank == 0 else None
+    return _spread(comm, checked, refine)
+
+
+def _lasting(comm: MPI.Comm) -> MPI.Comm:
+    """Return a communicator of the same ranks: DOLFINx frees a mesh's own along with the mesh."""
+    for standard in (MPI.COMM_WORLD, MPI.COMM_SELF):
+        if comm.Compare(standard) in (MPI.IDENT, MPI.CONGRUENT):
+            return standard
+    return comm.Dup()
+
+
+def _spread(comm: MPI.Comm, checked: CheckedMesh | None, refine: Callable[[], Mesh] | None) -> Mesh:
+    degree, groups, pieces, fingerprint = comm.bcast(
+        checked and (checked.raw.degree, checked.groups, checked.pieces, checked.fingerprint)
+    )
+    no_cells = np.empty((0, len(node_weights(degree))), dtype=np.int64)
+    raw = checked.raw if checked else RawMesh(np.empty((0, 3)), no_cells, ())
+    domain = _create_domain(comm, raw, len(pieces))
+    originals = np.asarray(domain.topology.original_cell_index, dtype=np.int64)
+    local_cell = np.full(len(pieces), -1)
+    local_cell[originals] = np.arange(len(originals))
+    return Mesh(
+        domain,
+        comm,
+        tuple(_owned_part(group, local_cell) for group in groups),
+        (int(pieces.max()) + 1, pieces[originals].astype(np.int32)),
+        fingerprint,
+        refine or (lambda: distribute(comm, lambda: check(split(raw)))),
+    )
+
+
+def _owned_part(group: Group, local_cell: Indices) -> Group:
+    per_cell = 4 if group.dim == 2 else 1
+    cells, facets = np.divmod(group.members, per_cell)
+    members = per_cell * local_cell[cells] + facets
+    return replace(group, members=members[members >= 0])
+
+
+def _create_domain(comm: MPI.Comm, raw: RawMesh, cell_count: int) -> dolfinx.mesh.Mesh:
+    variant = basix.LagrangeVariant.equispaced if raw.degree > 2 else basix.LagrangeVariant.unset
+    element = basix.ufl.element(
+        "Lagrange", "tetrahedron", raw.degree, shape=(3,), lagrange_variant=variant
+    )
+
+    def deal_in_order(*_: object) -> object:
+        ranks = np.arange(len(raw.cells)) * comm.size // cell_count
+        return dolfinx.graph.adjacencylist(ranks.astype(np.int32).reshape(-1, 1))._cpp_object
+
+    few = comm.size > 1 and cell_count < _CELLS_TO_PARTITION * comm.size
+    cells = np.asarray(raw.cells, dtype=np.int64)
+    return dolfinx.mesh.create_mesh(
+        comm, cells, ufl.Mesh(element), raw.points, deal_in_order if few else None
+    )

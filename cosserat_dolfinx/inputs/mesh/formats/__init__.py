@@ -1,0 +1,1 @@
+"""Mesh files and scripts, each read into a `RawMesh`."""

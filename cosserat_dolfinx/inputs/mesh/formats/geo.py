@@ -1,0 +1,137 @@
+"""Mesh a .geo script, in a process of its own.
+
+A script sets global options, and can end or crash the process that runs it. Kept apart, it leaves
+the user's gmsh session and signal handlers alone, and Ctrl-C stops it.
+"""
+
+import codecs
+import json
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+from typing import cast
+
+from cosserat_dolfinx.errors import InputError, did_you_mean
+from cosserat_dolfinx.inputs.mesh.raw import MAX_CELLS
+
+_COMMENT_OR_STRING = re.compile(r'"[^"]*"|\'[^\']*\'|//[^\n]*|/\*.*?\*/', re.DOTALL)
+_RUNS_A_PROGRAM = re.compile(r"\b(System|SystemCall|NonBlockingSystemCall|OnelabRun)\b")
+_IGNORES_SIZE = re.compile(r"\b(Layers|Transfinite|RefineMesh)\b")
+
+
+@dataclass(frozen=True)
+class Script:
+    """A .geo file with the choices that decide its mesh."""
+
+    path: Path
+    parameters: Mapping[str, float]
+    size: float | None
+    order: int | None
+    refinements: int = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.parameters, Mapping):
+            raise InputError(f"The parameters must map names to numbers, not {self.parameters!r}.")
+        object.__setattr__(self, "parameters", dict(self.parameters))
+        for name, value in self.parameters.items():
+            if not _is_finite(value):
+                raise InputError(f'The parameter "{name}" must be a finite number, not {value!r}.')
+        if self.size is not None and "size" in self.parameters:
+            raise InputError("The mesh size is given twice. Keep either size or parameters.size.")
+        size = self.parameters.get("size", self.size)
+        if size is not None and not (_is_finite(size) and size > 0):
+            raise InputError(f"The mesh size must be a positive number, not {size!r}.")
+
+    def finer(self) -> "Script":
+        """Return the script with cells of half the size."""
+        return replace(self, refinements=self.refinements + 1)
+
+    def mesh(self) -> bytes:
+        """Run gmsh, and return the content of the .msh file that it writes."""
+        code = _code(self.path, set())
+        if call := _RUNS_A_PROGRAM.search(code):
+            raise InputError(
+                f"The script runs another program with {call[0]}. Remove that command, or run "
+                "gmsh yourself and give the .msh file."
+            )
+        parameters, size = self._settings(_declared_parameters(code))
+        splits = self.refinements if _IGNORES_SIZE.search(code) else 0
+        with tempfile.TemporaryDirectory() as folder:
+            output, error = Path(folder, "mesh.msh"), Path(folder, "error.txt")
+            job = {
+                "script": str(self.path),
+                "parameters": parameters,
+                "size": size,
+                "order": self.order and int(self.order),
+                "halvings": self.refinements - splits,
+                "splits": splits,
+                "most_cells": MAX_CELLS,
+                "output": str(output),
+                "error": str(error),
+            }
+            worker = [sys.executable, "-P", str(Path(__file__).with_name("geo_worker.py"))]
+            run = subprocess.run(worker, input=json.dumps(job).encode(), capture_output=True)
+            if error.exists():
+                raise InputError(error.read_text("utf-8"))
+            if run.returncode or not output.exists():
+                raise _stopped_early(run)
+            return output.read_bytes()
+
+    def _settings(self, declared: list[str]) -> tuple[dict[str, float], float | None]:
+        """Return the parameters to set, and the size if it is not one of them."""
+        for name in self.parameters:
+            if name not in declared:
+                advice = (
+                    f"This script has: {', '.join(declared)}."
+                    if declared
+                    else f"This script has none: declare it with DefineConstant[ {name} = ... ];"
+                )
+                raise InputError(
+                    f'No parameter "{name}".{did_you_mean(str(name), declared)} {advice}'
+                )
+        parameters = {name: float(value) for name, value in self.parameters.items()}
+        if self.size is None:
+            return parameters, None
+        if "size" in declared:
+            return parameters | {"size": float(self.size)}, None
+        return parameters, float(self.size)
+
+
+def _stopped_early(run: subprocess.CompletedProcess[bytes]) -> InputError:
+    if run.returncode == 0:
+        return InputError("The script ends gmsh before it has a mesh. Remove any Exit command.")
+    last_line = run.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+    return InputError(
+        f"gmsh crashed on the script ({last_line or f'status {run.returncode}'}). "
+        "Try it in gmsh itself, or with another size."
+    )
+
+
+def _is_finite(value: object) -> bool:
+    return isinstance(value, Real) and bool(abs(cast(float, value)) < 1e300)
+
+
+def _code(path: Path, seen: set[Path]) -> str:
+    """Return the text of a script and of those that it includes, less comments and strings."""
+    seen.add(path.resolve())
+    text = path.read_bytes().removeprefix(codecs.BOM_UTF8).decode(errors="replace")
+    text = _COMMENT_OR_STRING.sub(lambda found: " " if found[0][0] == "/" else found[0], text)
+    code = _COMMENT_OR_STRING.sub('""', text)
+    for name in re.findall(r'\b(?:Include|Merge)\s*"([^"]+\.geo)"', text):
+        included = path.parent / name
+        if included.is_file() and included.resolve() not in seen:
+            code += "\n" + _code(included, seen)
+    return code
+
+
+def _declared_parameters(code: str) -> list[str]:
+    """List the names that a script defines only if they have no value yet."""
+    names = []
+    for block in re.findall(r"\bDefineConstant\s*\[([^;]*)\]\s*;", code):
+        names += re.findall(r"(?:^|,)\s*([A-Za-z_]\w*)\s*=(?!=)", block)
+    return list(dict.fromkeys(names + re.findall(r"\bExists\s*\(\s*(\w+)\s*\)", code)))

@@ -1,0 +1,146 @@
+"""Collect a user's DOLFINx mesh and its tags as plain arrays."""
+
+from collections.abc import Mapping
+
+import basix
+import dolfinx
+import numpy as np
+
+from cosserat_dolfinx.errors import InputError
+
+from .raw import (
+    FACET_VERTICES,
+    Indices,
+    RawGroup,
+    RawMesh,
+    check_cell_count,
+    is_whole,
+    shape_functions,
+)
+
+type Tags = dolfinx.mesh.MeshTags | None
+
+
+def gather(
+    domain: dolfinx.mesh.Mesh, facet_tags: Tags, cell_tags: Tags, names: Mapping[str, object]
+) -> RawMesh | None:
+    """Return on rank 0 the whole mesh, in the order in which DOLFINx was given it."""
+    _refuse_unsuitable(domain, facet_tags, cell_tags)
+    topology, geometry = domain.topology, domain.geometry
+    element = _map_element(domain)
+    owned = topology.index_map(3).size_local
+    originals = np.asarray(topology.original_cell_index)
+    cells = np.asarray(geometry.input_global_indices)[geometry.dofmaps[0]]
+    nodes = geometry.x[geometry.dofmaps[0][:owned]].astype(np.float64)
+    if element.degree == 3:  # The only degree whose nodes may be spaced unevenly.
+        nodes = element.tabulate(0, shape_functions(3).points)[0, :, :, 0] @ nodes
+
+    no_values: Indices = np.empty(0, dtype=np.int64)
+    tagged_cells, cell_values = no_values, no_values
+    if cell_tags is not None:
+        tagged_cells, cell_values = originals[cell_tags.indices], cell_tags.values
+    triangles: Indices = np.empty((0, 3), dtype=np.int64)
+    facet_values = no_values
+    if facet_tags is not None:
+        triangles, facet_values = _triangles(domain, cells, facet_tags.indices), facet_tags.values
+
+    shares = domain.comm.gather(
+        (
+            originals[:owned],
+            cells[:owned],
+            nodes,
+            tagged_cells,
+            cell_values,
+            triangles,
+            facet_values,
+        )
+    )
+    if shares is None:
+        return None
+    originals, cells, nodes, tagged_cells, cell_values, triangles, facet_values = (
+        np.concatenate(arrays) for arrays in zip(*shares, strict=True)
+    )
+    points = np.zeros((cells.max() + 1, 3))
+    points[cells] = nodes
+    order = np.argsort(originals, kind="stable")
+    tagged_cells = order.argsort()[order[np.searchsorted(originals[order], tagged_cells)]]
+    tagged = {2: (triangles, facet_values), 3: (tagged_cells, cell_values)}
+    return RawMesh(points, cells[order], _groups(tagged, names))
+
+
+def _map_element(domain: dolfinx.mesh.Mesh) -> basix.finite_element.FiniteElement:
+    """Return the scalar element that maps the reference cell."""
+    cmap = domain.geometry.cmaps[0]
+    return basix.create_element(
+        basix.ElementFamily.P,
+        basix.CellType.tetrahedron,
+        cmap.degree,
+        basix.LagrangeVariant(cmap.variant),
+    )
+
+
+def _refuse_unsuitable(domain: dolfinx.mesh.Mesh, facet_tags: Tags, cell_tags: Tags) -> None:
+    shape = domain.topology.cell_name()
+    if shape != "tetrahedron":
+        raise InputError(
+            f"The mesh has {shape} cells, and only tetrahedra are supported. "
+            "Create it with CellType.tetrahedron."
+        )
+    degree = _map_element(domain).degree
+    if degree > 3:
+        raise InputError(f"The mesh has a geometry of degree {degree}. Use degree 1, 2 or 3.")
+    count = domain.topology.index_map(3).size_global
+    if count == 0:
+        raise InputError("The mesh has no cells.")
+    check_cell_count(count)
+    for name, tags, dim in (("facet_tags", facet_tags, 2), ("cell_tags", cell_tags, 3)):
+        if tags is None:
+            continue
+        if not isinstance(tags, dolfinx.mesh.MeshTags) or tags.dim != dim:
+            raise InputError(f"{name} must be DOLFINx MeshTags of dimension {dim}.")
+        if tags.topology is not domain.topology._cpp_object:
+            raise InputError(f"{name} belongs to another mesh. Give the tags of this one.")
+        if tags.values.dtype.kind not in "iu":
+            raise InputError(f"{name} must have integer values, not {tags.values.dtype}.")
+
+
+def _triangles(domain: dolfinx.mesh.Mesh, cells: Indices, facets: Indices) -> Indices:
+    """Return the vertices of facets, numbered as in `cells`."""
+    domain.topology.create_connectivity(3, 2)
+    facets_of_cells = domain.topology.connectivity(3, 2).array
+    face_of_facet = np.empty(facets_of_cells.max(initial=-1) + 1, dtype=np.int64)
+    face_of_facet[facets_of_cells] = np.arange(len(facets_of_cells))
+    return cells[:, FACET_VERTICES].reshape(-1, 3)[face_of_facet[facets]]
+
+
+def _groups(
+    tagged: dict[int, tuple[Indices, Indices]], names: Mapping[str, object]
+) -> tuple[RawGroup, ...]:
+    """Make a group of each tag value, under each of its names."""
+    present = [(dim, int(n)) for dim, (_, values) in tagged.items() for n in np.unique(values)]
+    named = []
+    for name, tag in names.items():
+        # DOLFINx's gmsh reader gives its physical groups as (dim, tag).
+        is_pair = isinstance(tag, tuple) and len(tag) == 2 and all(map(is_whole, tag))
+        if not isinstance(name, str) or not (is_pair or is_whole(tag)):
+            raise InputError(
+                f'names maps a name to a tag or to (dimension, tag), as in {{"root": 1}}; '
+                f"it has {name!r}: {tag!r}."
+            )
+        matches = [key for key in present if key[1] == tag]
+        if isinstance(tag, tuple):
+            matches = [(int(tag[0]), int(tag[1]))]
+        elif not matches:
+            raise InputError(f'names gives "{name}" the tag {tag}, which no facet or cell has.')
+        elif len(matches) > 1:
+            raise InputError(
+                f'Both facets and cells have the tag {tag}. Say which "{name}" is: (2, {tag}) '
+                f"for the facets, or (3, {tag}) for the cells."
+            )
+        named.append((*matches[0], name))
+    unnamed = [(*key, "") for key in set(present) - {entry[:2] for entry in named}]
+    return tuple(
+        RawGroup(dim, number, name, tagged[dim][0][tagged[dim][1] == number])
+        for dim, number, name in sorted(named + unnamed)
+        if dim in tagged
+    )

@@ -1,0 +1,133 @@
+"""Draw the deformed body on flat matplotlib axes, far faces first, so that no OpenGL is needed."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cosserat_dolfinx.results.files.folder import FIELDS
+
+from .surface import Floats, Surface, read_surface
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+
+_LIGHT = np.array([-0.36, 0.48, 0.8])  # From the viewer's upper left.
+_CREASE_COSINE = np.cos(np.radians(35))
+
+
+def draw_body(
+    axes: Axes,
+    directory: str | os.PathLike[str],
+    *,
+    step: int = -1,
+    scale: float = 1.0,
+    azimuth: float = -55.0,
+    elevation: float = 25.0,
+    largest_angle: float | None = None,
+) -> ScalarMappable:
+    """Draw a result folder's deformed body, coloured by rotation angle, over its outline at rest.
+
+    Args:
+        axes: Ordinary two-dimensional axes.
+        directory: The result folder.
+        step: The index of the step; by default the last.
+        scale: A factor on the displacement.
+        azimuth: The viewer's direction about the z axis, in degrees from the x axis.
+        elevation: The viewer's direction above the xy plane, in degrees.
+        largest_angle: The end of the colour scale in degrees, to share one between pictures.
+
+    Returns:
+        The colour scale in degrees, for `figure.colorbar(colours, ax=axes)`.
+    """
+    surface = read_surface(Path(directory) / FIELDS, step)
+    return draw_surface(axes, surface, scale, camera(azimuth, elevation), largest_angle)
+
+
+def camera(azimuth: float, elevation: float) -> Floats:
+    """Return the matrix whose columns point right, up and at the viewer."""
+    a, e = np.radians([azimuth, elevation])
+    right = np.array([-np.sin(a), np.cos(a), 0])
+    out = np.array([np.cos(e) * np.cos(a), np.cos(e) * np.sin(a), np.sin(e)])
+    return np.column_stack([right, np.cross(out, right), out])
+
+
+def draw_surface(
+    axes: Axes, surface: Surface, scale: float, view: Floats, largest_angle: float | None = None
+) -> ScalarMappable:
+    """Draw a surface as `draw_body` does."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.collections import LineCollection, PolyCollection
+    from matplotlib.colors import Normalize
+
+    moved = (surface.position + scale * surface.displacement) @ view
+    triangles = moved[:, surface.triangles].reshape(-1, 3, 3)
+    angles = np.degrees(surface.angle[:, surface.triangles].mean(axis=2)).ravel()
+    normals = _normals(triangles)
+    facing = np.flatnonzero(normals[:, 2] > 0)
+    facing = facing[np.argsort(triangles[facing, :, 2].mean(axis=1))]
+
+    largest = largest_angle or _largest_angle(surface)
+    colours = ScalarMappable(Normalize(0, largest), "viridis")
+    paint = np.asarray(colours.to_rgba(angles[facing]))[:, :3]
+    light = np.maximum(normals[facing] @ _LIGHT, 0)[:, None]
+    paint = np.clip(paint * (0.6 + 0.4 * light) + 0.1 * light**2, 0, 1)
+
+    outline = list(_outline(surface, surface.position @ view))
+    axes.add_collection(LineCollection(outline, colors="0.55", linewidths=0.7, zorder=1))
+    # Edges in the faces' own colours close the seams that antialiasing would leave.
+    body = PolyCollection(
+        triangles[facing, :, :2],  # type: ignore[arg-type]
+        facecolors=paint,
+        edgecolors=paint,
+        linewidths=0.4,
+        zorder=2,
+        rasterized=True,
+    )
+    axes.add_collection(body)
+    axes.set_aspect("equal")
+    axes.autoscale_view()
+    axes.set_axis_off()
+    return colours
+
+
+def _largest_angle(surface: Surface) -> float:
+    """In degrees. In a body that does not turn it is 1, so that rounding gets no colours."""
+    motion = np.abs(surface.displacement).max() / np.ptp(surface.position, axis=(0, 1)).max()
+    angle = surface.angle.max()
+    return float(np.degrees(angle)) if angle > 1e-7 * motion else 1.0
+
+
+def _normals(triangles: Floats) -> Floats:
+    first, second, third = np.moveaxis(triangles, -2, 0)
+    normals = np.cross(second - first, third - first)
+    lengths = np.linalg.norm(normals, axis=-1, keepdims=True)
+    return np.asarray(normals / np.where(lengths > 0, lengths, 1))
+
+
+def _outline(surface: Surface, seen: Floats) -> Floats:
+    """Return the mesh edges that are creases of the surface or lie on its silhouette."""
+    ends = np.stack([surface.vertices, np.roll(surface.vertices, -1, axis=1)], axis=2)
+    ends = np.sort(ends.reshape(-1, 2), axis=1)
+    order = np.lexsort(ends.T)
+    shared = np.flatnonzero((np.diff(ends[order], axis=0) == 0).all(axis=1))
+    one, other = order[shared], order[shared + 1]
+
+    # A curved face's normal is taken next to the middle of the side in question.
+    middle = (surface.sides.shape[1] - 1) // 2
+    beside = [
+        surface.triangles[
+            np.isin(surface.triangles, side[middle : middle + 2]).sum(axis=1).argmax()
+        ]
+        for side in surface.sides
+    ]
+    normals = _normals(seen[:, np.array(beside)]).reshape(-1, 3)
+    crease = np.sum(normals[one] * normals[other], axis=1) < _CREASE_COSINE
+    facing = _normals(seen[:, surface.sides[:, 0]])[:, 2] > 1e-9
+    silhouette = facing[one // 3] != facing[other // 3]
+    face, side = np.divmod(one[crease | silhouette], 3)
+    return seen[face[:, None], surface.sides[side], :2]

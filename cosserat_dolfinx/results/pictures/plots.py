@@ -1,0 +1,189 @@
+"""The two pictures of a result folder: its load curve and its deformed body."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+import re
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.results.files.folder import (
+    DEFORMED_BODY,
+    FIELDS,
+    HISTORY,
+    LOAD_CURVE,
+    storage_errors,
+)
+
+from .body import camera, draw_surface
+from .surface import Floats, Surface, read_surface
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_COLUMN = re.compile(r"(?:probes|reactions)\.(.*)\.(\w+)\.([xyz])", re.DOTALL)
+_PANELS = {
+    "displacement": "displacement",
+    "rotation": "rotation (rad)",
+    "force": "reaction force",
+    "moment": "reaction moment",
+}
+_MOST_CURVES = 10
+_WORDS = {"": "nan", "true": "1", "false": "0"}
+
+
+def plot(directory: str | os.PathLike[str]) -> list[Path]:
+    """Draw the load curve and the deformed body into a result folder, and return the files."""
+    directory = Path(directory)
+    history = _read_history(directory / HISTORY)
+    surface = _telling_surface(directory / FIELDS, history)
+    size = float(np.linalg.norm(np.ptp(surface.position, axis=(0, 1))))
+    figures = {
+        directory / LOAD_CURVE: _load_curve(_from_rest(history), size),
+        directory / DEFORMED_BODY: _deformed_body(surface, size),
+    }
+    for path, figure in figures.items():
+        image = io.BytesIO()
+        with warnings.catch_warnings():  # A letter that the font lacks shows as a box.
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            figure.savefig(image, format="png", dpi=130, bbox_inches="tight")
+        with storage_errors(path, fix="Copy the folder to a place that you can write to."):
+            path.write_bytes(image.getvalue())
+    return list(figures)
+
+
+def _read_history(path: Path) -> dict[str, Floats]:
+    try:
+        with path.open(newline="", encoding="utf-8-sig") as file:
+            header, *rows = filter(None, csv.reader(file))
+        values = np.array([[_WORDS.get(cell.lower(), cell) for cell in row] for row in rows], float)
+        columns = dict(zip(header, values.T, strict=True))
+        return {"load": columns["load"], **columns}
+    except OSError as error:
+        raise InputError(
+            f'Cannot read "{path}": {error.strerror}. '
+            "Name the output folder of a run that has finished a step."
+        ) from error
+    except (ValueError, KeyError, csv.Error) as error:
+        raise InputError(
+            f'"{path}" is not a table of numbers with a column "load". --resume writes it again.'
+        ) from error
+
+
+def _from_rest(history: dict[str, Floats]) -> dict[str, Floats]:
+    """Put the state at rest, where every run begins, before the first step."""
+    return {name: np.r_[np.nan if name == "stable" else 0, x] for name, x in history.items()}
+
+
+def _telling_surface(path: Path, history: dict[str, Floats]) -> Surface:
+    """The last step's or, if the body has come back to rest, that of the most energy."""
+    energies = np.nan_to_num(history.get("stored_energy", np.zeros(1)))
+    if energies[-1] < 0.01 * energies.max():
+        with suppress(InputError):  # A field file that was begun again may lack that step.
+            return read_surface(path, int(energies.argmax()) - len(energies))
+    return read_surface(path, -1)
+
+
+def _load_curve(history: dict[str, Floats], size: float) -> Figure:
+    from matplotlib.figure import Figure
+
+    load, panels = history["load"], _panels(history, size)
+    unstable = history.get("stable", np.ones_like(load)) == 0
+    plots = [(_PANELS[kind], curves, "load factor", load) for kind, curves in panels.items()]
+    if "force" in panels and "displacement" in panels:
+        moved, x = _leading("displacement", panels["displacement"])
+        plots.insert(0, (moved, {"": x}, *_leading("force", panels["force"])))
+    if not plots:
+        name = "stored_energy" if "stored_energy" in history else "load"
+        plots = [(name.replace("_", " "), {"": history[name]}, "load factor", load)]
+
+    rows = 1 if len(plots) <= 3 else 2
+    columns = -(-len(plots) // rows)
+    figure = Figure(figsize=(3.8 * columns, 3.1 * rows), layout="constrained")
+    for number, (across, curves, up, heights) in enumerate(plots, start=1):
+        axes = figure.add_subplot(rows, columns, number)
+        axes.set_xlabel(across, parse_math=False)
+        axes.set_ylabel(up, parse_math=False)
+        _draw_curves(axes, curves, heights, unstable)
+    return figure
+
+
+def _panels(history: dict[str, Floats], size: float) -> dict[str, dict[str, Floats]]:
+    """The curves of each kind, without a kind that is only rounding beside its partner."""
+    panels: dict[str, dict[str, Floats]] = {kind: {} for kind in _PANELS}
+    for column, values in history.items():
+        if (match := _COLUMN.fullmatch(column)) and match[2] in _PANELS:
+            panels[match[2]][f"{_printable(match[1])} {match[3]}"] = values
+    for long, short in [("displacement", "rotation"), ("moment", "force")]:
+        peaks = {kind: max(map(_peak, panels[kind].values()), default=0) for kind in (long, short)}
+        peaks[short] *= size
+        for kind, peak in peaks.items():
+            if peak <= 1e-7 * max(peaks.values()):
+                del panels[kind]
+    return {kind: _largest(curves) for kind, curves in panels.items()}
+
+
+def _leading(kind: str, curves: dict[str, Floats]) -> tuple[str, Floats]:
+    """The label and the values of the largest curve, with the sign that makes its peak positive."""
+    name = max(curves, key=lambda name: _peak(curves[name]))
+    if np.nanmax(curves[name]) < _peak(curves[name]):
+        return f"−{kind}, {name}", -curves[name]
+    return f"{kind}, {name}", curves[name]
+
+
+def _peak(values: Floats) -> float:
+    return float(np.abs(np.nan_to_num(values)).max())
+
+
+def _largest(curves: dict[str, Floats]) -> dict[str, Floats]:
+    """Keep the curves that can be told from zero beside the largest, and no more than fit."""
+    sizes = {name: _peak(values) for name, values in curves.items()}
+    kept = sorted(sizes, key=lambda name: -sizes[name])[:_MOST_CURVES]
+    return {
+        name: values
+        for name, values in curves.items()
+        if name in kept and sizes[name] > 1e-3 * sizes[kept[0]]
+    }
+
+
+def _draw_curves(axes: Axes, curves: dict[str, Floats], y: Floats, unstable: Floats) -> None:
+    lines = [axes.plot(values, y, ".-", linewidth=1.3)[0] for values in curves.values()]
+    labels = list(curves)
+    if unstable.any():
+        crosses = np.concatenate([values[unstable] for values in curves.values()])
+        lines += axes.plot(crosses, np.tile(y[unstable], len(curves)), "kx", markersize=5)
+        labels.append("unstable")
+    axes.grid(alpha=0.3)
+    axes.locator_params(axis="x", nbins=6)
+    axes.ticklabel_format(scilimits=(-3, 4))
+    if any(labels):
+        for text in axes.legend(lines, labels, fontsize="small").get_texts():
+            text.set(parse_math=False, usetex=False)
+
+
+def _printable(name: str) -> str:
+    shown = "".join(letter if letter.isprintable() else " " for letter in name)
+    return shown if len(shown) <= 30 else shown[:29] + "…"
+
+
+def _deformed_body(surface: Surface, size: float) -> Figure:
+    from matplotlib.figure import Figure
+
+    motion = np.linalg.norm(surface.displacement, axis=2).max() / size
+    # A motion too small to see is magnified by a power of ten, to at most a fifth of the body.
+    scale = 10 ** np.floor(np.log10(0.2 / motion)) if 1e-12 < motion < 0.02 else 1.0
+    title = f"load factor {surface.load:.4g}" + (f", displacement × {scale:g}" if scale > 1 else "")
+
+    figure = Figure(figsize=(7, 5), layout="constrained")
+    axes = figure.add_subplot(title=title)
+    colours = draw_surface(axes, surface, scale, camera(-55, 25))
+    figure.colorbar(colours, ax=axes, shrink=0.6, label="rotation angle (degrees)")
+    return figure

@@ -1,0 +1,87 @@
+"""The log of a run: a line for each step, and warnings that come once."""
+
+import time
+
+import numpy as np
+
+from cosserat_dolfinx.inputs.plan import Plan
+from cosserat_dolfinx.runtime.parallel import inform, warn
+from cosserat_dolfinx.solver.newton.attempt import Equilibrium
+from cosserat_dolfinx.solver.stability.buckling import Mode
+from cosserat_dolfinx.system.model import Model
+
+_NEAR_SINGULARITY = 0.35  # radians
+
+
+class Progress:
+    """Speaks on rank 0. Every method is collective."""
+
+    def __init__(self, model: Model, plan: Plan, share_done: float | None) -> None:
+        self._model, self._plan, self._comm = model, plan, model.comm
+        self._began, self._share_at_start = time.perf_counter(), share_done or 0.0
+        self._said: set[str] = set()
+        self._critical_loads = ""
+
+    def step(
+        self,
+        number: int,
+        state: Equilibrium,
+        iterations: int,
+        stable: bool | None,
+        share: float | None,
+    ) -> None:
+        """Report a converged step, after which this share of the run is done."""
+        elapsed = time.perf_counter() - self._began
+        parts = [f"step {number}: load {state.load:.6g}", f"{iterations} iterations"]
+        parts += [] if stable is None else ["stable" if stable else "UNSTABLE"]
+        parts.append(f"{_duration(elapsed)}")
+        if share is not None and share < 1 and (gained := share - self._share_at_start) > 0:
+            parts.append(f"about {_duration(elapsed * (1 - share) / gained)} left")
+        inform(self._comm, ", ".join(parts))
+        if stable is False:
+            self._warn_once(
+                "unstable",
+                f"the state at load {state.load:.6g} is unstable, so a real body would leave it."
+                + ("" if self._plan.modes else " modes = 1 finds the critical load.")
+                + ("" if self._plan.branch else " If it buckles, branch = true follows that."),
+            )
+        if state.residual.least_volume_ratio <= 0:
+            self._warn_once(
+                "inverted",
+                f"det F falls to {state.residual.least_volume_ratio:.3g} at load {state.load:.6g}: "
+                "material has turned inside out. Use a smaller load, or a neo-Hooke material.",
+            )
+        self.watch_chart(state)
+
+    def modes(self, modes: tuple[Mode, ...]) -> None:
+        """Report the critical loads, if they have changed."""
+        loads = [f"{mode.load:.6g}{' (estimate)' * mode.estimated}" for mode in modes]
+        text = ", ".join(loads) or "none in sight"
+        if self._plan.modes and text != self._critical_loads:
+            inform(self._comm, f"  critical loads: {text}")
+        self._critical_loads = text
+
+    def watch_chart(self, state: Equilibrium) -> None:
+        """Warn if the rotations come near the singularity of their chart."""
+        at, method = state.at, self._model.body.method
+        if at.chart is None:
+            return
+        excess = np.maximum(_NEAR_SINGULARITY - at.chart.clearance(at.coordinates), 0)
+        if at.unknowns.largest(excess) > 0:
+            self._warn_once(
+                "chart",
+                f"at load {state.load:.6g} the rotations are near {at.chart.singularity}. "
+                f'rotation = "{method.rotation}" is not objective, and loses accuracy there: '
+                'use "geodesic".',
+            )
+
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._said:
+            self._said.add(topic)
+            warn(self._comm, message)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.1f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -1,0 +1,95 @@
+"""States as plain data, for summary.json and history.csv."""
+
+import platform
+from dataclasses import asdict
+from functools import cache
+from typing import Any
+
+import basix
+import dolfinx
+import numba
+import numpy as np
+import petsc4py
+import ufl
+
+from cosserat_dolfinx._version import __version__
+from cosserat_dolfinx.element.elements import Array, tabulate
+from cosserat_dolfinx.inputs.plan import Plan
+from cosserat_dolfinx.solver.stability.buckling import Mode
+from cosserat_dolfinx.solver.statistics import Statistics
+from cosserat_dolfinx.state import State
+from cosserat_dolfinx.system.fields import lattice_element
+from cosserat_dolfinx.system.model import Model
+
+
+def measurements(state: State, model: Model, plan: Plan) -> dict[str, Any]:
+    """What the plan asks to know about a state."""
+    return {
+        "load": state.load,
+        "stable": state.stable,
+        "critical_loads": [{"load": m.load, "estimated": m.estimated} for m in state.modes],
+        "stored_energy": state.stored_energy,
+        "energies": {name: state.energy_in(name) for name in model.filled_volumes},
+        "probes": {name: _plain(asdict(state.at(point))) for name, point in plan.probes.items()},
+        "reactions": {str(on): _plain(state.reaction(on)._asdict()) for on in plan.reactions},
+    }
+
+
+def summary(
+    measured: dict[str, Any], model: Model, plan: Plan, statistics: Statistics, converged: bool
+) -> dict[str, Any]:
+    """The content of summary.json."""
+    return {
+        "converged": converged,
+        **measured,
+        "unknowns": model.body.unknowns.count,
+        **asdict(statistics),
+        "ranks": model.comm.size,
+        "inputs": model.describe() | {"solve": plan.describe()},
+        "versions": _versions(),
+    }
+
+
+def history_row(measured: dict[str, Any], step: int, iterations: int) -> dict[str, Any]:
+    """A row of history.csv."""
+    row = {"step": step, "load": measured["load"], "stable": measured["stable"]}
+    row |= {"newton_iterations": iterations, "stored_energy": measured["stored_energy"]}
+    if len(measured["energies"]) > 1:
+        row |= {f"energies.{name}": energy for name, energy in measured["energies"].items()}
+    for table, keys in [
+        ("probes", ("displacement", "rotation")),
+        ("reactions", ("force", "moment")),
+    ]:
+        for name, values in measured[table].items():
+            for key in keys:
+                row |= {f"{table}.{name}.{key}.{axis}": x for axis, x in zip("xyz", values[key])}
+    return row
+
+
+def step_fields(values: dict[str, Array]) -> dict[str, Array]:
+    """Fields at the lattice, as arrays [cell, node, component] for the field file."""
+    return {name: x.reshape(*x.shape[:2], 3 ** (x.ndim - 2)) for name, x in values.items()}
+
+
+def mode_fields(modes: tuple[Mode, ...], model: Model) -> dict[str, Array]:
+    """Buckling modes at the lattice, for the field file."""
+    unknowns, points = model.body.unknowns, lattice_element(model.body).points
+    moves = tabulate(unknowns.displacement.element.basix_element, points)[0]
+    turns = tabulate(unknowns.rotation.element.basix_element, points)[0]
+    fields = {}
+    for number, mode in enumerate(modes, 1):
+        fields[f"mode_{number}"] = moves @ mode.displacement
+        fields[f"mode_{number}_rotation"] = turns @ mode.rotation
+    return fields
+
+
+def _plain(arrays: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.asarray(values).tolist() for name, values in arrays.items()}
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {
+        module.__name__: module.__version__ for module in (dolfinx, basix, ufl, petsc4py, numba)
+    }
+    return {"cosserat_dolfinx": __version__, "python": platform.python_version(), **libraries}

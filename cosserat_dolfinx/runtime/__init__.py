@@ -1,0 +1,1 @@
+"""What the machine provides: ranks, signals, memory and compilers."""

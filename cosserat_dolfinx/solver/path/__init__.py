@@ -1,0 +1,1 @@
+"""From one equilibrium to the next, by load or by arc length."""

@@ -1,0 +1,116 @@
+"""Load control: reach each requested level, in shorter steps where a step fails."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from cosserat_dolfinx.errors import ConvergenceError, InputError
+from cosserat_dolfinx.runtime.parallel import inform
+from cosserat_dolfinx.solver.newton.attempt import Equilibrium, StepFailed, StepTooLong
+from cosserat_dolfinx.solver.newton.iteration import Newton
+
+from .tracing import Pace, Tracer, Watcher
+
+SHORTEST_STEP = 2.0**-10  # of the way between two levels
+WAYPOINT_TOLERANCE = 1e-3  # a state between the levels only has to start the next step
+LONGEST_TURN = 0.75  # radians a step for a prescribed rotation, so that no turn is skipped
+EASY_ITERATIONS = 6
+SAFE_TURN = 0.8  # radians in a first correction, beyond which Newton mostly fails
+_SAFE_TURN_ABOVE = 1 / 16  # a load that does not ramp turns as far however short the step
+
+
+class LoadControl:
+    """Steps through load levels. `progress` is what a resumed run needs besides the state."""
+
+    def __init__(
+        self, levels: Sequence[float], tolerance: float, branch: bool, on_leaving: Watcher
+    ) -> None:
+        self._branch, self._on_leaving = branch, on_leaving
+        self._levels, self._tolerance = list(levels), tolerance
+        self._reached: list[float] = []
+        self._share = 1.0  # the next step, as a share of the way between two levels
+
+    @property
+    def progress(self) -> dict[str, Any]:
+        """Plain data for `resume`."""
+        return {"reached": self._reached, "share": self._share}
+
+    def resume(self, progress: dict[str, Any], load: float) -> None:
+        """Skip the levels that are done. Rising levels may be changed between runs."""
+        done, self._share = list(progress["reached"]), progress["share"]
+        if self._levels[: len(done)] != done:
+            if sorted(self._levels) != self._levels or sorted(done) != done:
+                raise InputError(
+                    f"Cannot resume: the checkpoint has been through the load levels {done}, and "
+                    "these steps do not begin with them. Put them first, or use --overwrite."
+                )
+            self._levels = done + [level for level in self._levels if level > load]
+        self._reached = done
+
+    @property
+    def share_done(self) -> float:
+        """How much of the run is over, from 0 to 1."""
+        return len(self._reached) / max(len(self._levels), 1)
+
+    def steps(self, newton: Newton, state: Equilibrium) -> Iterator[Equilibrium]:
+        """Yield the state at each level; before giving up, also the furthest one beyond."""
+        for level in self._levels[len(self._reached) :]:
+            start = state
+            try:
+                for state in self._approach(newton, start, level):  # noqa: B007
+                    pass
+            except StepFailed as failure:
+                if state is not start:
+                    with suppress(StepFailed):
+                        start = newton.solve(state.at, state.load, self._tolerance)
+                        yield start
+                raise ConvergenceError(
+                    f"No equilibrium was found beyond load {state.load:.6g}, even in very short "
+                    f'steps: {failure}. If this is a limit load, use control = "arc-length".'
+                ) from None
+            may_branch = self._branch and level != start.load and newton.is_stable(start)
+            if may_branch and not newton.is_stable(state):
+                self._on_leaving(newton, start, state)
+                state = self._trace(newton, start, level)
+            self._reached.append(level)
+            yield state
+
+    def _trace(self, newton: Newton, start: Equilibrium, level: float) -> Equilibrium:
+        """Reach a level again, by arc length, which finds the bifurcation and turns off there."""
+        rise = level - start.load
+        pace = Pace(sense=math.copysign(1.0, rise))
+        tracer = Tracer(newton, pace, level, abs(rise), self._tolerance, True, self._on_leaving)
+        return deque(tracer.follow(start), maxlen=1)[0]
+
+    def _approach(self, newton: Newton, state: Equilibrium, level: float) -> Iterator[Equilibrium]:
+        """Yield each converged state on the way to a level. A failed attempt changes nothing."""
+        origin, done = state.load, 0.0
+        turn = newton.equations.supports.largest_turn(origin, level)
+        longest = max(LONGEST_TURN / max(turn, LONGEST_TURN), SHORTEST_STEP)
+        while done < 1:
+            share = min(self._share, longest)
+            is_last = done + 1.01 * share >= 1
+            share = 1 - done if is_last else share
+            load = level if is_last else origin + (done + share) * (level - origin)
+            tolerance = self._tolerance if is_last else max(self._tolerance, WAYPOINT_TOLERANCE)
+            try:
+                limit = SAFE_TURN if share > _SAFE_TURN_ABOVE else math.inf
+                state = newton.solve(state.at, load, tolerance, longest_turn=limit)
+            except StepTooLong as overshoot:
+                self._share = max(share / math.ceil(overshoot.excess), _SAFE_TURN_ABOVE)
+                continue
+            except StepFailed as failure:
+                if share <= SHORTEST_STEP or level == origin:
+                    self._share = 1.0
+                    raise
+                self._share = share / 2
+                inform(
+                    newton.equations.comm, f"  load {load:.6g} failed ({failure}); halving the step"
+                )
+                continue
+            done = 1.0 if is_last else done + share
+            if state.iterations <= EASY_ITERATIONS:
+                self._share = min(2 * self._share, 1.0)
+            yield state

@@ -1,0 +1,248 @@
+"""Pseudo-arc-length continuation: predict along the path's tangent, and correct across it.
+
+Lengths and angles are those of a load curve whose axes are scaled to fit: the motion by the largest
+so far, and the load likewise. So no step depends on units, or on how large the full load is. Steps
+adapt to how the curve bends and not to iteration counts, so rounding cannot change them.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.errors import ConvergenceError
+from cosserat_dolfinx.runtime.parallel import inform
+from cosserat_dolfinx.solver.newton.attempt import Equilibrium, Plane, StepFailed
+from cosserat_dolfinx.solver.newton.iteration import Newton
+
+from .branching import switch_branch
+
+LONGEST = math.sqrt(2)  # doubles both the motion and the load
+SHORTEST = 2.0**-16
+AIMED_BEND, SHARPEST_BEND = 0.2, 0.4  # radians that the curve turns in a step
+DETOUR_WEIGHT = 8  # a slight S may be all that shows of a snap in a small part of the body
+LARGEST_PEAK = 0.25  # of a step's motion, in radians or in sizes of the body
+TURNING_ACCURACY = 1e-6  # of the load at a turning point
+BIFURCATION_STEP = 4e-3  # a step this short that loses stability has not jumped a sharp corner
+RUNAWAY = 1000  # sizes of the body
+SPARE_STEPS = 500
+
+type Watcher = Callable[[Newton, Equilibrium, Equilibrium], None]
+
+
+@dataclass
+class Pace:
+    """All that the next step depends on besides the state."""
+
+    steps: int = 0
+    sense: float = 1.0  # +1 while the load rises along the path, −1 while it falls
+    length: float = LONGEST
+    largest_motion: float = 0.0
+    largest_load: float = 0.0
+
+
+class _Vector(NamedTuple):
+    motion: Array
+    load: float
+
+
+@dataclass(frozen=True)
+class _Point:
+    """An equilibrium, and the path's tangent there for a unit change of load."""
+
+    state: Equilibrium
+    heading: _Vector
+    instabilities: int | None
+
+
+@dataclass(eq=False)
+class Tracer:
+    """Follows a path until its load is `target`.
+
+    Attributes:
+        load_step: The most that a step should change the load.
+        branch: Whether to leave the path at a bifurcation where it turns unstable.
+        on_leaving: Is told of the step across such a bifurcation, which is not taken.
+    """
+
+    newton: Newton
+    pace: Pace
+    target: float
+    load_step: float
+    tolerance: float
+    branch: bool
+    on_leaving: Watcher
+
+    def follow(self, start: Equilibrium) -> Iterator[Equilibrium]:
+        """Yield each step's state, or raise ConvergenceError."""
+        newton, pace = self.newton, self.pace
+        self._toward = math.copysign(1.0, self.target - start.load)
+        rate = newton.rate(start)
+        here = _Point(start, _Vector(pace.sense * rate, pace.sense), newton.instabilities(start))
+        self._widen_scales(start)
+        while here.state.load != self.target:
+            self._check_hope(here.state)
+            self._load_scale = pace.largest_load or self.load_step
+            linear_motion = self.load_step * newton.motions.norm(here.heading.motion)
+            self._motion_scale = pace.largest_motion or linear_motion or 1.0
+            there, next_length = self._step(here)
+            chord = self._chord(here.state, there.state)
+            in_chords = next_length / self._length(chord)
+            self._widen_scales(there.state)
+            self._load_scale = pace.largest_load or self._load_scale
+            self._motion_scale = pace.largest_motion or self._motion_scale
+            pace.length = in_chords * self._length(chord)
+            pace.steps, pace.sense, here = pace.steps + 1, there.heading.load, there
+            yield here.state
+
+    def _step(self, here: _Point) -> tuple[_Point, float]:
+        """The next point, and the length of the step after it."""
+        newton, speed = self.newton, self._length(here.heading)
+        extent = newton.equations.unknowns.largest(here.state.at.displacement)
+        peak = newton.motions.peak(here.heading.motion, extent)
+        load_step = self.load_step / max(1.0, self.load_step * peak / LARGEST_PEAK)
+        length, most_growth = min(max(self.pace.length, SHORTEST), LONGEST, speed * load_step), 2.0
+        while True:
+            try:
+                there = self._advance(here, length)
+                chord = self._chord(here.state, there.state)
+                bend = self._bend(here.heading, chord, there.heading)
+                is_corner = length <= SHORTEST and self._length(chord) < 4 * length
+                if bend > SHARPEST_BEND and not is_corner:
+                    raise StepFailed("the path bends too sharply")
+                growth = min(AIMED_BEND / max(bend, 1e-9), most_growth)
+                there = self._past_critical_points(here, there, length)
+                return there, growth * max(
+                    length, self._length(self._chord(here.state, there.state))
+                )
+            except StepFailed as failure:
+                if length <= SHORTEST:
+                    raise ConvergenceError(
+                        f"The path cannot be followed beyond load {here.state.load:.6g}, even in "
+                        f"very short steps: {failure}."
+                    ) from None
+                length, most_growth = length / 2, 1.0
+
+    def _past_critical_points(self, here: _Point, there: _Point, length: float) -> _Point:
+        """Where a step should end if it passes a turning point or a bifurcation."""
+        turns = here.heading.load != there.heading.load
+        if here.instabilities == 0 and (there.instabilities or 0) > turns:
+            if length > BIFURCATION_STEP:
+                raise StepFailed("the step passes a bifurcation")
+            if self.branch:
+                return self._leave(here, there)
+        if not turns:
+            return there
+        if there.state.load == self.target:
+            raise StepFailed("the step passes the last load and comes back")
+        if self.branch and here.instabilities == there.instabilities:
+            return self._rejoin(here, there, length)
+        return self._turning_point(here, there, length)
+
+    def _advance(self, here: _Point, length: float) -> _Point:
+        """Go a length along the tangent and back to the path, but not beyond the target."""
+        start, (motion, sense) = here.state, here.heading
+        change = length / self._length(here.heading)
+        if not self._is_past_target(start.load + 1.01 * sense * change):
+            normal = self.newton.motions.weights * motion / self._motion_scale**2
+            plane, load = Plane(normal, sense / self._load_scale**2), start.load + sense * change
+            state = self.newton.solve(start.at, load, self.tolerance, change * motion, plane)
+            if not self._is_past_target(state.load):
+                return self._point(start, state)
+        nudge = sense * (self.target - start.load) * motion
+        return self._point(start, self.newton.solve(start.at, self.target, self.tolerance, nudge))
+
+    def _turning_point(self, here: _Point, there: _Point, length: float) -> _Point:
+        """Shorten a step until it ends where the load turns, by regula falsi on the slope."""
+        ends = [(0.0, self._slope(here)), (length, self._slope(there))]
+        curvature = abs(ends[1][1] - ends[0][1]) / length
+        flat = math.sqrt(2 * curvature * TURNING_ACCURACY)
+        if abs(ends[0][1]) <= flat:  # the last step ended there
+            return there
+        for _ in range(8):
+            if abs(slope := self._slope(there)) <= flat:
+                inform(self.newton.equations.comm, f"  the load turns at {there.state.load:.6g}")
+                return there
+            ends[slope * ends[0][1] < 0] = (length, slope)
+            (near, first), (far, second) = ends
+            length = near + (far - near) * first / (first - second)
+            there = self._advance(here, length)
+        raise StepFailed("the turning point cannot be found")
+
+    def _leave(self, here: _Point, there: _Point) -> _Point:
+        self.on_leaving(self.newton, here.state, there.state)
+        state = switch_branch(self.newton, here.state, there.state, self.tolerance)
+        if self._is_past_target(state.load):
+            state = self.newton.solve(state.at, self.target, self.tolerance)
+        inform(self.newton.equations.comm, f"  leaving the path near load {here.state.load:.6g}")
+        return self._point(here.state, state)
+
+    def _rejoin(self, here: _Point, there: _Point, length: float) -> _Point:
+        """Go on along the path that a branch has met, instead of round the branch's mirror image.
+
+        The load turns there with no change of stability. Just beyond, only that path exists.
+        """
+        first, second = self._slope(here), self._slope(there)
+        turn = here.state.load + self._load_scale * length * first**2 / (2 * (first - second))
+        start = max(here.state, there.state, key=lambda state: abs(state.load - turn))
+        load = 2 * turn - start.load
+        load = self.target if self._is_past_target(load) else load
+        state, sense = self.newton.solve(start.at, load, self.tolerance), here.heading.load
+        inform(self.newton.equations.comm, f"  the branch meets a path near load {turn:.6g}")
+        heading = _Vector(sense * self.newton.rate(state), sense)
+        return _Point(state, heading, self.newton.instabilities(state))
+
+    def _point(self, start: Equilibrium, state: Equilibrium) -> _Point:
+        """Of the tangent's two senses, take the one that leads on from the start."""
+        rate = self.newton.rate(state)
+        sense = math.copysign(1.0, self._dot(_Vector(rate, 1.0), self._chord(start, state)))
+        return _Point(state, _Vector(sense * rate, sense), self.newton.instabilities(state))
+
+    def _widen_scales(self, state: Equilibrium) -> None:
+        pace, motions = self.pace, self.newton.motions
+        if state.load:  # or else the motion may be mere rounding
+            motion = motions.norm(motions.between(self.newton.equations.body.at_rest, state.at))
+            pace.largest_motion = max(pace.largest_motion, motion)
+            pace.largest_load = max(pace.largest_load, abs(state.load))
+
+    def _check_hope(self, state: Equilibrium) -> None:
+        extent = self.newton.equations.unknowns.largest(state.at.displacement)
+        if extent > RUNAWAY * self.newton.motions.size:
+            reason = f"the body has moved by {RUNAWAY} times its size"
+        elif self.pace.steps >= SPARE_STEPS + 4 * max(abs(self.target) / self.load_step, 1):
+            reason = f"it has taken {self.pace.steps} steps"
+        else:
+            return
+        raise ConvergenceError(
+            f"The path does not reach load {self.target:.6g}: {reason}, and is at load "
+            f"{state.load:.6g}. The body may not be able to carry that much: look at the load "
+            "curve, and use a smaller load."
+        )
+
+    def _is_past_target(self, load: float) -> bool:
+        return self._toward * (load - self.target) >= 0
+
+    def _chord(self, first: Equilibrium, second: Equilibrium) -> _Vector:
+        return _Vector(self.newton.motions.between(first.at, second.at), second.load - first.load)
+
+    def _dot(self, first: _Vector, second: _Vector) -> float:
+        motion = self.newton.motions.dot(first.motion, second.motion)
+        return motion / self._motion_scale**2 + first.load * second.load / self._load_scale**2
+
+    def _length(self, vector: _Vector) -> float:
+        return math.sqrt(self._dot(vector, vector))
+
+    def _angle(self, first: _Vector, second: _Vector) -> float:
+        cosine = self._dot(first, second) / (self._length(first) * self._length(second))
+        return math.acos(max(-1.0, min(cosine, 1.0)))
+
+    def _bend(self, first: _Vector, chord: _Vector, last: _Vector) -> float:
+        """How far a step turns. The chord of a plain arc lies between its two tangents."""
+        turn = self._angle(first, last)
+        detour = self._angle(first, chord) + self._angle(chord, last) - turn
+        return turn + DETOUR_WEIGHT * detour
+
+    def _slope(self, point: _Point) -> float:
+        """The change of the scaled load per length of path."""
+        return point.heading.load / self._load_scale / self._length(point.heading)

@@ -1,0 +1,1 @@
+"""Critical loads and their modes."""

@@ -1,0 +1,103 @@
+"""Critical loads and their modes: true ones where the path has crossed them, else estimates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.solver.newton.attempt import Equilibrium
+from cosserat_dolfinx.solver.newton.iteration import Newton
+
+from .crossing import Stretch
+from .spectrum import linear_buckling
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A critical load, and the nodal values [cell, node, 3] of the motion that starts there."""
+
+    load: float
+    estimated: bool
+    displacement: Array
+    rotation: Array
+
+
+class Buckling:
+    """Watches a path. The k-th critical load is where its tangent gets a k-th negative eigenvalue.
+
+    Args:
+        count: How many modes are wanted.
+        may_turn: Whether the load may turn back within a step.
+    """
+
+    def __init__(self, count: int, tolerance: float, may_turn: bool) -> None:
+        self._count, self._tolerance, self._may_turn = count, min(tolerance, 1e-8), may_turn
+        self.modes: tuple[Mode, ...] = ()
+        self._was_unstable = False
+
+    @property
+    def progress(self) -> dict[str, Any]:
+        """Plain data for `resume`."""
+        modes = [{"load": mode.load, "estimated": mode.estimated} for mode in self.modes]
+        return {"was_unstable": self._was_unstable, "modes": modes}
+
+    def by_cell(self) -> dict[str, Array]:
+        """The arrays for `resume`."""
+        return {
+            f"mode_{number}_{part}": getattr(mode, part)
+            for number, mode in enumerate(self.modes, 1)
+            for part in ("displacement", "rotation")
+        }
+
+    def resume(self, progress: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
+        """Take up what an earlier run had found."""
+        self._was_unstable = progress["was_unstable"]
+        self.modes = tuple(
+            Mode(
+                **mode,
+                displacement=arrays[f"mode_{number}_displacement"],
+                rotation=arrays[f"mode_{number}_rotation"],
+            )
+            for number, mode in enumerate(progress["modes"], 1)
+        )
+
+    def watch(self, newton: Newton, before: Equilibrium, after: Equilibrium) -> None:
+        """Take note of a step along the path. Estimates come from the last stable state."""
+        if not self._count:
+            return
+        direction = 1.0 if after.load >= before.load else -1.0
+        reached = newton.instabilities(after) or 0
+        if not reached:
+            if not self._was_unstable:
+                self._estimate(newton, after, direction)
+            return
+        earlier = newton.instabilities(before) or 0
+        if not (self.modes or earlier):
+            self._estimate(newton, before, direction)
+        self._was_unstable = True
+        found = [number for number, mode in enumerate(self.modes, 1) if not mode.estimated]
+        if numbers := range(max([earlier, *found]) + 1, min(reached, self._count) + 1):
+            self._locate(newton, (before, after), numbers)
+
+    def _estimate(self, newton: Newton, state: Equilibrium, direction: float) -> None:
+        pairs = linear_buckling(newton, state, self._count, direction)
+        self.modes = tuple(_mode(newton, load, True, motion) for load, motion in pairs)
+
+    def _locate(
+        self, newton: Newton, ends: tuple[Equilibrium, Equilibrium], numbers: range
+    ) -> None:
+        stretch = Stretch(newton, ends, numbers, self._tolerance, self._may_turn)
+        modes, (low, high) = list(self.modes), sorted(end.load for end in ends)
+        for number in numbers:
+            load, motion, is_found = stretch.crossing(number)
+            has_estimate = number <= len(modes) and low <= modes[number - 1].load <= high
+            if motion is not None and number <= len(modes) + 1 and (is_found or not has_estimate):
+                modes[number - 1 : number] = [_mode(newton, load, not is_found, motion)]
+        self.modes = tuple(modes)
+
+
+def _mode(newton: Newton, load: float, estimated: bool, motion: Array) -> Mode:
+    unknowns = newton.equations.unknowns
+    values, moves, turns = unknowns.with_ghosts(motion), unknowns.displacement, unknowns.rotation
+    displacement, rotation = values[moves.dofs[moves.of_cells]], values[turns.dofs[turns.of_cells]]
+    return Mode(float(load), estimated, displacement, rotation)

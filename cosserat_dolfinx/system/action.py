@@ -1,0 +1,115 @@
+"""The internal energy and the action as UFL forms, which stock DOLFINx assembles."""
+
+from functools import cached_property
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+
+from cosserat_dolfinx.element.elements import TETRAHEDRON, Array
+from cosserat_dolfinx.element.kernel.sampling import Quantity
+from cosserat_dolfinx.physics import density
+from cosserat_dolfinx.runtime.compilation import compile_form
+
+from .assembly import CellKernel
+from .configuration import Configuration
+from .terms.loads import DEAD_FORCES, Loads, force_part
+from .unknowns import Nodes, Unknowns
+
+
+def nodal_function(unknowns: Unknowns, nodes: Nodes, name: str) -> fem.Function:
+    """A vector field on one field's nodes."""
+    element = basix.ufl.blocked_element(nodes.element, shape=(3,))
+    return fem.Function(fem.functionspace(unknowns.mesh.domain, element), name=name)
+
+
+def fill(function: fem.Function, by_cell: Array) -> fem.Function:
+    """Set a function's degrees of freedom from values [cell, dof, ...], and return it."""
+    dofmap = function.function_space.dofmap
+    values = by_cell.reshape(*dofmap.list.shape, dofmap.bs)
+    function.x.array.reshape(-1, dofmap.bs)[dofmap.list] = values
+    return function
+
+
+class InternalEnergy:
+    """A form over the displacement, the N2curl interpolant of the rotation, and the wryness."""
+
+    def __init__(self, kernel: CellKernel) -> None:
+        self._kernel, body = kernel, kernel.body
+        domain, elements = body.mesh.domain, body.unknowns.elements
+        points, weights = elements.quadrature
+        at_points = basix.ufl.quadrature_element(
+            TETRAHEDRON, (3, 3), points=points, weights=weights
+        )
+        tensors, self._by_cell = (fem.functionspace(domain, e) for e in (at_points, ("DG", 0)))
+
+        self.displacement = nodal_function(body.unknowns, body.unknowns.displacement, "u")
+        self._R, self._K = fem.Function(tensors, name="R"), fem.Function(tensors, name="K")
+        self._rows: list[fem.Function] = []  # of Π (R − 1)
+        interpolant = None
+        if elements.nedelec is not None:
+            # Each cell takes its own moments, so edges and faces need no common orientation.
+            broken = basix.ufl.element(
+                "N2curl", TETRAHEDRON, body.method.degree - 1, discontinuous=True
+            )
+            space = fem.functionspace(domain, broken)
+            self._rows = [fem.Function(space, name=f"row_{i}") for i in range(3)]
+            interpolant = ufl.Identity(3) + ufl.as_tensor(self._rows)
+
+        Q = density.coupled_rotation(body.method.coupling, self._R, interpolant)
+        strain = density.strain(Q, ufl.grad(self.displacement))
+        hold = density.holding_energy(
+            self._R, Q, fill(fem.Function(self._by_cell), body.hold_moduli)
+        )
+        self._parts = []
+        for number, material in enumerate(body.materials):
+            values = fem.Constant(domain, np.array([*material.parameters.values(), 0.0]))
+            parameters = [values[i] for i in range(len(material.parameters))]
+            cells = np.flatnonzero(body.material_of == number).astype(np.int32)
+            self._parts.append(
+                (density.stored_energy(material, strain, self._K, parameters) + hold, cells)
+            )
+
+    def update(self, at: Configuration) -> None:
+        """Give the form's coefficients their values in a configuration."""
+        fill(self.displacement, at.displacement[at.unknowns.displacement.of_cells])
+        R, K = self._kernel.sample(at, [Quantity.ROTATION, Quantity.WRYNESS])
+        fill(self._R, R)
+        fill(self._K, K)
+        if self._rows:
+            for row, moments in zip(self._rows, np.moveaxis(self._kernel.moments(at), 2, 0)):
+                fill(row, moments)
+
+    def less_work(self, loads: Loads, load: float) -> ufl.Form:
+        """The action: this energy less the work of the dead forces, which have a potential."""
+        integrals: dict[str, list] = {"dx": [(*part, {}) for part in self._parts], "ds": []}
+        for applied in loads.applied:
+            if applied.condition.kind in DEAD_FORCES:
+                work = ufl.inner(force_part(applied.density(load)), self.displacement)
+                integrals[applied.integral].append((-work, applied.entities.ravel(), applied.rule))
+        action = 0
+        for kind, parts in integrals.items():
+            entities = [(number, part[1]) for number, part in enumerate(parts)]
+            measure = ufl.Measure(kind, domain=self._by_cell.mesh, subdomain_data=entities)
+            action += sum(f * measure(n, metadata=rule) for n, (f, _, rule) in enumerate(parts))
+        return action
+
+    def by_cell(self, at: Configuration) -> Array:
+        """The energy of each owned cell."""
+        self.update(at)
+        energies = np.zeros(at.unknowns.cell_count)
+        for form in self._cell_forms:
+            fem.assemble_vector(energies, form)
+        return np.asarray(energies[self._by_cell.dofmap.list[:, 0]])
+
+    @cached_property
+    def _cell_forms(self) -> list[fem.Form]:
+        """One form for each material, so that materials of one kind share their code."""
+        marker, domain = ufl.TestFunction(self._by_cell), self._by_cell.mesh
+        return [
+            compile_form(
+                part * marker * ufl.dx(0, domain=domain, subdomain_data=[(0, cells)]), "the action"
+            )
+            for part, cells in self._parts
+        ]

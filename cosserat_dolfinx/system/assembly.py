@@ -1,0 +1,125 @@
+"""Hand the cell kernel to DOLFINx's assemblers. All use of its semi-private interface is here."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import dolfinx.fem.petsc
+import numpy as np
+from dolfinx import fem
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.kernel.cell import SIGNATURE, tabulate_tensor
+from cosserat_dolfinx.element.kernel.nedelec import Nedelec
+from cosserat_dolfinx.element.kernel.sampling import Quantity
+from cosserat_dolfinx.element.kernel.workspace import Failure, Stage, Task
+from cosserat_dolfinx.runtime.compilation import compile_kernel
+
+from .body import Body
+from .configuration import Configuration
+from .unknowns import Integers
+from .workspaces import coupling_stage, create_cell
+
+_CELLS = fem.IntegralType.cell
+
+
+class CellKernel:
+    """The kernel at some points of the reference cell, over some owned cells."""
+
+    def __init__(self, body: Body, points: Array, weights: Array, cells: Integers) -> None:
+        self.body, self._cells = body, np.asarray(cells, np.int32)
+        self._address = compile_kernel(tabulate_tensor, SIGNATURE, "the cell kernel", body.comm)
+        self.record = cell = create_cell(body, points, weights)
+        self._interpolation = body.interpolation.stage(cell)
+        self._coupling = coupling_stage(cell, body, points)
+        cell.interpolation, cell.interpolation_data = self._link(self._interpolation)
+        cell.coupling, cell.coupling_data = self._link(self._coupling)
+        # What DOLFINx passes on as constants is the record itself, and as coefficients the cell.
+        self._constants = cell.words.view(np.float64).ravel()
+        which = np.column_stack([self._cells, np.arange(len(cells))]).astype(np.float64)
+        self._coefficients: Any = {(_CELLS, 0): which}
+        self._last_visited: Configuration | None = None
+        cell.means = (len(cells), len(cell.shape), 4)
+
+    def create_matrix(self, kind: str) -> PETSc.Mat:
+        """A matrix with the tangent's sparsity."""
+        return dolfinx.fem.petsc.create_matrix(self._bilinear, kind)
+
+    def add_residual(self, vector: Array, at: Configuration) -> None:
+        """Add the internal forces and the body couples, to owned and ghost entries."""
+        self._begin(Task.RESIDUAL, at)
+        self.record.work[0], self.record.least_volume_ratio[0] = 0.0, np.inf
+        fem.assemble_vector(vector, self._linear, self._constants, self._coefficients)
+
+    def add_tangent(self, matrix: PETSc.Mat, at: Configuration, stresses: Array | None) -> None:
+        """Add their derivative. Its geometric part takes `stresses` from `extrapolate`, if any."""
+        self._begin(Task.TANGENT, at)
+        self.record.extrapolated = (0,) if stresses is None else stresses
+        given = {"constants": self._constants, "coeffs": self._coefficients}
+        dolfinx.fem.petsc.assemble_matrix(matrix, self._bilinear, **given)
+
+    def extrapolate(self, at: Configuration, correction: Array) -> Array:
+        """The stresses after a correction, to first order."""
+        cell, unknowns = self.record, self.body.unknowns
+        cell.displacement_steps = correction[unknowns.displacement.dofs]
+        cell.rotation_steps = correction[unknowns.rotation.dofs]
+        cell.extrapolated = (unknowns.cell_count, len(cell.weights), 2)
+        self._visit(Task.EXTRAPOLATE, at)
+        return np.asarray(cell.extrapolated)
+
+    def sample(self, at: Configuration, quantities: Sequence[Quantity]) -> Array:
+        """The values [quantity, cell, point, 3, 3]."""
+        cell = self.record
+        cell.sampled = np.array(quantities)
+        cell.samples = (len(self._cells), len(cell.weights), len(quantities))
+        self._visit(Task.SAMPLE, at)
+        samples, cell.samples = cell.samples, (0,)
+        return np.moveaxis(samples, 2, 0)
+
+    def moments(self, at: Configuration) -> Array:
+        """The N2curl degrees of freedom [cell, dof, row] of R − 1."""
+        data = self._coupling.data
+        assert isinstance(data, Nedelec)
+        data.sampled_moments = (len(self._cells), len(data.moments))
+        self.sample(at, [])
+        moments, data.sampled_moments = data.sampled_moments, (0,)
+        return np.asarray(moments)
+
+    def failure(self) -> Failure:
+        """What went wrong in the last pass, on any rank."""
+        return Failure(self.body.comm.allreduce(int(self.record.failure[0]), op=MPI.MAX))
+
+    def _link(self, stage: Stage) -> tuple[int, int]:
+        address = compile_kernel(stage.function, stage.signature, stage.name, self.body.comm)
+        return address, stage.data.address
+
+    def _begin(self, task: Task, at: Configuration) -> None:
+        cell = self.record
+        cell.task, cell.failure[0] = task, Failure.NONE
+        cell.is_revisit, self._last_visited = at is self._last_visited, at
+        cell.displacements, cell.rotation_cosines = at.displacement, at.rotation[:, 0]
+        cell.rotations = at.coordinates if at.chart else at.rotation[:, 1:]
+
+    def _visit(self, task: Task, at: Configuration) -> None:
+        self._begin(task, at)
+        fem.assemble_scalar(self._functional, self._constants, self._coefficients)
+
+    def _form(self, rank: int) -> fem.Form:
+        spaces = [self.body.unknowns.space._cpp_object] * rank
+        integrals: Any = {_CELLS: [(0, self._address, self._cells, np.array([], np.int8))]}
+        mesh = self.body.mesh.domain._cpp_object
+        return fem.Form(fem.form_cpp_class(np.float64)(spaces, integrals, [], [], False, [], mesh))
+
+    @cached_property
+    def _functional(self) -> fem.Form:
+        return self._form(0)
+
+    @cached_property
+    def _linear(self) -> fem.Form:
+        return self._form(1)
+
+    @cached_property
+    def _bilinear(self) -> fem.Form:
+        return self._form(2)

@@ -1,0 +1,62 @@
+"""The nodal displacements and rotations of the body."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cosserat_dolfinx.element import quaternions
+from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.interpolations import Chart
+
+from .unknowns import Unknowns
+
+_BRANCH_STEP = 0.5  # radians: short enough that the nearest branch of a chart is the right one
+_MOST_BRANCH_STEPS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Configuration:
+    """Values at this rank's nodes, ghosts included. They are never changed in place."""
+
+    unknowns: Unknowns
+    chart: Chart | None
+    displacement: Array
+    rotation: Array  # quaternions
+    coordinates: Array  # of the rotations in the chart; zeros without one
+
+    @classmethod
+    def at_rest(cls, unknowns: Unknowns, chart: Chart | None) -> Self:
+        """The reference configuration."""
+        moves, turns = len(unknowns.displacement.x), len(unknowns.rotation.x)
+        rotation = quaternions.identity(turns)
+        return cls(unknowns, chart, np.zeros((moves, 3)), rotation, np.zeros((turns, 3)))
+
+    def moved(self, correction: Array) -> Self:
+        """Apply a correction of all owned and ghost unknowns: u + δu, and exp(Anti d) R."""
+        spin, coordinates = correction[self.unknowns.rotation.dofs], self.coordinates
+
+        def turned(share: float) -> Array:
+            return quaternions.compose(quaternions.exp(share * spin), self.rotation)
+
+        if self.chart:
+            count = np.clip(self.unknowns.largest(spin) / _BRANCH_STEP, 0, _MOST_BRANCH_STEPS - 1)
+            for share in np.linspace(0, 1, int(count) + 2)[1:]:
+                coordinates = self.chart.nearest(turned(share), coordinates)
+        displacement = self.displacement + correction[self.unknowns.displacement.dofs]
+        return type(self)(self.unknowns, self.chart, displacement, turned(1), coordinates)
+
+    def by_cell(self) -> dict[str, Array]:
+        """The nodal values cell by cell, which mean the same on any number of ranks."""
+        moves, turns = self.unknowns.displacement.of_cells, self.unknowns.rotation.of_cells
+        values = {"displacement": self.displacement[moves], "rotation": self.rotation[turns]}
+        return values | ({"coordinates": self.coordinates[turns]} if self.chart else {})
+
+    def restored(self, by_cell: dict[str, Array]) -> Self:
+        """The configuration whose `by_cell` gave these values."""
+        restored = self.at_rest(self.unknowns, self.chart)
+        turns = self.unknowns.rotation.of_cells
+        restored.displacement[self.unknowns.displacement.of_cells] = by_cell["displacement"]
+        restored.rotation[turns] = by_cell["rotation"]
+        restored.coordinates[turns] = by_cell.get("coordinates", 0.0)
+        return restored

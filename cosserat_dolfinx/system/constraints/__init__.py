@@ -1,0 +1,1 @@
+"""What the supports hold, and the unknowns that this leaves."""

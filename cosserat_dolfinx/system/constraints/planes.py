@@ -1,0 +1,27 @@
+"""Find the plane of a symmetry condition from its faces."""
+
+import numpy as np
+
+from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.conditions import Support
+from cosserat_dolfinx.system.unknowns import Integers, Unknowns
+
+_FLATNESS = 1e-3  # per face width; it allows for coordinates that were saved with few digits
+
+
+def plane_axes(support: Support, unknowns: Unknowns, facets: Integers) -> Array:
+    """Orthonormal rows: the normal, then two axes in the plane. Parallel planes may share one."""
+    x = unknowns.displacement.x[unknowns.displacement.on_facets(facets)]
+    offsets = x - x.mean(axis=1, keepdims=True)
+    _, axes = np.linalg.eigh(unknowns.total(np.einsum("fni,fnj->ij", offsets, offsets)))
+    normal = axes[:, 0]
+    tilt = np.abs(offsets @ normal).max(axis=1) / np.linalg.norm(offsets, axis=2).max(axis=1)
+    if unknowns.largest(tilt) > _FLATNESS:
+        raise InputError(
+            f"{support}: the group is not one plane. Give each mirror plane a group and a "
+            "condition of its own."
+        )
+    if np.sort(np.abs(normal))[1] < 1e-10:
+        return np.roll(np.eye(3), -int(np.abs(normal).argmax()), axis=0)
+    return np.asarray(axes.T)

@@ -1,0 +1,45 @@
+"""What the supports exert on the body."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.system.configuration import Configuration
+
+from .supports import Supports
+
+
+class Reaction(NamedTuple):
+    """A force, and a moment about the origin, of which `couple` is carried by couple stresses."""
+
+    force: Array
+    moment: Array
+    couple: Array
+
+
+def reaction(supports: Supports, group: str | int, at: Configuration, residual: Array) -> Reaction:
+    """The reaction of the supports on a group's faces.
+
+    Where supports meet, each direction of a node counts once, for the support that holds the most.
+    """
+    unknowns, totals = supports.unknowns, np.zeros((3, 3))
+    wanted = unknowns.mesh.facets(group) @ [4, 1]
+    for number, facets in enumerate(supports.facets):
+        common = facets[np.isin(facets @ [4, 1], wanted)]
+        for field, groups in [
+            (unknowns.displacement, supports.moves),
+            (unknowns.rotation, supports.turns),
+        ]:
+            inside = unknowns.owned_on_facets(field, common)
+            for held in groups:
+                nodes, mine = held.nodes[inside[held.nodes]], held.holders == number
+                sizes = residual[field.dofs[nodes]] @ np.linalg.pinv(held.directions)
+                forces = sizes[:, mine] @ held.directions[mine]
+                if field is unknowns.rotation:
+                    totals[2] += forces.sum(axis=0)
+                else:
+                    levers = field.x[nodes] + at.displacement[nodes]
+                    totals[:2] += np.sum([forces, np.cross(levers, forces)], axis=1)
+    force, moment, couple = unknowns.total(totals)
+    return Reaction(force, moment + couple, couple)

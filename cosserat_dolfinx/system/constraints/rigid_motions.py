@@ -1,0 +1,84 @@
+"""Refuse supports that leave a rigid motion free."""
+
+import numpy as np
+
+from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.system.body import Body
+from cosserat_dolfinx.system.unknowns import Nodes
+
+from .supports import HeldNodes, Supports
+
+_FREE = 1e-10  # of the best-held motion's stiffness; rounded coordinates give less
+
+
+def refuse_free_motion(body: Body, supports: Supports) -> None:
+    """Each separate piece must be held against three translations and three rotations."""
+    unknowns, (count, piece_of_cell) = body.unknowns, body.mesh.bodies()
+    x = unknowns.displacement.x
+    centre = unknowns.total(x.sum(axis=0)) / unknowns.total(len(x))
+    size = unknowns.largest(x - centre)
+
+    # How firmly nine motions are held: translation, turning the points, turning the microstructure.
+    firmness = np.zeros((count, 9, 9))
+    for field, groups in [
+        (unknowns.displacement, supports.moves),
+        (unknowns.rotation, supports.turns),
+    ]:
+        piece_of = _pieces(field, piece_of_cell)
+        for held in groups:
+            rows = _held_components(held, field is unknowns.rotation, centre, size)
+            np.add.at(firmness, piece_of[held.nodes], rows.swapaxes(1, 2) @ rows)
+    firmness = unknowns.total(firmness)
+    has_mu_c = np.array([material.couple_modulus > 0 for material in body.materials])
+    coupled = unknowns.total(np.bincount(piece_of_cell[has_mu_c[body.material_of]], None, count))
+    together = np.vstack([np.eye(6), np.eye(6)[3:]])  # with any μc, the two turn as one
+
+    for piece, matrix in enumerate(firmness):
+        if coupled[piece]:
+            matrix = together.T @ matrix @ together
+        values, motions = np.linalg.eigh(matrix)
+        free = motions[:, values <= _FREE * values[-1]]
+        if free.size:
+            mine = unknowns.cell_geometry[piece_of_cell == piece, 0][:1]
+            point = np.concatenate(body.comm.allgather(mine))[0]
+            what = "the body" if count == 1 else f"the separate piece at {_shown(point)}"
+            raise InputError(
+                f"The supports leave {what} free to {_describe(free)}. Add a clamp, or "
+                "displacement, rotation or symmetry conditions that stop this."
+            )
+
+
+def _pieces(field: Nodes, piece_of_cell: np.ndarray) -> np.ndarray:
+    piece_of = np.zeros(len(field.x), int)
+    piece_of[field.of_cells] = piece_of_cell[:, None]
+    return piece_of
+
+
+def _held_components(held: HeldNodes, is_rotation: bool, centre: Array, size: float) -> Array:
+    """The held components [node, direction, motion] of the nine motions."""
+    rows = np.zeros((len(held.nodes), len(held.directions), 9))
+    if is_rotation:
+        rows[..., 6:] = held.directions
+    else:
+        rows[..., :3] = held.directions
+        rows[..., 3:6] = np.cross((held.x - centre)[:, None] / size, held.directions)
+    return rows
+
+
+def _describe(free: Array) -> str:
+    """Name one motion in the span of these columns; if possible, a translation along an axis."""
+    shares, motions = np.linalg.eigh(free[:3] @ free[:3].T)
+    for axis, name in enumerate("xyz"):
+        if free[axis] @ free[axis] > 1 - 1e-6:
+            return f"move along {name}"
+    if shares[-1] > 1 - 1e-6:
+        return f"move along {_shown(motions[:, -1].round(3))}"
+    turn, verb = free[3:6, 0], "turn"
+    if np.linalg.norm(free[6:, 0]) > 0.5:
+        turn, verb = free[6:, 0], "turn its microstructure"
+    return f"{verb} about the direction {_shown((turn / np.linalg.norm(turn)).round(3))}"
+
+
+def _shown(vector: Array) -> str:
+    return f"({', '.join(f'{x + 0.0:g}' for x in vector)})"

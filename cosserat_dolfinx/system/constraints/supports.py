@@ -1,0 +1,218 @@
+"""Supports, node by node: which directions are held, at what values, and by which condition."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from cosserat_dolfinx.element import quaternions
+from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.conditions import RigidMotion, Support, Symmetry
+from cosserat_dolfinx.runtime.parallel import shared_errors
+from cosserat_dolfinx.system.configuration import Configuration
+from cosserat_dolfinx.system.unknowns import Integers, Nodes, Unknowns
+
+from .planes import plane_axes
+
+# Both allow for mirror planes whose coordinates were saved with few digits.
+_SLIGHT_TURN = 0.01  # radians: a chord then serves as well as the tangent
+_INDEPENDENT = 1e-3  # the least sine between directions that count as different
+_AGREEMENT = 1e-5  # relative
+
+_TURN_SAMPLES = 8  # intervals between two loads, in which a user's function counts as linear
+
+
+@dataclass(frozen=True, eq=False)
+class HeldNodes:
+    """Owned nodes of one field that have the same supports.
+
+    Attributes:
+        supports: Those supports, the one that holds the most first.
+        directions: Independent rows; each comes from the first support that holds it.
+        holders: The support of each direction.
+        frame: Orthonormal rows, the axes of the nodes' unknowns. Usually the identity.
+        held_axes: Which of these are held.
+    """
+
+    field: Nodes
+    nodes: Integers
+    supports: list[int]
+    directions: Array
+    holders: Integers
+    frame: Array
+    held_axes: np.ndarray
+
+    @property
+    def dofs(self) -> Integers:
+        """The unknowns [node, 3]."""
+        return self.field.dofs[self.nodes]
+
+    @property
+    def x(self) -> Array:
+        """The reference positions."""
+        return self.field.x[self.nodes]
+
+
+class Supports:
+    """All supports of a problem."""
+
+    def __init__(self, conditions: Sequence[Support], unknowns: Unknowns) -> None:
+        self.conditions, self.unknowns = conditions, unknowns
+        self.facets = [unknowns.mesh.facets(cast(str, support.on)) for support in conditions]
+        self._directions = [self._held_directions(number) for number in range(len(conditions))]
+        self.moves = self._group(unknowns.displacement, 0)
+        self.turns = self._group(unknowns.rotation, 1)
+        self._size = unknowns.largest(unknowns.displacement.x)
+
+    def corrections(self, at: Configuration, load: float) -> Array:
+        """The correction of the owned unknowns that brings the held ones to their values."""
+        correction = np.zeros(self.unknowns.owned_count)
+        with shared_errors(self.unknowns.comm):
+            for held in self.moves:
+                axes = held.frame[held.held_axes]
+                missing = self._displacements(held, load) - at.displacement[held.nodes]
+                correction[held.dofs] = missing @ axes.T @ axes
+            for held in self.turns:
+                if (vectors := self._rotations(held, load)) is not None:
+                    undo = quaternions.inverse(at.rotation[held.nodes])
+                    missing = quaternions.compose(quaternions.exp(vectors), undo)
+                    correction[held.dofs] = quaternions.log(missing)
+        return correction
+
+    def along_tangents(self, correction: Array) -> Array | None:
+        """A correction whose turning grips follow the tangents of their arcs; None if none turns.
+
+        To first order, a chord would strain the grip, and a large μc makes that a huge stress.
+        """
+        tangential, any_turns = correction.copy(), False
+        for number, support in enumerate(self.conditions):
+            if not isinstance(support, RigidMotion):
+                continue
+            spins = [correction[held.dofs[0]] for held in self.turns if number in held.supports]
+            spin = np.concatenate(self.unknowns.comm.allgather(np.reshape(spins, (-1, 3))))[0]
+            if (angle := np.linalg.norm(spin)) > _SLIGHT_TURN:
+                W, any_turns = np.cross(np.eye(3), spin), True
+                unbend = np.eye(3) - W / 2 + (1 - angle / 2 / np.tan(angle / 2)) / angle**2 * W @ W
+                for held in self.moves:
+                    if number in held.supports:
+                        tangential[held.dofs] = correction[held.dofs] @ unbend.T
+        return tangential if any_turns else None
+
+    def largest_turn(self, start: float, end: float) -> float:
+        """How far a prescribed rotation would turn between two loads, at its greatest rate.
+
+        A table or a function may do all its turning in a small part of the way.
+        """
+        if start == end:
+            return 0.0
+        rows = [row for c in self.conditions for row in getattr(c, "table", None) or ()]
+        corners = np.array([(load - start) / (end - start) for load, _ in rows])
+        shares = np.concatenate([np.linspace(0, 1, _TURN_SAMPLES + 1), corners.clip(0, 1)])
+        shares, rates = np.unique(shares.round(9)), [0.0]
+        with shared_errors(self.unknowns.comm):
+            for held in self.turns:
+                path = [self._rotations(held, start + share * (end - start)) for share in shares]
+                if path[0] is not None:
+                    turns = np.linalg.norm(np.diff(np.array(path), axis=0), axis=2).max(axis=1)
+                    rates.append(np.max(turns / np.diff(shares)))
+        return self.unknowns.largest(np.array(rates))
+
+    def _held_directions(self, number: int) -> tuple[Array, Array]:
+        """Rows of directions for the displacement, and for the rotation."""
+        support, nowhere = self.conditions[number], np.zeros((0, 3))
+        if isinstance(support, Symmetry):
+            axes = plane_axes(support, self.unknowns, self.facets[number])
+            return axes[:1], axes[1:]
+        moves, turns = support.held_displacement(nowhere, 0.0), support.held_rotation(nowhere, 0.0)
+        return nowhere if moves is None else moves[0], nowhere if turns is None else np.eye(3)
+
+    def _group(self, field: Nodes, part: int) -> list[HeldNodes]:
+        active = [number for number, rows in enumerate(self._directions) if len(rows[part])]
+        active.sort(key=lambda number: -len(self._directions[number][part]))
+        if not active:
+            return []
+        marks = np.column_stack(
+            [self.unknowns.owned_on_facets(field, self.facets[n]) for n in active]
+        )
+        nodes = np.flatnonzero(marks.any(axis=1))
+        patterns, pattern_of = np.unique(marks[nodes], axis=0, return_inverse=True)
+        groups = []
+        for index, pattern in enumerate(patterns):
+            supports = [number for number, holds in zip(active, pattern) if holds]
+            directions, holders = _independent([(n, self._directions[n][part]) for n in supports])
+            members = nodes[pattern_of == index]
+            groups.append(
+                HeldNodes(field, members, supports, directions, holders, *_frame(directions))
+            )
+        return groups
+
+    def _displacements(self, held: HeldNodes, load: float) -> Array:
+        """The shortest displacements that meet all supports of these nodes."""
+        rows, values = np.zeros((0, 3)), np.zeros((len(held.nodes), 0))
+        for number in held.supports:
+            stated = self.conditions[number].held_displacement(held.x, load)
+            rows = np.vstack([rows, self._directions[number][0]])
+            values = np.hstack([values, stated[1] if stated else np.zeros((len(held.nodes), 1))])
+            displacements = values @ np.linalg.pinv(rows, rcond=_INDEPENDENT).T
+            slack = _AGREEMENT * np.abs(values).max() + 1e-13 * self._size
+            misfit = np.abs(displacements @ rows.T - values).max(axis=1)
+            self._refuse_conflict(held, number, misfit > slack, "displacements", load)
+        return np.asarray(displacements)
+
+    def _rotations(self, held: HeldNodes, load: float) -> Array | None:
+        """The rotation vectors of these nodes, or None if only mirror planes hold them."""
+        vectors = self.conditions[held.supports[0]].held_rotation(held.x, load)
+        if vectors is None:
+            return None
+        q = quaternions.exp(vectors)
+        for number in held.supports[1:]:
+            other = self.conditions[number].held_rotation(held.x, load)
+            if other is None:
+                misfit = q[:, 1:] @ self._directions[number][1].T
+            else:
+                misfit = quaternions.compose(quaternions.exp(other), quaternions.inverse(q))[:, 1:]
+            slack = _AGREEMENT * np.abs(vectors).max() + 1e-13
+            self._refuse_conflict(
+                held, number, np.abs(misfit).max(axis=1) > slack, "rotations", load
+            )
+        return vectors
+
+    def _refuse_conflict(
+        self, held: HeldNodes, number: int, differ: np.ndarray, what: str, load: float
+    ) -> None:
+        if differ.any():
+            earlier = held.supports[: held.supports.index(number)]
+            names = " and ".join(str(self.conditions[n]) for n in [*earlier, number])
+            node = held.x[differ.argmax()]
+            point = ", ".join(f"{x if abs(x) > 1e-13 * self._size else 0:g}" for x in node)
+            raise InputError(
+                f"{names} prescribe different {what} at the node ({point}), at load {load:g}. "
+                "Make them agree where they meet, or put them on groups that share no node."
+            )
+
+
+def _independent(candidates: list[tuple[int, Array]]) -> tuple[Array, Integers]:
+    """What each support's orthonormal rows add to those before, and the support of each direction.
+
+    It adds those of its directions that are normal to the shared ones. That does not depend on the
+    axes, so the reactions turn with the problem.
+    """
+    directions, holders = np.zeros((0, 3)), []
+    for number, rows in candidates:
+        beyond = rows - rows @ np.linalg.pinv(directions) @ directions
+        mixtures, sines, _ = np.linalg.svd(beyond, full_matrices=False)
+        is_new = sines > _INDEPENDENT
+        added = rows if is_new.all() else mixtures.T[is_new] @ rows
+        directions = np.vstack([directions, added])
+        holders += [number] * len(added)
+    return directions, np.array(holders)
+
+
+def _frame(directions: Array) -> tuple[Array, np.ndarray]:
+    """Axes of which some span the directions: the global ones, wherever those do."""
+    used = np.abs(directions).max(axis=0) > 1e-12
+    if used.sum() == len(directions):
+        return np.eye(3), used
+    return np.linalg.svd(directions)[2], np.arange(3) < len(directions)

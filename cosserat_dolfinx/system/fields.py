@@ -1,0 +1,147 @@
+"""Stresses and the other fields, at the nodes of every cell and at probes."""
+
+from dataclasses import dataclass
+
+import basix
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cosserat_dolfinx.element import quaternions
+from cosserat_dolfinx.element.elements import TETRAHEDRON, Array, tabulate
+from cosserat_dolfinx.element.kernel.sampling import Quantity
+from cosserat_dolfinx.errors import InputError
+
+from .assembly import CellKernel
+from .body import Body
+from .configuration import Configuration
+from .unknowns import Integers
+
+# How far outside its cell a probe may lie, in barycentric coordinates, on straight cells and on
+# curved ones: a point on the true surface is not quite on the mesh's.
+_REACH = {False: 1e-4, True: 2e-2}
+
+
+@dataclass(frozen=True)
+class Fields:
+    """The values of all fields at a point.
+
+    Attributes:
+        displacement: u.
+        rotation: The rotation vector of the microrotation R, with an angle of at most π.
+        strain: Ū − 1, with the coupling's rotation in the stretch Ū.
+        curvature: The wryness K, whose column i is axl(Rᵀ ∂R/∂X_i).
+        stress: The first Piola stress P, so that P N is the force per reference area.
+        couple_stress: The couple stress of first Piola type.
+        cauchy_stress: P Fᵀ / det F.
+        cauchy_couple_stress: Likewise for the couple stress.
+        energy_density: The stored energy per reference volume.
+    """
+
+    displacement: Array
+    rotation: Array
+    strain: Array
+    curvature: Array
+    stress: Array
+    couple_stress: Array
+    cauchy_stress: Array
+    cauchy_couple_stress: Array
+    energy_density: Array
+
+
+class Sampler:
+    """Evaluates the fields at the same reference points in each of some owned cells."""
+
+    def __init__(self, body: Body, points: Array, cells: Integers) -> None:
+        self._kernel = CellKernel(body, points, np.ones(len(points)), cells)
+        field = body.unknowns.displacement
+        self._shape = tabulate(field.element.basix_element, points)[0]
+        self._nodes = field.of_cells[cells]
+
+    def __call__(self, at: Configuration) -> dict[str, Array]:
+        """The attributes of `Fields`, as arrays [cell, point, ...]."""
+        R, K, Q, F, strain, s, M, energy = self._kernel.sample(at, list(Quantity))
+        with np.errstate(all="ignore"):  # det F = 0 has its own warning
+            push = F.swapaxes(-1, -2) / np.linalg.det(F)[..., None, None]
+            stress, couple_stress = Q @ s, R @ M
+            return {
+                "displacement": self.interpolate(at.displacement),
+                "rotation": quaternions.log(quaternions.from_matrix(R)),
+                "strain": strain,
+                "curvature": K,
+                "stress": stress,
+                "couple_stress": couple_stress,
+                "cauchy_stress": stress @ push,
+                "cauchy_couple_stress": couple_stress @ push,
+                "energy_density": energy[..., 0, 0],
+            }
+
+    def interpolate(self, nodal: Array) -> Array:
+        """A field on the displacement's nodes, as an array [cell, point, 3]."""
+        return self._shape @ nodal[self._nodes]
+
+
+def lattice_element(body: Body) -> basix.finite_element.FiniteElement:
+    """The equispaced Lagrange element that holds the solution's full degree."""
+    degree = max(body.method.degree, body.method.rotation_degree)
+    variant = basix.LagrangeVariant.equispaced
+    return basix.create_element(basix.ElementFamily.P, TETRAHEDRON, degree, variant)
+
+
+class Probe:
+    """A point of the reference body. Values are averaged where cells of one material meet."""
+
+    def __init__(self, body: Body, point: ArrayLike, name: str = "The point") -> None:
+        cells, self._points, depth = _locate(body, np.asarray(point, float))
+        found = body.comm.allgather((depth, body.material_of[cells]))
+        depths, materials = (np.concatenate(part) for part in zip(*found))
+        deepest = depths.max(initial=-np.inf)
+        if deepest < -_REACH[body.unknowns.geometry_element.degree > 1]:
+            raise InputError(_outside(body, point, name))
+        least = min(deepest, 0.0) - 1e-9
+        chosen = (depth >= least) & (body.material_of[cells] == materials[depths >= least].min())
+        self._body, self._cells, self._points = body, cells[chosen], self._points[chosen]
+        self._sampler: Sampler | None = None
+
+    def __call__(self, at: Configuration) -> Fields:
+        """The fields here, alike on all ranks."""
+        if self._sampler is None:
+            points = self._points if len(self._points) else np.full((1, 3), 0.25)
+            self._sampler = Sampler(self._body, points, self._cells)
+        own = np.arange(len(self._cells))
+        mine = {name: values[own, own] for name, values in self._sampler(at).items()}
+        shares = self._body.comm.allgather(mine)
+        found = {name: np.concatenate([share[name] for share in shares]) for name in mine}
+        found["rotation"] = found["rotation"][:1]  # continuous, but its sign is not at π
+        return Fields(**{name: values.mean(axis=0) for name, values in found.items()})
+
+
+def _locate(body: Body, point: Array) -> tuple[Integers, Array, Array]:
+    """Nearby cells, the point in their reference cell, and its least barycentric coordinate."""
+    offsets = body.unknowns.cell_geometry - point
+    low, high = offsets.min(axis=1), offsets.max(axis=1)
+    margin = 0.25 * (high - low).max(axis=1, keepdims=True)
+    cells = np.flatnonzero(np.all((low <= margin) & (high >= -margin), axis=1))
+    if not len(cells):
+        return cells, np.zeros((0, 3)), np.zeros(0)
+    offsets, xi = offsets[cells], np.full((len(cells), 3), 0.25)
+    for _ in range(20):
+        values, slopes = tabulate(body.unknowns.geometry_element, xi)
+        miss, jacobian = values[:, None] @ offsets, offsets.swapaxes(1, 2) @ slopes
+        step = (np.linalg.pinv(jacobian) @ miss.swapaxes(1, 2))[..., 0]
+        xi = np.clip(xi - step, -0.5, 1.5)
+        if not np.any((np.abs(step).max(axis=1) > 1e-12) & (np.abs(xi - 0.5).max(axis=1) < 1)):
+            break
+    depth = np.minimum(xi.min(axis=1), 1 - xi.sum(axis=1))
+    return cells, xi, np.where(np.abs(step).max(axis=1) < 1e-8, depth, -np.inf)
+
+
+def _outside(body: Body, point: ArrayLike, name: str) -> str:
+    x = body.unknowns.displacement.x
+    nearest = x[np.argsort(np.linalg.norm(x - np.asarray(point), axis=1))[:1]]
+    nearest = np.concatenate(body.comm.allgather(nearest))
+    node = nearest[np.linalg.norm(nearest - np.asarray(point), axis=1).argmin()]
+    given, found = (", ".join(f"{x:.8g}" for x in np.asarray(p)) for p in (point, node))
+    return (
+        f"{name} ({given}) lies outside the body. Give a point of the undeformed mesh; the "
+        f"nearest node is ({found})."
+    )

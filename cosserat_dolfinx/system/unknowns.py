@@ -1,0 +1,107 @@
+"""Where the unknowns are: three displacements and three spins at their nodes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import basix.ufl
+import numpy as np
+from dolfinx import fem, la
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from cosserat_dolfinx.element.elements import Array, Elements, tabulate
+from cosserat_dolfinx.inputs.mesh import Mesh
+
+type Integers = NDArray[np.integer]
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """The nodes of one field on this rank, ghosts included."""
+
+    element: Any
+    slots: Integers  # [node of a cell]: where its three unknowns start among the cell's
+    of_cells: Integers  # [cell, node of a cell]
+    dofs: Integers  # [node, 3]
+    owned: NDArray[np.bool_]
+    x: Array
+
+    def on_facets(self, facets: Integers) -> Integers:
+        """The nodes [facet, k] on rows of (cell, local facet)."""
+        closures = np.array(self.element.basix_element.entity_closure_dofs[2])
+        return self.of_cells[facets[:, :1], closures[facets[:, 1]]]
+
+
+class Unknowns:
+    """The DOLFINx space of Newton's corrections, and each field's nodes in it."""
+
+    def __init__(self, mesh: Mesh, elements: Elements) -> None:
+        self.mesh, self.elements, self.comm = mesh, elements, mesh.comm
+        moves, turns = elements.displacement, elements.rotation
+        if elements.share_nodes:
+            element = basix.ufl.blocked_element(moves, shape=(6,))
+            slots = 6 * np.arange(moves.dim), 6 * np.arange(turns.dim) + 3
+        else:
+            parts = [basix.ufl.blocked_element(part, shape=(3,)) for part in (moves, turns)]
+            element = basix.ufl.mixed_element(parts)
+            slots = 3 * np.arange(moves.dim), 3 * (moves.dim + np.arange(turns.dim))
+        self.space = fem.functionspace(mesh.domain, element)
+        index_map, self.block_size = self.space.dofmap.index_map, self.space.dofmap.index_map_bs
+        self.owned_count = index_map.size_local * self.block_size
+        self.count = index_map.size_global * self.block_size
+        self.displacement = self._nodes(moves, slots[0])
+        self.rotation = self._nodes(turns, slots[1])
+        self.cell_count = len(self.displacement.of_cells)
+
+    @property
+    def geometry_element(self) -> Any:
+        """The scalar Basix element that maps the cells."""
+        domain: Any = self.mesh.domain.ufl_domain()
+        return domain.ufl_coordinate_element().basix_element
+
+    @property
+    def cell_geometry(self) -> Array:
+        """The positions [cell, geometry node, 3]."""
+        geometry = self.mesh.domain.geometry
+        return np.asarray(geometry.x[geometry.dofmaps[0]])
+
+    def positions(self, reference_points: Array) -> Array:
+        """The positions [cell, point, 3] of points of the reference cell."""
+        return tabulate(self.geometry_element, reference_points)[0] @ self.cell_geometry
+
+    def vector(self) -> la.Vector:
+        """A zero for each owned and ghost unknown."""
+        return la.vector(self.space.dofmap.index_map, self.block_size)
+
+    def with_ghosts(self, owned: Array) -> Array:
+        """Extend the values of owned unknowns to the ghosts."""
+        vector = self.vector()
+        vector.array[: self.owned_count] = owned
+        vector.scatter_forward()
+        return np.array(vector.array)
+
+    def owned_on_facets(self, nodes: Nodes, facets: Integers) -> NDArray[np.bool_]:
+        """Mark the owned nodes that lie on these facets, or on those that other ranks give."""
+        marks = self.vector()
+        marks.array[nodes.dofs[nodes.on_facets(facets), 0]] = 1
+        marks.scatter_reverse(la.InsertMode.add)
+        return np.asarray((marks.array[nodes.dofs[:, 0]] > 0) & nodes.owned)
+
+    def total[T](self, share: T) -> T:
+        """The sum over the ranks."""
+        total: T = self.comm.allreduce(share)
+        return total
+
+    def largest(self, values: Array) -> float:
+        """The largest magnitude over the ranks."""
+        return float(self.comm.allreduce(np.abs(values).max(initial=0.0), op=MPI.MAX))
+
+    def _nodes(self, element: Any, slots: Integers) -> Nodes:
+        blocks, size = self.space.dofmap.list, self.block_size
+        places = slots[:, None] + np.arange(3)
+        dofs = size * blocks[:, places // size].astype(np.int64) + places % size
+        _, first, of_cells = np.unique(dofs[..., 0], return_index=True, return_inverse=True)
+        node_dofs = dofs.reshape(-1, 3)[first]
+        x = self.positions(element.basix_element.points).reshape(-1, 3)[first]
+        owned = node_dofs[:, 0] < self.owned_count
+        return Nodes(element, slots, of_cells.reshape(dofs.shape[:2]), node_dofs, owned, x)

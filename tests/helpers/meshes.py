@@ -1,0 +1,79 @@
+"""What the mesh tests share: measures that use Basix alone, and a writer of small files."""
+
+from pathlib import Path
+
+import basix
+import numpy as np
+
+MESHES = Path(__file__).parents[1] / "data" / "meshes"
+REFERENCE = Path(__file__).parents[1] / "data" / "reference" / "meshes"
+GEOMETRY = Path(__file__).parents[2] / "geometry"
+TETRAHEDRON = basix.CellType.tetrahedron
+
+
+def cell_nodes(mesh):
+    geometry = mesh.domain.geometry
+    return geometry.x[geometry.dofmaps[0]]
+
+
+def cell_count(mesh):
+    return mesh.domain.topology.index_map(3).size_global
+
+
+def degree(mesh):
+    return mesh.domain.ufl_domain().ufl_coordinate_element().degree
+
+
+def jacobians(mesh, cells, points):
+    element = mesh.domain.ufl_domain().ufl_coordinate_element().basix_element
+    gradients = element.tabulate(1, points)[1:, :, :, 0]
+    return np.einsum("jqn,cni->cqij", gradients, cell_nodes(mesh)[cells], optimize=True)
+
+
+def volume(mesh, group=None):
+    """The signed volume, so that a cell with a negative Jacobian shows."""
+    points, weights = basix.make_quadrature(TETRAHEDRON, 6)
+    local = np.sum(np.linalg.det(jacobians(mesh, mesh.cells(group), points)) @ weights)
+    return mesh.comm.allreduce(local)
+
+
+def area(mesh, group):
+    points, weights = basix.make_quadrature(basix.CellType.triangle, 8)
+    rows, local = mesh.facets(group), 0.0
+    for facet, vertices in enumerate(basix.topology(TETRAHEDRON)[2]):
+        corners = basix.geometry(TETRAHEDRON)[vertices]
+        sides = corners[1:] - corners[0]
+        cells = rows[rows[:, 1] == facet, 0]
+        tangents = jacobians(mesh, cells, corners[0] + points @ sides) @ sides.T
+        normals = np.cross(tangents[..., 0], tangents[..., 1])
+        local += np.sum(np.linalg.norm(normals, axis=-1) @ weights)
+    return mesh.comm.allreduce(local)
+
+
+def facet_corners(mesh, group):
+    cells, facets = mesh.facets(group).T
+    vertices = np.array(basix.topology(TETRAHEDRON)[2])[facets]
+    return cell_nodes(mesh)[cells[:, None], vertices]
+
+
+def as_sets(rows_of_points):
+    """Cells or facets, with the order of their points and of themselves forgotten."""
+    return {frozenset(map(tuple, row)) for row in np.round(rows_of_points, 8).tolist()}
+
+
+def write_msh(path, points, elements):
+    """Write version 2.2 from rows of (gmsh type, group, nodes counted from 0)."""
+    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", len(points)]
+    lines += [f"{i + 1} {x!r} {y!r} {z!r}" for i, (x, y, z) in enumerate(np.array(points).tolist())]
+    lines += ["$EndNodes", "$Elements", len(elements)]
+    for i, (kind, group, nodes) in enumerate(elements):
+        lines.append(f"{i + 1} {kind} 2 {group} 0 " + " ".join(str(node + 1) for node in nodes))
+    path.write_text("\n".join(map(str, [*lines, "$EndElements", ""])))
+    return path
+
+
+def spring_map(points):
+    """The paper's half spring, from the unit cube."""
+    xi, eta, zeta = points.T
+    p = 2 * np.pi * (2 * xi - 1)
+    return np.column_stack([200 * xi, 4 * eta - 10 * np.sin(p), 10 * zeta * (1.5 + np.cos(p))])
