@@ -14,10 +14,11 @@ dependencies:
   - mpich
   - mpi4py
   - libblas=*=*openblas # MUMPS is several times slower with BLIS: see docs/install.md.
-  - h5py=*=mpi_mpich*
+  - h5py >=3.12 mpi_mpich*
   - python-gmsh=4
   - numba>=0.61,<0.69 # Kernels are saved through a part of Numba that is not public.
   - cffi
+  - charset-normalizer
   - c-compiler
   - numpy=2
   - scipy
