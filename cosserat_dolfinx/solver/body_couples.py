@@ -24,7 +24,7 @@ def place_body_couples(equations: Equations, options: Options, solver: str) -> N
     """Set the kernel's shares of the body couples that act on Q."""
     body, unknowns, cell = equations.body, equations.unknowns, equations.kernel.record
     cell.couple_shares = body.held_couple_shares
-    if equations.is_symmetric:  # then there is no couple
+    if not equations.loads.has_body_couples:
         return
     if unknowns.largest(body.wide_couple_shares - body.held_couple_shares) == 0:
         return

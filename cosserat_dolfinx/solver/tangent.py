@@ -36,7 +36,8 @@ class Tangent:
         """Bring the matrix up to date, and return the forces of a motion of held unknowns."""
         equations, basis = self.equations, self.equations.basis
         same_state = self.edition > 0 and at is self.at and stresses is self._stresses
-        if same_state and (load == self._load or equations.is_symmetric) and held_motion is None:
+        same_state &= load == self._load or not equations.tangent_follows_load
+        if same_state and held_motion is None:
             return None
         self._statistics.tangent_assemblies += 1
         self.edition += 1

@@ -1,5 +1,6 @@
 """The equations of equilibrium, as the solver sees them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,7 @@ from .configuration import Configuration
 from .constraints.basis import Basis
 from .constraints.supports import Supports
 from .terms.loads import Loads
+from .terms.potential import have_potential
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,25 @@ class Residual:
 
 
 class Equations:
-    """A body with its supports and loads. Compiles its code when it first needs it."""
+    """A body with its supports and loads. Compiles its code when it first needs it.
+
+    Attributes:
+        is_symmetric: The loads have a potential, so the tangent of the free unknowns is symmetric.
+        tangent_follows_load: In one configuration, the tangent may differ from load to load.
+    """
 
     def __init__(self, body: Body, supports: Supports, loads: Loads) -> None:
         self.body, self.supports, self.loads = body, supports, loads
         self.unknowns, self.comm = body.unknowns, body.comm
         self.basis = Basis(body, supports)
-        self.is_symmetric = loads.have_potential
+        self.is_symmetric, self.tangent_follows_load = loads.are_dead, not loads.are_dead
+
+    def find_symmetry(self, levels: Iterable[float]) -> None:
+        """Set `is_symmetric` for a run through these loads."""
+        self.is_symmetric = self.loads.are_dead or all(
+            have_potential(self.loads, load, self.body, self.supports, self.basis)
+            for load in levels
+        )
 
     @cached_property
     def kernel(self) -> CellKernel:

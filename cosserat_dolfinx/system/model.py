@@ -9,6 +9,7 @@ import numpy as np
 
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Condition, Load, Support, Symmetry
+from cosserat_dolfinx.inputs.conditions.base import telling_loads
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method
@@ -60,6 +61,7 @@ class Model:
         for load in (*levels, plan.levels[0] / np.pi, 0.0):
             self.supports.corrections(self.body.at_rest, load)
             self.loads.check(load)
+        self.equations.find_symmetry(telling_loads(self._conditions, plan.levels))
 
     def compile(self) -> None:
         """Compile all that a run needs, or load it from the cache."""

@@ -2,8 +2,8 @@
 
 import inspect
 import itertools
-from collections.abc import Callable
-from dataclasses import KW_ONLY
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, fields
 from typing import Annotated, Any
 
 import numpy as np
@@ -73,6 +73,11 @@ class Condition(Input):
         stated = {key: value for key, value in super().describe().items() if value is not None}
         return {"type": self.title, **stated}
 
+    @property
+    def has_function(self) -> bool:
+        """Whether a value is given as a function."""
+        return any(callable(getattr(self, field.name)) for field in fields(self))
+
 
 @validated
 class Ramped(Condition):
@@ -97,6 +102,21 @@ class Ramped(Condition):
             culprit = f"{self}: {key} = {read.shown(value)}, at load {load:g},"
             values[:] = _call(value, x, factor, width, culprit)
         return values
+
+
+def telling_loads(conditions: Sequence[Condition], levels: Sequence[float]) -> list[float]:
+    """Loads that show all that the conditions do on the way from 0 through these levels.
+
+    Numbers are linear between the rows of their tables. A function can only be tried: at each
+    level, and at an odd place before it.
+    """
+    low, high = min(0.0, *levels), max(0.0, *levels)
+    rows = [load for each in conditions for load, _ in getattr(each, "table", None) or ()]
+    loads = np.unique(np.clip([low, high, *rows], low, high))
+    if any(each.has_function for each in conditions):
+        loads = np.union1d(loads, levels)
+        loads = np.union1d(loads, loads[:-1] + np.diff(loads) / np.pi)
+    return [float(load) for load in loads[::-1]]
 
 
 def _call(function: Field, x: Array, load: float, width: int, culprit: str) -> Array:

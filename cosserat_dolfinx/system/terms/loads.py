@@ -165,7 +165,8 @@ class Loads:
             if load.kind != "body_couple"
         ]
         self._followers = [load for load in self.applied if load.condition.kind in FOLLOWERS]
-        self.have_potential = all(load.kind in DEAD_FORCES for load in conditions)
+        self.are_dead = all(load.kind in DEAD_FORCES for load in conditions)
+        self.has_body_couples = bool(self._body_couples)
         self._load: float | None = None
         self._fixed_in_space = np.zeros(len(self._position.x.array))
         self.body_couples = np.zeros((0, 0, 3))  # [cell, point]
@@ -195,10 +196,21 @@ class Loads:
     def forces(self, at: Configuration) -> Array:
         """This rank's share of the nodal forces and couples, on owned and ghost unknowns."""
         forces = self._fixed_in_space.copy()
-        self._follow(at)
+        forces[self._unknowns.displacement.dofs] += self.follower_forces(at.displacement)
+        return forces
+
+    def follower_forces(self, displacement: Array) -> Array:
+        """This rank's share [node, 3] of the forces that follow the deformation."""
+        forces, dofs = np.zeros_like(self._fixed_in_space), self._unknowns.displacement.dofs
+        self._position.x.array[dofs] = displacement
         for follower in self._followers:
             follower.add_forces(forces)
-        return forces
+        return forces[dofs]
+
+    def apply_couples(self) -> bool:
+        """Whether any couple acts at the present load."""
+        nodal = self._fixed_in_space[self._unknowns.rotation.dofs]
+        return self._unknowns.total(int(nodal.any() or self.body_couples.any())) > 0
 
     def add_tangent(self, matrix: PETSc.Mat, at: Configuration) -> None:
         """Add the followers' stiffness, and −½ Anti m for a nodal couple m fixed in space."""

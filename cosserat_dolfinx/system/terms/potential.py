@@ -1,0 +1,41 @@
+"""Find out whether the loads have a potential, among the motions that the supports allow."""
+
+import numpy as np
+
+from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.system.body import Body
+from cosserat_dolfinx.system.constraints.basis import Basis
+from cosserat_dolfinx.system.constraints.supports import Supports
+
+from .loads import Loads
+
+_SKEW = 1e-7  # of the loads' stiffness: well above rounding, and too little to cause flutter
+
+
+def have_potential(loads: Loads, load: float, body: Body, supports: Supports, basis: Basis) -> bool:
+    """Whether no couple acts at a load, and the followers' stiffness K is symmetric in any pose.
+
+    For a uniform pressure, v·Kw − w·Kv is p ∮ (v × w)·dx round the rim of the loaded surface. That
+    vanishes if there is no rim, or it is held, or it slides in a plane. Random v, w and pose tell.
+    """
+    unknowns, random = body.unknowns, np.random.default_rng(body.comm.rank)
+    loads.set_load(load)
+    if loads.apply_couples():
+        return False
+
+    def displacements(correction: Array) -> Array:
+        return unknowns.with_ghosts(correction)[unknowns.displacement.dofs]
+
+    def free_motion() -> Array:
+        motion = displacements(basis.motion(random.normal(size=len(basis.held)) * ~basis.held))
+        return motion * body.cell_size / (unknowns.largest(motion) or 1.0)
+
+    pose = displacements(supports.corrections(body.at_rest, load)) + free_motion()
+
+    def stiffness_times(motion: Array) -> Array:
+        """Exact but for a factor, since the forces are quadratic in the displacement."""
+        return loads.follower_forces(pose + motion) - loads.follower_forces(pose - motion)
+
+    v, w = free_motion(), free_motion()
+    works = np.array([v * stiffness_times(w), -w * stiffness_times(v)])
+    return bool(abs(unknowns.total(works.sum())) <= _SKEW * unknowns.total(np.sum(works**2)) ** 0.5)
