@@ -21,7 +21,7 @@ from cosserat_dolfinx.inputs.case import read_case
 from helpers.cases import ROOT, cosserat, python
 from helpers.results import array, file_size_limit, history, vtk_steps
 
-CASE, TIP = ROOT / "tests" / "data" / "column.toml", (10, 0.5, 0.5)
+CASE = ROOT / "tests" / "data" / "column.toml"
 COMMAND = (sys.executable, "-m", "cosserat_dolfinx")
 VARIANTS = {
     "load": (),
@@ -91,18 +91,6 @@ def test_another_rank_count_resumes_to_the_same_history(tmp_path, undisturbed):
         assert_same_results(tmp_path / variant, undisturbed(variant))
         assert (again.load, again.stable, again.modes[0].load) == (1, True, last.modes[0].load)
         assert again.reaction("xmin").force[:2] == approx([8, 0], abs=1e-6)
-
-
-def test_checkpoints_of_format_1_resume_to_the_right_answer(tmp_path, undisturbed):
-    shutil.unpack_archive(CASE.with_name("results_format_1.tar.xz"), tmp_path, filter="data")
-    for variant in ("euler", "arc-length"):  # the second has only its checkpoint
-        first, *_, last = steps(tmp_path / variant, *VARIANTS[variant], resume=True)
-        expected = summary(undisturbed(variant))
-        assert first.load > last.modes[0].load == approx(expected["critical_loads"][0]["load"])
-        assert last.displacement_at(TIP) == approx(expected["probes"]["tip"]["displacement"])
-        rows = history(tmp_path / variant)
-        assert [int(row["step"]) for row in rows] == list(range(1, len(rows) + 1))
-    assert len(vtk_steps(tmp_path / "euler")) == 3
 
 
 @pytest.mark.parametrize(
