@@ -56,7 +56,7 @@ def read_mesh(
 def _read_msh(path: Path, order: int | None) -> CheckedMesh:
     with _naming(path):
         _require_file(path)
-        if path.suffix.lower() not in (".msh", ".msh2", ".msh4"):
+        if path.suffix.lower().rstrip("01234") != ".msh":
             raise InputError(
                 "This format is not supported: give a gmsh mesh (.msh) or script (.geo). Convert "
                 "a mesh to .msh with meshio, or Merge a CAD file in a .geo script."

@@ -173,7 +173,7 @@ def test_bad_contents_and_arguments_are_refused(tmp_path):
     for content, message in [
         (b"", "empty"),
         (f'Printf("ran") > "{tmp_path}/ran";'.encode(), "not a gmsh mesh"),
-        (GOOD.replace(b"4.1 0 8", b"4 0 8"), "Version 4 "),
+        (GOOD.replace(b"4.1 0 8", b"5 0 8"), "Version 5 "),
         (GOOD.replace(b"0.5", b"0,5"), "not a number"),
         (binary.replace(b"\n", b"\r\n"), "changed as if it were text"),
     ]:

@@ -3,7 +3,8 @@
 import codecs
 import re
 import warnings
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,9 @@ from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.mesh.raw import Indices, Reals
 
 _SECTION_START = re.compile(rb"^[ \t]*\$(\w+)[ \t]*\r?\n", re.MULTILINE)
-_READ_ONCE = ("Entities", "Nodes", "Elements")
+_FIRST_SECTION = re.compile(rb"\$(MeshFormat|NOD\b)")
+_VERSIONS = {"2": 2, "2.0": 2, "2.1": 2, "2.2": 2, "3": 3, "4": 4, "4.0": 4, "4.1": 4.1}
+_USUAL_NAMES = {"NOD": "Nodes", "ParametricNodes": "Nodes", "ELM": "Elements"}
 
 
 def damaged(cause: str) -> InputError:
@@ -41,19 +44,25 @@ class Numbers:
         return int(self.sizes(1)[0])
 
     def remaining_ints(self) -> Indices:
-        return self.ints((len(self._data) - self._position) // (4 if self._byte_order else 1))
+        return self.ints(len(self.ahead("i4")))
 
-    def records(self, kind: str, count: int) -> NDArray:
-        """Take `count` numbers, which a binary file stores as the NumPy type `kind`."""
-        dtype = np.dtype(kind).newbyteorder(">" if self._byte_order == ">" else "<")
-        start, end = (
-            self._position,
-            self._position + count * (dtype.itemsize if self._byte_order else 1),
-        )
-        if not start <= end <= len(self._data):
+    def records(self, kinds: str, count: int) -> NDArray:
+        """Take `count` records, which a binary file stores as the NumPy types `kinds`."""
+        taken = self.ahead(kinds, count)[:count]
+        self._position += taken.nbytes // self._data.itemsize
+        return taken
+
+    def ahead(self, kinds: str, least: int = 0) -> NDArray:
+        """Look at all that is left as records, without taking any."""
+        if self._byte_order:
+            dtype = np.dtype(kinds).newbyteorder(">" if self._byte_order == ">" else "<")
+        else:
+            dtype = np.dtype(re.sub(r"i\d", "f8", kinds))
+        rest = self._data[self._position :]
+        count = rest.nbytes // dtype.itemsize
+        if not 0 <= least <= count:
             raise damaged(f"${self._name} holds fewer entries than it announces")
-        self._position = end
-        return self._data[start:end].view(dtype) if self._byte_order else self._data[start:end]
+        return np.frombuffer(rest, dtype, count)
 
     def whole(self, values: NDArray) -> Indices:
         """Return values that must be integers as such."""
@@ -80,27 +89,28 @@ class Numbers:
 
 
 @dataclass(frozen=True)
-class Sections:
-    """The sections of a file by name. `byte_order` is None in a text file."""
+class Section:
+    """A section, in the format that was last declared before it. Text has no `byte_order`."""
 
-    bodies: dict[str, bytes]
-    version: int
-    byte_order: str | None
-    size_bytes: int
+    name: str
+    body: bytes
+    version: float = 1
+    byte_order: str | None = None
+    size_bytes: int = 8
 
-    def numbers(self, name: str) -> Numbers:
-        return Numbers(name, self.bodies[name], self.byte_order, self.size_bytes)
+    def numbers(self) -> Numbers:
+        return Numbers(self.name, self.body, self.byte_order, self.size_bytes)
 
-    def counted(self, name: str) -> tuple[int, Numbers]:
-        """Open a section of version 2, whose first line is a count in text."""
-        count, _, body = self.bodies[name].lstrip().partition(b"\n")
+    def counted(self) -> tuple[int, Numbers]:
+        """Open a section of a version before 4, whose first line is a count in text."""
+        count, _, body = self.body.lstrip().partition(b"\n")
         if not re.fullmatch(rb"\d{1,18}", count.strip()):
-            raise damaged(f"${name} does not start with a count")
-        return int(count), Numbers(name, body, self.byte_order, self.size_bytes)
+            raise damaged(f"${self.name} does not start with a count")
+        return int(count), replace(self, body=body).numbers()
 
 
-def split_sections(content: bytes) -> Sections:
-    """Find the sections and the format of a file."""
+def split_sections(content: bytes) -> dict[str, list[Section]]:
+    """Find the sections of each name. Exact repeats, as appended views bring, count once."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         content = content.decode("utf-16", "replace").encode()
     content = content.removeprefix(codecs.BOM_UTF8)
@@ -108,44 +118,44 @@ def split_sections(content: bytes) -> Sections:
         content = content.replace(b"\r", b"\n")
     if not content.strip():
         raise InputError("The file is empty. Save it again from gmsh.")
-    if b"$MeshFormat" not in content:
+    if not _FIRST_SECTION.search(content):
         raise InputError(
-            "This is not a gmsh mesh: it has no $MeshFormat. Save it from gmsh as version 4.1 "
-            "or 2.2, or name it .geo if it is a gmsh script."
+            "This is not a gmsh mesh: it has no $MeshFormat. Save it from gmsh as a .msh file, "
+            "or name it .geo if it is a gmsh script."
         )
-    bodies: dict[str, bytes] = {}
-    position = 0
+    sections: dict[str, list[Section]] = defaultdict(list)
+    position, declared = 0, None
     while start := _SECTION_START.search(content, position):
         name = start[1].decode()
-        position = content.find(b"$End" + start[1], start.end())
+        end = b"$END" if name in ("NOD", "ELM") else b"$End"
+        position = content.find(end + start[1], start.end())
         if position < 0:
-            raise _truncated(f"inside ${name}")
-        if name in bodies and name in _READ_ONCE:
-            raise damaged(f"it has two ${name} sections")
-        bodies[name] = content[start.end() : position]
-        position += len("$End")
-    if "MeshFormat" not in bodies:
-        raise damaged("$MeshFormat is not on a line of its own")
-    sections = Sections(bodies, *_format(bodies["MeshFormat"]))
+            raise InputError(f"The file is truncated: it ends inside ${name}. Copy it again.")
+        body = content[start.end() : position]
+        position += len(end)
+        if name == "MeshFormat":
+            declared = _format(body)
+        elif name in ("Nodes", "Elements") and not declared:
+            raise damaged(f"${name} does not follow a $MeshFormat on a line of its own")
+        section = Section(name, body, *declared or ())
+        if section not in (namesakes := sections[_USUAL_NAMES.get(name, name)]):
+            namesakes.append(section)
     for name in ("Nodes", "Elements"):
-        if name not in bodies:
-            raise _truncated(f"with no ${name}")
+        if not sections[name]:
+            raise InputError(
+                f"The file has no ${name}: it is truncated, or gmsh saved it without a mesh. "
+                "Copy it again, or mesh it (gmsh -3) and save the mesh."
+            )
     return sections
 
 
-def _truncated(where: str) -> InputError:
-    return InputError(
-        f"The file is truncated: it ends {where}. Copy it again, or mesh it and save it again."
-    )
-
-
-def _format(header: bytes) -> tuple[int, str | None, int]:
-    """Return the major version, the byte order and the width of a size."""
+def _format(header: bytes) -> tuple[float, str | None, int]:
+    """Return the version, the byte order and the width of a size."""
     found = re.match(rb"\s*([\d.]{1,8})\s+([01])\s+([48])[ \t]*\r?\n", header)
     if not found:
         raise damaged("$MeshFormat is not understood")
     version = found[1].decode()
-    if version not in ("2", "2.0", "2.1", "2.2", "4.1"):
+    if version not in _VERSIONS:
         raise InputError(
             f"Version {version} of the .msh format is not supported. Convert it with "
             "`gmsh FILE -save -format msh41 -o new.msh`."
@@ -155,4 +165,4 @@ def _format(header: bytes) -> tuple[int, str | None, int]:
         byte_order = {b"\1\0\0\0": "<", b"\0\0\0\1": ">"}.get(header[found.end() :][:4])
         if byte_order is None or found[0].endswith(b"\r\n"):
             raise damaged("it is binary, but was changed as if it were text")
-    return int(version[0]), byte_order, int(found[3])
+    return _VERSIONS[version], byte_order, int(found[3])
