@@ -29,7 +29,11 @@ def gather(
     topology, geometry = domain.topology, domain.geometry
     element = _map_element(domain)
     owned = topology.index_map(3).size_local
-    originals = np.asarray(topology.original_cell_index)
+    try:
+        originals, has_order = np.asarray(topology.original_cell_index), True
+    except RuntimeError:  # A submesh keeps the input numbers of its nodes only.
+        local = np.arange(len(geometry.dofmaps[0]), dtype=np.int32)
+        originals, has_order = np.asarray(topology.index_map(3).local_to_global(local)), False
     cells = np.asarray(geometry.input_global_indices)[geometry.dofmaps[0]]
     nodes = geometry.x[geometry.dofmaps[0][:owned]].astype(np.float64)
     if element.degree == 3:  # The only degree whose nodes may be spaced unevenly.
@@ -62,8 +66,9 @@ def gather(
     )
     points = np.zeros((cells.max() + 1, 3))
     points[cells] = nodes
-    order = np.argsort(originals, kind="stable")
-    tagged_cells = order.argsort()[order[np.searchsorted(originals[order], tagged_cells)]]
+    by_number = np.argsort(originals, kind="stable")
+    order = by_number if has_order else np.lexsort(cells.T)  # the same on any number of ranks
+    tagged_cells = order.argsort()[by_number[np.searchsorted(originals[by_number], tagged_cells)]]
     tagged = {2: (triangles, facet_values), 3: (tagged_cells, cell_values)}
     return RawMesh(points, cells[order], _groups(tagged, names))
 

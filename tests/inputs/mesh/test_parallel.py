@@ -38,6 +38,35 @@ def ghosted_cube(comm):
     return mesh
 
 
+def derived_meshes(comm):
+    """A submesh keeps no record of its input, and a refined mesh has one of its own."""
+    for ghosts in (dolfinx.mesh.GhostMode.none, dolfinx.mesh.GhostMode.shared_facet):
+        cube = dolfinx.mesh.create_unit_cube(comm, 4, 3, 3, ghost_mode=ghosts)
+        cube.topology.create_entities(1)
+        low = dolfinx.mesh.locate_entities(cube, 3, lambda x: x[2] < 0.34)
+        part = dolfinx.mesh.create_submesh(cube, 3, low)[0]
+        for domain, height in [(part, 1 / 3), (dolfinx.mesh.refine(cube)[0], 1)]:
+            side = dolfinx.mesh.locate_entities(domain, 2, lambda x: np.isclose(x[0], 0))
+            near = dolfinx.mesh.locate_entities(domain, 3, lambda x: x[0] < 0.26)
+            mesh = Mesh.from_dolfinx(
+                domain,
+                facet_tags=dolfinx.mesh.meshtags(domain, 2, side, 1),
+                cell_tags=dolfinx.mesh.meshtags(domain, 3, near, 2),
+            )
+            assert (volume(mesh), area(mesh, 1), 4 * volume(mesh, 2)) == approx([height] * 3)
+            assert np.all(cell_nodes(mesh)[mesh.cells(2), :, 0] < 0.26)
+
+
+def submesh(comm):
+    cube = dolfinx.mesh.create_unit_cube(comm, 3, 3, 3)
+    corner = dolfinx.mesh.locate_entities(cube, 3, lambda x: x.max(axis=0) < 0.34)
+    return Mesh.from_dolfinx(dolfinx.mesh.create_submesh(cube, 3, corner)[0])
+
+
+def test_submeshes_and_refined_meshes_keep_their_tags():
+    derived_meshes(MPI.COMM_SELF)
+
+
 def summary(mesh):
     """Everything about a mesh, by original cell index."""
 
@@ -60,6 +89,7 @@ def compare_with_one_rank(world):
         lambda comm: box((1, 1, 1), (16, 1, 2), mapping=spring_map, order=3, comm=comm),
         lambda comm: read_mesh(MESHES / "face_in_two_groups.msh", comm=comm).refined(),
         ghosted_cube,
+        submesh,
     ]
     if world.size <= 3:
         sources.append(lambda comm: read_mesh(GEOMETRY / "sandwich.geo", size=4, comm=comm))
@@ -67,6 +97,7 @@ def compare_with_one_rank(world):
         shared = summary(source(world))
         if world.rank == 0:
             assert shared == summary(source(MPI.COMM_SELF))
+    derived_meshes(world)
     for fault in [
         lambda: read_mesh(MESHES / "truncated.msh"),
         lambda: read_mesh(MESHES / "absent.geo"),
