@@ -9,16 +9,12 @@ from numpy.typing import ArrayLike
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.elements import TETRAHEDRON, Array, tabulate
 from cosserat_dolfinx.element.kernel.sampling import Quantity
-from cosserat_dolfinx.errors import InputError
 
 from .assembly import CellKernel
 from .body import Body
 from .configuration import Configuration
+from .location import locate
 from .unknowns import Integers
-
-# How far outside its cell a probe may lie, in barycentric coordinates, on straight cells and on
-# curved ones: a point on the true surface is not quite on the mesh's.
-_REACH = {False: 1e-4, True: 2e-2}
 
 
 @dataclass(frozen=True)
@@ -91,15 +87,10 @@ class Probe:
     """A point of the reference body. Values are averaged where cells of one material meet."""
 
     def __init__(self, body: Body, point: ArrayLike, name: str = "The point") -> None:
-        cells, self._points, depth = _locate(body, np.asarray(point, float))
-        found = body.comm.allgather((depth, body.material_of[cells]))
-        depths, materials = (np.concatenate(part) for part in zip(*found))
-        deepest = depths.max(initial=-np.inf)
-        if deepest < -_REACH[body.unknowns.geometry_element.degree > 1]:
-            raise InputError(_outside(body, point, name))
-        least = min(deepest, 0.0) - 1e-9
-        chosen = (depth >= least) & (body.material_of[cells] == materials[depths >= least].min())
-        self._body, self._cells, self._points = body, cells[chosen], self._points[chosen]
+        cells, points = locate(body.unknowns, np.asarray(point, float), name)
+        materials = body.material_of[cells]
+        chosen = materials == np.concatenate(body.comm.allgather(materials)).min()
+        self._body, self._cells, self._points = body, cells[chosen], points[chosen]
         self._sampler: Sampler | None = None
 
     def __call__(self, at: Configuration) -> Fields:
@@ -113,35 +104,3 @@ class Probe:
         found = {name: np.concatenate([share[name] for share in shares]) for name in mine}
         found["rotation"] = found["rotation"][:1]  # continuous, but its sign is not at π
         return Fields(**{name: values.mean(axis=0) for name, values in found.items()})
-
-
-def _locate(body: Body, point: Array) -> tuple[Integers, Array, Array]:
-    """Nearby cells, the point in their reference cell, and its least barycentric coordinate."""
-    offsets = body.unknowns.cell_geometry - point
-    low, high = offsets.min(axis=1), offsets.max(axis=1)
-    margin = 0.25 * (high - low).max(axis=1, keepdims=True)
-    cells = np.flatnonzero(np.all((low <= margin) & (high >= -margin), axis=1))
-    if not len(cells):
-        return cells, np.zeros((0, 3)), np.zeros(0)
-    offsets, xi = offsets[cells], np.full((len(cells), 3), 0.25)
-    for _ in range(20):
-        values, slopes = tabulate(body.unknowns.geometry_element, xi)
-        miss, jacobian = values[:, None] @ offsets, offsets.swapaxes(1, 2) @ slopes
-        step = (np.linalg.pinv(jacobian) @ miss.swapaxes(1, 2))[..., 0]
-        xi = np.clip(xi - step, -0.5, 1.5)
-        if not np.any((np.abs(step).max(axis=1) > 1e-12) & (np.abs(xi - 0.5).max(axis=1) < 1)):
-            break
-    depth = np.minimum(xi.min(axis=1), 1 - xi.sum(axis=1))
-    return cells, xi, np.where(np.abs(step).max(axis=1) < 1e-8, depth, -np.inf)
-
-
-def _outside(body: Body, point: ArrayLike, name: str) -> str:
-    x = body.unknowns.displacement.x
-    nearest = x[np.argsort(np.linalg.norm(x - np.asarray(point), axis=1))[:1]]
-    nearest = np.concatenate(body.comm.allgather(nearest))
-    node = nearest[np.linalg.norm(nearest - np.asarray(point), axis=1).argmin()]
-    given, found = (", ".join(f"{x:.8g}" for x in np.asarray(p)) for p in (point, node))
-    return (
-        f"{name} ({given}) lies outside the body. Give a point of the undeformed mesh; the "
-        f"nearest node is ({found})."
-    )

@@ -1,0 +1,163 @@
+"""Find a point of the body in its cells. All that is known of their shape comes from Basix."""
+
+from functools import cache
+from typing import Any
+
+import basix
+import numpy as np
+
+from cosserat_dolfinx.element.elements import Array, tabulate
+from cosserat_dolfinx.errors import InputError
+
+from .unknowns import Integers, Unknowns
+
+# How far a cell's fields are extrapolated, in shares of its height, if it is straight and if it is
+# curved: a point on the true surface is not quite on the mesh's.
+_REACH = {False: 1e-4, True: 2e-2}
+_TIE = 1e-9  # in shares of a cell
+_ROUNDING = 1e-7  # of a typed coordinate, in shares of a cell's length
+_PARALLEL = 0.9  # the least cosine between edges that run the same way
+_ITERATIONS = 20
+
+
+def locate(unknowns: Unknowns, point: Array, name: str) -> tuple[Integers, Array]:
+    """The owned cells that hold a point, and its reference coordinates in each. Collective.
+
+    A point beyond the reach of extrapolation may still be on the true surface of a thin, curved
+    body. Then the nearest point of the mesh stands for it.
+    """
+    comm, element = unknowns.comm, unknowns.geometry_element
+    offsets = unknowns.cell_geometry - point
+    low, high = offsets.min(axis=1), offsets.max(axis=1)
+    lengths = (high - low).max(axis=1)
+    gaps = np.maximum(low, -high).max(axis=1) / lengths
+    cells, around = np.flatnonzero(gaps <= 0.25), offsets[gaps <= 0.6]
+    offsets, lengths = offsets[cells], lengths[cells]
+
+    xi, depth = _invert(element, offsets)
+    deepest = max(comm.allgather(depth.max(initial=-np.inf)))
+    if deepest >= -_REACH[element.degree > 1]:
+        chosen = depth >= min(deepest, 0.0) - _TIE
+        return cells[chosen], xi[chosen]
+
+    xi, distance = _nearest(element, offsets)
+    chosen = distance <= min(comm.allgather(distance.min(initial=np.inf))) + _TIE * lengths
+    allowed = _surface_error(element, offsets[chosen], np.concatenate(comm.allgather(around)))
+    if not any(comm.allgather(np.any(distance[chosen] <= allowed + _ROUNDING * lengths[chosen]))):
+        raise InputError(_outside(unknowns, point, name))
+    return cells[chosen], xi[chosen]
+
+
+def _invert(element: Any, offsets: Array) -> tuple[Array, Array]:
+    """Where each cell's map gives the origin, by Newton's method, and how deep inside that is."""
+    xi = _start(element, offsets)
+    step = np.zeros(len(xi))
+    for _ in range(_ITERATIONS if len(xi) else 0):
+        miss, jacobian = _map(element, offsets, xi)
+        change = _times(np.linalg.pinv(jacobian), miss)
+        xi, step = np.clip(xi - change, -0.5, 1.5), np.abs(change).max(axis=1)
+        if not np.any((step > 1e-12) & (np.abs(xi - 0.5).max(axis=1) < 1)):
+            break
+    return xi, np.where(step < 1e-8, _depth(element.cell_type, xi), -np.inf)
+
+
+def _nearest(element: Any, offsets: Array) -> tuple[Array, Array]:
+    """Each cell's point nearest to the origin, and its distance.
+
+    Each Gauss-Newton step tries every vertex, edge and face and the interior, and takes the best
+    that stays in the cell. Unlike `_invert`, this cannot stray from a thin, curved cell.
+    """
+    xi = _start(element, offsets)
+    if not len(xi):
+        return xi, np.zeros(0)
+    corners, axes = _entities(element.cell_type)
+    for _ in range(_ITERATIONS):
+        miss, jacobian = (each[:, None] for each in _map(element, offsets, xi))
+        at_corners = miss + _times(jacobian, corners - xi[:, None])
+        trials = corners - _times(axes @ np.linalg.pinv(jacobian @ axes), at_corners)
+        left = np.linalg.norm(miss + _times(jacobian, trials - xi[:, None]), axis=-1)
+        left[_depth(element.cell_type, trials) < -_TIE] = np.inf
+        xi, before = trials[np.arange(len(xi)), left.argmin(axis=1)], xi
+        if np.abs(xi - before).max() < _TIE:
+            break
+    return xi, np.linalg.norm(_map(element, offsets, xi)[0], axis=1)
+
+
+def _surface_error(element: Any, nodes: Array, around: Array) -> Array:
+    """How far the true surface may be from each cell, given the cells around the point.
+
+    A parabola misses a smooth curve by a sixteenth of the change in sag from one edge to the
+    next. That change is 8 sag² / chord on a circle, and more where the curvature varies. Twice
+    the miss is allowed.
+    """
+    if not len(nodes):
+        return np.zeros(0)
+    chords, directions, bends = _edges(element, nodes)
+    other_chords, other_directions, other_bends = (
+        np.concatenate(each) for each in _edges(element, around)
+    )
+    changes = np.linalg.norm(bends[..., None, :] - other_bends, axis=-1)
+    changes *= np.minimum(chords[..., None], other_chords) ** 2
+    changes[np.abs(directions @ other_directions.T) < _PARALLEL] = 0
+    on_circle = 8 * np.sum(bends**2, axis=-1) * chords**3
+    return np.asarray(np.maximum(changes.max(axis=-1), on_circle).max(axis=1) / 8)
+
+
+def _edges(element: Any, nodes: Array) -> tuple[Array, Array, Array]:
+    """Each edge's chord, its direction, and its sag over the chord squared, as a vector."""
+    ends = basix.geometry(element.cell_type)[basix.topology(element.cell_type)[1]]
+    first, last, middle = (
+        tabulate(element, xi)[0] @ nodes for xi in (ends[:, 0], ends[:, 1], ends.mean(axis=1))
+    )
+    chords = np.linalg.norm(last - first, axis=-1, keepdims=True)
+    directions = (last - first) / chords
+    sags = np.cross(np.cross(directions, middle - first), directions)
+    return chords[..., 0], directions, sags / chords**2
+
+
+def _start(element: Any, offsets: Array) -> Array:
+    """The nearest point of a lattice that holds the nodes of every degree up to 3."""
+    lattice = basix.create_lattice(element.cell_type, 6, basix.LatticeType.equispaced, True)
+    distances = np.linalg.norm(tabulate(element, np.asarray(lattice))[0] @ offsets, axis=-1)
+    return np.asarray(lattice[distances.argmin(axis=1)])
+
+
+def _map(element: Any, nodes: Array, xi: Array) -> tuple[Array, Array]:
+    """The position and the Jacobian at one reference point of each cell."""
+    values, slopes = tabulate(element, xi)
+    return _times(nodes.swapaxes(1, 2), values), nodes.swapaxes(1, 2) @ slopes
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def _depth(shape: basix.CellType, xi: Array) -> Array:
+    """The least height above a facet, in shares of the cell's: negative outside."""
+    vertices, normals = basix.geometry(shape), basix.cell.facet_outward_normals(shape)
+    levels = vertices @ normals.T
+    return np.asarray(((levels.max(axis=0) - xi @ normals.T) / np.ptp(levels, axis=0)).min(axis=-1))
+
+
+@cache
+def _entities(shape: basix.CellType) -> tuple[Array, Array]:
+    """A corner of each vertex, edge, face and the cell, and axes [3, 3] along it."""
+    parts = [basix.geometry(shape)[part] for parts in basix.topology(shape) for part in parts]
+    axes = np.zeros((len(parts), 3, 3))
+    for columns, part in zip(axes, parts):
+        sides = (part - part[0]).T
+        count = np.linalg.matrix_rank(sides)
+        columns[:, :count] = np.linalg.svd(sides)[0][:, :count]
+    return np.array([part[0] for part in parts]), axes
+
+
+def _outside(unknowns: Unknowns, point: Array, name: str) -> str:
+    x = unknowns.displacement.x
+    nearest = x[np.argsort(np.linalg.norm(x - point, axis=1))[:1]]
+    nearest = np.concatenate(unknowns.comm.allgather(nearest))
+    node = nearest[np.linalg.norm(nearest - point, axis=1).argmin()]
+    given, found = (", ".join(f"{x:.8g}" for x in p) for p in (point, node))
+    return (
+        f"{name} ({given}) lies outside the body. Give a point of the undeformed mesh; the "
+        f"nearest node is ({found})."
+    )
