@@ -20,6 +20,7 @@ from .inputs.plan import Plan
 from .results.files.folder import REFINED
 from .runtime.parallel import inform, warn
 from .state import State
+from .system.capacity import naming_exhaustion, require_memory
 from .system.model import Model
 
 _DEFAULT_METHOD = Method()
@@ -56,7 +57,7 @@ class Problem:
             _require("material", each, Material, "cd.Material.lakes(...), or a dict of materials")
         for condition in self._conditions:
             _require("a condition", condition, Condition, "cd.Clamp(...), cd.Force(...) and so on")
-        self._model = Model(mesh, self._material, self._conditions, method)
+        self._model = self._discretise(mesh, method)
         self._run: Run | None = None
         for notice in dict.fromkeys(n for m in self._model.body.materials for n in m.notices):
             warn(mesh.comm, notice)
@@ -118,7 +119,7 @@ class Problem:
         plan, began = Plan(steps, **options), time.monotonic()  # type: ignore[arg-type]
         mesh = self._mesh.refined() if by == "mesh" else self._mesh
         method = next_degree(self._method) if by == "degree" else self._method
-        finer = Model(mesh, self._material, self._conditions, method)
+        finer = self._discretise(mesh, method, plan.solver)
         finer.check(plan)
         states = self._start(self._model, plan)
         if plan.output is not None and plan.overwrite:
@@ -144,15 +145,27 @@ class Problem:
 
     def compile(self) -> None:
         """Compile all that a run needs, without solving."""
-        self._model.compile()
+        with naming_exhaustion(self._mesh):
+            self._model.compile()
 
     def __repr__(self) -> str:
         return f"Problem({self.unknowns} unknowns, {self._method})"
 
+    def _discretise(self, mesh: Mesh, method: Method, solver: str = "direct") -> Model:
+        with naming_exhaustion(mesh):
+            require_memory(mesh, method, self._petsc_options, solver)
+            return Model(mesh, self._material, self._conditions, method)
+
     def _start(self, model: Model, plan: Plan) -> Iterator[State]:
+        require_memory(model.body.mesh, model.body.method, self._petsc_options, plan.solver)
         model.check(plan)
         self._run = Run(model, plan, self._petsc_options)
-        return iter(self._run)
+        return _states(iter(self._run), model.body.mesh)
+
+
+def _states(run: Iterator[State], mesh: Mesh) -> Iterator[State]:
+    with naming_exhaustion(mesh):
+        yield from run
 
 
 def _require(name: str, value: object, kind: type, fix: str) -> None:

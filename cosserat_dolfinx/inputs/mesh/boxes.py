@@ -24,6 +24,7 @@ from .raw import (
     Reals,
     check_cell_count,
     check_order,
+    check_room,
     from_gmsh_order,
 )
 
@@ -76,8 +77,9 @@ def box(
     group_names = _group_names({} if names is None else names)
 
     def build(grid: list[int]) -> CheckedMesh:
-        check_cell_count(_CELLS_PER_BOX[cut] * math.prod(grid))
-        unit = _unit_box(grid, cut, order or (1 if mapping is None else 2), group_names)
+        degree = order or (1 if mapping is None else 2)
+        check_room(_CELLS_PER_BOX[cut] * math.prod(grid), degree)
+        unit = _unit_box(grid, cut, degree, group_names)
         points = corner + lengths * unit.points
         return check(replace(unit, points=points if mapping is None else _mapped(mapping, points)))
 

@@ -113,7 +113,12 @@ def distribute(
 ) -> Mesh:
     """Build a mesh on rank 0 and spread it. Without `refine`, refining will split its cells."""
     with shared_errors(comm):
-        checked = build() if comm.rank == 0 else None
+        try:
+            checked = build() if comm.rank == 0 else None
+        except MemoryError:
+            raise InputError(
+                "The memory ran out while the mesh was prepared. Use larger cells, or more memory."
+            ) from None
     return _spread(comm, checked, refine)
 
 

@@ -9,15 +9,18 @@ import basix
 import numpy as np
 from dolfinx.io.gmsh import cell_perm_array
 from dolfinx.mesh import CellType
+from mpi4py import MPI
 from numpy.typing import NDArray
 
 from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.runtime.memory import shortage
 
 type Indices = NDArray[np.integer[Any]]
 type Reals = NDArray[np.floating[Any]]
 
 MAX_CELLS = 5_000_000
 DEGREE_BY_NODE_COUNT = {4: 1, 10: 2, 20: 3}
+_PEAK_BYTES_PER_CELL = {1: 600, 2: 850, 3: 2300}  # by degree, a little below what was measured
 
 # Facet i lies opposite vertex i, as in Basix. Seen from outside, each runs anticlockwise.
 FACET_VERTICES = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])
@@ -102,6 +105,16 @@ def check_cell_count(count: int) -> None:
         amount = f"{count:,}" if count < 10**15 else "over 10^15"
         raise InputError(
             f"The mesh would have {amount} cells, and the limit is {MAX_CELLS:,}. Use larger cells."
+        )
+
+
+def check_room(count: int, degree: int) -> None:
+    """Refuse a mesh that this rank has no memory to prepare."""
+    check_cell_count(count)
+    if short := shortage(MPI.COMM_SELF, count * _PEAK_BYTES_PER_CELL[degree]):
+        raise InputError(
+            f"Preparing a mesh of {count:,} cells needs at least {short[0] / 1e9:.3g} GB of memory "
+            f"where {short[1] / 1e9:.3g} GB are free. Use larger cells, or more memory."
         )
 
 

@@ -9,7 +9,7 @@ from .raw import (
     Indices,
     RawMesh,
     Reals,
-    check_cell_count,
+    check_room,
     label_rows,
     node_weights,
     shape_functions,
@@ -38,7 +38,7 @@ def with_degree(mesh: RawMesh, degree: int) -> RawMesh:
 
 def split(mesh: RawMesh) -> RawMesh:
     """Split each cell in eight and each triangle of a group in four. The shape stays exact."""
-    check_cell_count(8 * len(mesh.cells))
+    check_room(8 * len(mesh.cells), mesh.degree)
     quadratic = with_degree(mesh, 2)
     ends = quadratic.points[quadratic.cells[:, _DIAGONALS]]
     shortest = np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=2).argmin(axis=1)

@@ -1,0 +1,76 @@
+"""Refuse a problem that cannot fit in memory, before anything large is built for it.
+
+The figures lie below the least that was measured, so that nothing that would fit is refused.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from math import comb
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from cosserat_dolfinx.element.elements import elements_of
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.mesh import Mesh
+from cosserat_dolfinx.inputs.method import Method
+from cosserat_dolfinx.runtime.memory import shortage
+
+_BYTES_PER_CELL = 1500  # node tables, and what the kernel keeps between passes
+# For each entry of the tangent: the matrix, and the solver's copies. Factors come on top of the
+# direct solver's figure, and are checked once MUMPS has counted them.
+_BYTES_PER_ENTRY = {"direct": 16, "iterative": 22}
+_BYTES_PER_ENTRY_ALONE = 12  # all that is known under a user's own preconditioner
+_ALREADY_HELD = 1e8  # so little may come from freed memory that still counts as used
+_PETSC_OUT_OF_MEMORY = 55
+_ADVICE = "Use a coarser mesh, a lower degree, or more memory or machines."
+
+
+def require_memory(
+    mesh: Mesh, method: Method, petsc_options: Mapping[str, Any], solver: str = "direct"
+) -> None:
+    """Raise on all ranks unless the tangent and its solver may fit. Collective."""
+    unknowns, entries = tangent_size(mesh, method)
+    own_solver = any(str(key).lstrip("-") == "pc_type" for key in petsc_options)
+    per_entry = _BYTES_PER_ENTRY_ALONE if own_solver else _BYTES_PER_ENTRY[solver]
+    cells = mesh.domain.topology.index_map(3)
+    per_cell = _BYTES_PER_CELL + per_entry * entries / cells.size_global
+    if per_cell * cells.size_global < _ALREADY_HELD:
+        return
+    if short := shortage(mesh.comm, per_cell * cells.size_local):
+        raise InputError(
+            f"Solving for {unknowns:,} unknowns on {cells.size_global:,} cells needs at least "
+            f"{short[0] / 1e9:.3g} GB of memory where {short[1] / 1e9:.3g} GB are free. {_ADVICE}"
+        )
+
+
+def tangent_size(mesh: Mesh, method: Method) -> tuple[int, int]:
+    """The tangent's rows and entries, from the counts of vertices, edges, faces and cells.
+
+    Two unknowns give an entry if they share a cell. Each such pair is counted on the smallest
+    entity whose closure holds both. The faces follow from Euler's formula for bodies with no hole.
+    """
+    topology, elements = mesh.domain.topology, elements_of(method)
+    topology.create_entities(1)
+    vertices, edges, cells = (topology.index_map(dim).size_global for dim in (0, 1, 3))
+    counts = np.array([vertices, edges, mesh.bodies()[0] - vertices + edges + cells, cells])
+    fields = elements.displacement, elements.rotation
+    held = np.array(
+        [sum(3 * f.num_entity_closure_dofs[dim][0] for f in fields) for dim in range(4)]
+    )
+    parts = [[comb(dim + 1, lower + 1) for lower in range(4)] for dim in range(4)]
+    rows, entries = counts @ np.linalg.solve(parts, np.column_stack([held, held**2]))
+    return round(rows), round(entries)
+
+
+@contextmanager
+def naming_exhaustion(mesh: Mesh) -> Iterator[None]:
+    """Explain a failed allocation. On several ranks the others cannot be told, and the job ends."""
+    try:
+        yield
+    except (MemoryError, PETSc.Error) as error:
+        if mesh.comm.size > 1 or getattr(error, "ierr", None) not in (None, _PETSC_OUT_OF_MEMORY):
+            raise
+        cells = mesh.domain.topology.index_map(3).size_global
+        raise InputError(f"The memory ran out for a mesh of {cells:,} cells. {_ADVICE}") from error
