@@ -1,13 +1,15 @@
 """Kills, full disks, signals and changing rank counts. Run as a script, this is the job itself."""
 
+import errno
+import io
 import os
-import resource
 import shutil
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -15,6 +17,7 @@ import pytest
 from mpi4py import MPI
 
 from cosserat_dolfinx.errors import InputError, StorageError
+from cosserat_dolfinx.results.files import folder
 from cosserat_dolfinx.runtime.stop import StopRequest
 
 from helpers.results import Body, assert_complete, file_size_limit, history, vtk_steps
@@ -126,11 +129,14 @@ def work_on_three_ranks(directory):
     assert body.run(directory / "resumed", 2) == 1
     with pytest.raises(InputError, match="already holds"):
         body.run(directory / "resumed", 2, "new")
-    for rank in range(comm.size):
-        with body.results(directory / "resumed", "resume") as results:
-            limit = 1000 if comm.rank == rank else resource.getrlimit(resource.RLIMIT_FSIZE)[0]
-            with file_size_limit(limit), pytest.raises(StorageError):
-                results.record(body.step(3))
+    disk_full = OSError(errno.ENOSPC, "No space left")
+    with body.results(directory / "resumed", "resume") as results:
+        with file_size_limit(1000), pytest.raises(StorageError):
+            results.record(body.step(3))
+        # A sparse file grows for free, so the disk may fill while other ranks are still sending.
+        failing = mock.patch.object(folder, "write_blocks", side_effect=disk_full)
+        with failing, pytest.raises(StorageError, match="Free some space"):
+            results.record(body.step(3))
 
     sparse = Body(comm, cells=2)
     sparse.run(directory / "sparse", 1)
@@ -159,6 +165,58 @@ def test_the_rank_count_changes_nothing(tmp_path):
             np.testing.assert_allclose(found[key], values, 2 * np.finfo("f4").eps, err_msg=key)
     assert Body(cells=2).run(tmp_path / "sparse", 3) == 2
     assert_complete(tmp_path / "sparse", 3)
+
+
+class CachedFile:
+    """A file as an NFS client sees it: pages are fetched early, and written back whole and late."""
+
+    PAGE = 4096
+
+    def __init__(self, file):
+        self._file, self._cache, self._dirty = file, io.BytesIO(file.read()), set()
+        self.seek, self.fileno = self._cache.seek, file.fileno
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.flush()
+        self._file.close()
+
+    def write(self, data):
+        first = self._cache.tell() // self.PAGE
+        if self._cache.write(data):
+            self._dirty.update(range(first, (self._cache.tell() - 1) // self.PAGE + 1))
+
+    def flush(self):
+        time.sleep(0.05)
+        while self._dirty:
+            start = self._dirty.pop() * self.PAGE
+            os.pwrite(self.fileno(), self._cache.getbuffer()[start : start + self.PAGE], start)
+
+
+def write_through_page_caches(directory):
+    comm, plain_open = MPI.COMM_WORLD, Path.open
+
+    def cached_open(path, mode="r", *arguments, **options):
+        file = plain_open(path, mode, *arguments, **options)
+        return CachedFile(file) if mode == "r+b" else file
+
+    with mock.patch.object(Path, "open", cached_open):
+        with (directory / "control").open("r+b") as file:
+            comm.barrier()
+            file.seek(comm.rank)
+            file.write(b"x")
+        with mock.patch.object(folder, "_MESSAGE_SIZE", 1000):
+            Body(comm, boxes=(2, 2, 2)).run(directory, 2)
+
+
+def test_ranks_with_page_caches_of_their_own_lose_no_bytes(tmp_path):
+    (tmp_path / "control").write_bytes(b"...")
+    start(write_through_page_caches, tmp_path, ranks=3)
+    assert (tmp_path / "control").read_bytes().count(b"x") == 1  # neighbours do undo each other
+    assert Body(boxes=(2, 2, 2)).run(tmp_path, 2) == 2
+    assert_complete(tmp_path, 2)
 
 
 def wait_for_both_signals(_):

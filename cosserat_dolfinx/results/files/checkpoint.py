@@ -15,7 +15,7 @@ from cosserat_dolfinx.runtime.parallel import shared_errors
 
 from .exchange import CellOrder
 from .field_file import Edition
-from .folder import draft_of, storage_errors, write_blocks
+from .folder import draft_of, storage_errors, write_on_root
 from .skeleton import Share, Skeleton, add_hole
 from .tables import History, plain
 
@@ -54,7 +54,7 @@ def write_draft(comm: MPI.Comm, path: Path, checkpoint: Checkpoint) -> None:
                 file.truncate(skeleton.size)
     blocks = [checkpoint.arrays[name].block(hole) for name, hole in comm.bcast(holes).items()]
     with shared_errors(comm), storage_errors(path):
-        write_blocks(draft_of(path), [*skeleton.pieces, *blocks])
+        write_on_root(comm, draft_of(path), [*skeleton.pieces, *blocks])
 
 
 def read(comm: MPI.Comm, path: Path, identity: Mapping[str, Any], cells: CellOrder) -> Checkpoint:

@@ -22,7 +22,7 @@ from cosserat_dolfinx.runtime.parallel import log, shared_errors
 
 from . import vtkhdf
 from .exchange import CellOrder
-from .folder import draft_of, publish, storage_errors, write_blocks
+from .folder import draft_of, publish, storage_errors, write_blocks, write_on_root
 from .grid import Grid
 from .skeleton import Piece, Share, Skeleton, add_hole
 
@@ -72,7 +72,7 @@ class FieldFile:
                 os.truncate(path, edition.size)
         holes = comm.bcast(holes)
         with shared_errors(comm), storage_errors(self._path):
-            write_blocks(path, map(Share.block, [*grid.values(), *shares.values()], holes))
+            write_on_root(comm, path, map(Share.block, [*grid.values(), *shares.values()], holes))
         with shared_errors(comm), storage_errors(self._path):
             if edition and is_new:
                 write_blocks(path, [*edition.pieces, (edition.mark_offset, edition.mark.encode())])

@@ -2,9 +2,14 @@
 
 import errno
 import os
+from collections import deque
 from collections.abc import Buffer, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
 
 from cosserat_dolfinx.errors import StorageError
 
@@ -19,6 +24,8 @@ REFINED = "refined"  # the folder of the finer run in a comparison
 
 # In the order of removal, so that a kill in between leaves a folder that can be resumed.
 RESULT_FILES = (HISTORY, CHECKPOINT, FIELDS, SUMMARY)
+
+_MESSAGE_SIZE = 2**22
 
 type Block = tuple[int, Buffer]
 """Bytes, after their offset in a file."""
@@ -73,3 +80,27 @@ def write_blocks(path: Path, blocks: Iterable[Block]) -> None:
             file.write(data)
         file.flush()
         os.fsync(file.fileno())
+
+
+def write_on_root(comm: MPI.Comm, path: Path, blocks: Iterable[Block]) -> None:
+    """Let rank 0 write the blocks of all ranks, which it takes in a piece at a time. Collective.
+
+    An NFS client writes whole pages back, so writers on two nodes would undo each other's bytes.
+    """
+    views = [(offset, np.frombuffer(data, np.uint8)) for offset, data in blocks]
+    pieces = [
+        (offset + start, view[start : start + _MESSAGE_SIZE])
+        for offset, view in views
+        for start in range(0, len(view), _MESSAGE_SIZE)
+    ]
+    counts = comm.gather(len(pieces))
+    if counts is None:
+        for piece in pieces:
+            comm.ssend(piece, 0)
+        return
+    senders = [rank for rank in range(1, comm.size) for _ in range(counts[rank])]
+    arriving = (comm.recv(source=sender) for sender in senders)
+    try:
+        write_blocks(path, chain(pieces, arriving))
+    finally:
+        deque(arriving, maxlen=0)  # After a failure too, no sender may be left waiting.

@@ -109,7 +109,7 @@ class Grid:
         points[left_handed] = points[left_handed][:, mirror]
         connectivity = cells.share(points[:, vtk_order(nodes)]).rows.ravel()
 
-        # A rank's last offset is the next rank's first, and both write the same value.
+        # A rank's last offset is the next rank's first, and both give the same value.
         offsets = nodes * np.arange(cells.start, cells.stop + 1)
         types = np.full(cells.stop - cells.start, _VTK_LAGRANGE_TETRAHEDRON, dtype=np.uint8)
         return {

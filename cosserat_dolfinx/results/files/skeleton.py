@@ -2,7 +2,7 @@
 
 HDF5 does not survive a kill or a full disk while it writes, and in parallel it hangs on them. So
 it never touches the disk here. On rank 0 it lays out the file in a `Skeleton`, leaving holes for
-the arrays. Each rank fills its share of the holes with ordinary writes, and the skeleton goes last.
+the arrays. Ordinary writes fill the holes with the ranks' shares, and the skeleton goes last.
 """
 
 from __future__ import annotations
