@@ -91,6 +91,14 @@ def test_names_stay_plain_text_and_late_columns_are_filled_in(tmp_path, body):
     ]
 
 
+def test_the_offsets_of_steps_have_the_dimensions_of_the_vtkhdf_specification(tmp_path, body):
+    body.run(tmp_path, 3)
+    with h5py.File(tmp_path / "fields.vtkhdf") as file:
+        steps = file["VTKHDF/Steps"]
+        assert steps["CellOffsets"].shape == steps["ConnectivityIdOffsets"].shape == (3, 1)
+        assert steps["PartOffsets"].shape == steps["PointOffsets"].shape == (3,)
+
+
 def test_the_summary_is_strict_json(tmp_path, body):
     with body.results(tmp_path) as results:
         results.write_summary({"é": np.array([1.5, np.nan]), "b": (np.inf, Path("a.msh"))})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,13 +13,13 @@ if TYPE_CHECKING:
     import h5py
 
 # Every step uses the one geometry, so these stay zero.
-_GEOMETRY_OFFSETS = (
-    "PartOffsets",
-    "PointOffsets",
-    "CellOffsets",
-    "ConnectivityIdOffsets",
-    "CellDataOffsets/region",
-)
+_GEOMETRY_OFFSETS: dict[str, int | list[int]] = {
+    "PartOffsets": 0,
+    "PointOffsets": 0,
+    "CellOffsets": [0],  # a column for each topology, of which this kind of grid has one
+    "ConnectivityIdOffsets": [0],
+    "CellDataOffsets/region": 0,
+}
 
 
 def add_head(file: h5py.File) -> None:
@@ -52,8 +52,8 @@ def add_step(file: h5py.File, load: float) -> None:
     _append(steps, "Values", time)
     _append(steps, "FieldDataOffsets/load", count)
     _append(steps, "NumberOfParts", 1)
-    for name in _GEOMETRY_OFFSETS:
-        _append(steps, name, 0)
+    for name, zero in _GEOMETRY_OFFSETS.items():
+        _append(steps, name, zero)
     for offsets in steps["PointDataOffsets"].values():
         offsets.resize((count + 1,))
         offsets[count] = offsets[count - 1]
@@ -79,14 +79,15 @@ def _next_time(times: Any, last_load: float, load: float) -> float:
     return float(times[-1] + (times[-1] - times[0] or 1.0))  # The load was held.
 
 
-def _append(group: h5py.Group, name: str, value: float) -> None:
+def _append(group: h5py.Group, name: str, value: float | Sequence[int]) -> None:
     if name in group:
         values = group[name]
-        values.resize((len(values) + 1,))
+        values.resize(len(values) + 1, axis=0)  # Older files keep their offsets of one dimension.
         values[-1] = value
     else:
         _create_list(group, name, np.array([value]))
 
 
 def _create_list(group: h5py.Group, name: str, values: Any) -> None:
-    group.create_dataset(name, data=values, chunks=(64,), maxshape=(None,))
+    row = values.shape[1:]
+    group.create_dataset(name, data=values, chunks=(64, *row), maxshape=(None, *row))
