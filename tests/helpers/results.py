@@ -13,6 +13,7 @@ from mpi4py import MPI
 
 from cosserat_dolfinx.results.files.recorder import Results, Step
 
+SUMMARY = {"versions": {"cosserat_dolfinx": "1"}}
 IDENTITY = {"material": {"mu": 1.0}, "conditions": [{"on": "root"}]}
 
 
@@ -69,7 +70,7 @@ class Body:
         }
         row = {"step": number, "load": load, "stable": number < 3}
         row["probes.tip.displacement.x"] = load**2
-        return Step(row, {"load": load}, fields, self.restart(number), {"step": number})
+        return Step(row, SUMMARY | {"load": load}, fields, self.restart(number), {"step": number})
 
     def run(self, directory, last, mode="resume"):
         """Record the steps up to `last`, checking what a checkpoint gives back."""

@@ -11,7 +11,7 @@ import pytest
 
 from cosserat_dolfinx.errors import InputError, StorageError
 
-from helpers.results import IDENTITY, Body, assert_complete, history, vtk_steps
+from helpers.results import IDENTITY, SUMMARY, Body, assert_complete, history, vtk_steps
 
 
 @pytest.fixture(scope="module")
@@ -38,13 +38,61 @@ def test_results_are_replaced_only_on_request_and_other_files_never(tmp_path, bo
 def test_resume_starts_afresh_unless_that_would_destroy_steps(tmp_path, body):
     directory = tmp_path / "a" / "b"
     with body.results(directory, "resume") as results:
-        results.write_summary({"converged": False})
-    assert json.loads((directory / "summary.json").read_text()) == {"converged": False}
+        results.write_summary(SUMMARY)
+    assert json.loads((directory / "summary.json").read_text()) == SUMMARY
     assert body.run(directory, 2) == 0
     (directory / "checkpoint.h5").unlink()
     with pytest.raises(InputError, match="--overwrite"):
         body.run(directory, 3)
     assert_complete(directory, 2)
+
+
+FOREIGN = [
+    ("summary.json", b'{"converged": true, "versions": {"other": "2"}}'),
+    ("summary.json", b"[1]"),
+    ("summary.json", b"\xff not JSON"),
+    ("history.csv", b"step,load\n1,5\n"),
+    ("fields.vtkhdf", b"mine"),
+    ("fields.vtkhdf", None),
+]
+
+
+def plant(path, content):
+    if content is None:
+        with h5py.File(path, "w") as file:
+            file.create_group("VTKHDF/Steps")
+    else:
+        path.write_bytes(content)
+    return path.read_bytes()
+
+
+@pytest.mark.parametrize(("name", "content"), [*FOREIGN, ("checkpoint.h5", None)])
+def test_resume_refuses_to_start_over_a_foreign_file(tmp_path, body, name, content):
+    content = plant(tmp_path / name, content)
+    with pytest.raises(InputError, match=r"Cannot resume|no checkpoint"):
+        body.run(tmp_path, 1)
+    assert contents(tmp_path) == {name: content, ".cosserat.lock": b""}
+
+
+@pytest.mark.parametrize(("name", "content"), FOREIGN)
+def test_resume_keeps_every_foreign_file_beside_a_checkpoint(tmp_path, body, caplog, name, content):
+    body.run(tmp_path, 1)
+    for done in (1, 2):
+        planted = plant(tmp_path / name, content)
+        assert body.run(tmp_path, done + 1) == done
+        assert list(contents(tmp_path).values()).count(planted) == done
+    assert name in caplog.text
+    assert len(history(tmp_path)) == 3
+
+
+def test_resume_removes_no_picture_or_report(tmp_path, body):
+    others = dict.fromkeys(["load_curve.png", "deformed_body.png", "comparison.json"], b"mine")
+    for name, content in others.items():
+        plant(tmp_path / name, content)
+    with body.results(tmp_path, "resume") as results:
+        results.write_summary(SUMMARY)
+    body.run(tmp_path, 1)
+    assert others.items() <= contents(tmp_path).items()
 
 
 def test_two_runs_cannot_share_a_folder(tmp_path, body):

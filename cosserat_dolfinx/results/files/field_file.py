@@ -22,7 +22,7 @@ from cosserat_dolfinx.runtime.parallel import log, shared_errors
 
 from . import vtkhdf
 from .exchange import CellOrder
-from .folder import draft_of, publish, storage_errors, write_blocks, write_on_root
+from .folder import draft_of, publish, set_aside, storage_errors, write_blocks, write_on_root
 from .grid import Grid
 from .skeleton import Piece, Share, Skeleton, add_hole
 
@@ -104,8 +104,8 @@ class FieldFile:
         if edition and self._holds(edition):
             self.show(edition)
             return
-        if self._path.exists():
-            self._path.replace(self._path.with_suffix(".damaged"))
+        if os.path.lexists(self._path):
+            set_aside(self._path, ".damaged")
         log.warning(
             'Warning: "%s" is missing, cut short or from another run. '
             "A new one will hold the steps from here on.",
@@ -113,7 +113,7 @@ class FieldFile:
         )
 
     def _holds(self, edition: Edition) -> bool:
-        if not self._path.exists() or self._path.stat().st_size < edition.size:
+        if not self._path.is_file() or self._path.stat().st_size < edition.size:
             return False
         with self._path.open("rb") as file:
             file.seek(edition.mark_offset)
@@ -140,6 +140,15 @@ class FieldFile:
             for name, share in shares.items():
                 holes.append(vtkhdf.add_field(file, name, share, every_step=name in constant))
         return Edition(skeleton.pieces, skeleton.size, old.mark, mark_offset), holes
+
+
+def is_field_file(path: Path) -> bool:
+    """Tell whether this program wrote a file, by its mark."""
+    import h5py
+
+    with suppress(OSError), h5py.File(path, "r", locking=False) as file:
+        return "run" in file and "VTKHDF/Steps/FieldDataOffsets/load" in file
+    return False
 
 
 def _at_points(grid: Grid, name: str, values: NDArray[Any]) -> Share:

@@ -5,7 +5,7 @@ import os
 from collections import deque
 from collections.abc import Buffer, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +53,12 @@ def remove_results(directory: Path) -> None:
     if holds_results(directory):
         for name in (*RESULT_FILES, LOAD_CURVE, DEFORMED_BODY, COMPARISON):
             (directory / name).unlink(missing_ok=True)
+
+
+def set_aside(path: Path, suffix: str) -> Path:
+    """Give a file a new suffix, with a number if that name is taken, and return the new name."""
+    names = (path.with_suffix(f"{suffix}{number or ''}") for number in count())
+    return path.rename(next(name for name in names if not os.path.lexists(name)))
 
 
 def draft_of(path: Path) -> Path:

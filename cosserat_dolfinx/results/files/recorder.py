@@ -11,16 +11,16 @@ from dolfinx.mesh import Mesh
 from numpy.typing import ArrayLike, NDArray
 
 from cosserat_dolfinx.errors import InputError, StorageError
-from cosserat_dolfinx.runtime.parallel import on_root
+from cosserat_dolfinx.runtime.parallel import log, on_root
 
 from . import checkpoint, folder
 from .checkpoint import Checkpoint
 from .exchange import CellOrder
-from .field_file import FieldFile, Fields
+from .field_file import FieldFile, Fields, is_field_file
 from .folder import CHECKPOINT, FIELDS, HISTORY, SUMMARY
 from .grid import cell_vertices
 from .locking import lock
-from .tables import History, plain, summary_text
+from .tables import History, is_summary, plain, summary_text
 
 
 @dataclass(frozen=True)
@@ -145,20 +145,25 @@ class Results:
         folder.remove_drafts(directory)
         if self._mode == "resume" and (directory / CHECKPOINT).exists():
             return True
-        if self._mode == "resume" and (directory / HISTORY).exists():
-            raise InputError(
-                f'Cannot resume: "{directory}" holds results, but their {CHECKPOINT} is gone. '
-                "Put it back, or start again with --overwrite."
-            )
+        if self._mode == "resume":
+            _refuse_to_replace(directory)
         # A folder that takes no files should fail now, and not after the first step's work.
         folder.draft_of(directory / SUMMARY).write_text("{}")
         folder.remove_drafts(directory)
-        folder.remove_results(directory)
+        if self._mode == "resume":
+            for name in (FIELDS, SUMMARY):
+                (directory / name).unlink(missing_ok=True)
+        else:
+            folder.remove_results(directory)
         return False
 
     def _return_to(self, state: Checkpoint) -> None:
         self._field_file.reopen(state.edition)
         self._draft_tables(state)
+        for name, is_own in ((HISTORY, state.history.is_in), (SUMMARY, is_summary)):
+            if os.path.lexists(path := self.directory / name) and not is_own(path):
+                kept = folder.set_aside(path, f"{path.suffix}.kept")
+                log.warning('Warning: "%s" is not as this run left it. It is now "%s".', path, kept)
         self._publish_tables()
 
     def _commit(self, state: Checkpoint, load: float | None, fields: Fields) -> None:
@@ -190,3 +195,18 @@ class Results:
 
     def _on_root[T](self, work: Callable[[], T]) -> T:
         return on_root(self._comm, folder.storage_errors(self.directory)(work))
+
+
+def _refuse_to_replace(directory: Path) -> None:
+    """With no checkpoint, a resumed run may only replace what a run leaves before its first one."""
+    if any(os.path.lexists(directory / name) for name in (HISTORY, CHECKPOINT)):
+        raise InputError(
+            f'Cannot resume: "{directory}" holds results, but their {CHECKPOINT} is gone. '
+            "Put it back, or start again with --overwrite."
+        )
+    for name, is_own in ((FIELDS, is_field_file), (SUMMARY, is_summary)):
+        if os.path.lexists(path := directory / name) and not is_own(path):
+            raise InputError(
+                f'Cannot resume: "{path}" is not from this program, and would be replaced. '
+                "Move it away, or choose another folder with --output."
+            )

@@ -6,7 +6,9 @@ import json
 import math
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -33,6 +35,13 @@ class History:
         header = _line(_inert(name) for name in self.columns)
         return (header + self.rows).encode(errors="backslashreplace")
 
+    def is_in(self, path: Path) -> bool:
+        """Tell whether a file holds this history, up to this step or to another."""
+        with suppress(OSError):
+            found, own = path.read_bytes(), self.encode()
+            return own.startswith(found) or found.startswith(own)
+        return False
+
 
 def plain(value: Any) -> Any:
     """Return a value in JSON's own types. NaN and infinity, which JSON lacks, become None."""
@@ -50,6 +59,13 @@ def plain(value: Any) -> Any:
 def summary_text(summary: Mapping[str, Any]) -> str:
     """Return strict JSON, in ASCII."""
     return json.dumps(plain(summary), indent=2, allow_nan=False) + "\n"
+
+
+def is_summary(path: Path) -> bool:
+    """Tell whether this program wrote a file, by the version that every summary states."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        return bool(json.loads(path.read_bytes())["versions"]["cosserat_dolfinx"])
+    return False
 
 
 def _cell(value: Any) -> str:
