@@ -266,7 +266,7 @@ def test_every_rank_gets_the_case_or_the_error(read, tmp_path):
     read()
     script = """
 from mpi4py import MPI
-from cosserat_dolfinx.case import read_case
+from cosserat_dolfinx.inputs.case import read_case
 from cosserat_dolfinx.errors import InputError
 import sys
 outcomes = []

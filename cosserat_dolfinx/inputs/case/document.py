@@ -1,23 +1,16 @@
 """From a file, as an editor saved it, to nested tables."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from cosserat_dolfinx.errors import InputError, did_you_mean
+from cosserat_dolfinx.inputs.decoding import decode
 from cosserat_dolfinx.inputs.validation import shown
 
 MOST_BYTES = 4_000_000
 MOST_NESTING = 20
-
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 # What word processors and web pages put in place of the characters that were typed.
 _RETYPED = str.maketrans("“”„‘’−–\u00a0\u2009\u202f", '"""\'\'--   ', "\ufeff\u200b\x1a")
@@ -37,7 +30,7 @@ _HINTS = (
 
 def read_document(path: Path) -> dict[str, Any]:
     """The tables of a case file."""
-    if not (document := _parse(_decode(_read(path)))):
+    if not (document := _parse(_text(_read(path)))):
         raise InputError("the file is empty. A case needs [mesh], [material] and [[conditions]].")
     return document
 
@@ -60,14 +53,8 @@ def _read(path: Path) -> bytes:
     return content
 
 
-def _decode(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:  # UTF-16 without its mark
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.removeprefix(codecs.BOM_UTF8).decode("windows-1252", errors="replace")
+def _text(content: bytes) -> str:
+    text = decode(content)
     if "\0" in text:
         raise InputError("this is not a text file. Save the case as plain text, in TOML.")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

@@ -4,7 +4,6 @@ A script sets global options, and can end or crash the process that runs it. Kep
 the user's gmsh session and signal handlers alone, and Ctrl-C stops it.
 """
 
-import codecs
 import json
 import re
 import subprocess
@@ -17,6 +16,7 @@ from pathlib import Path
 from typing import cast
 
 from cosserat_dolfinx.errors import InputError, did_you_mean
+from cosserat_dolfinx.inputs.decoding import decode
 from cosserat_dolfinx.inputs.mesh.raw import MAX_CELLS
 
 _COMMENT_OR_STRING = re.compile(r'"[^"]*"|\'[^\']*\'|//[^\n]*|/\*.*?\*/', re.DOTALL)
@@ -119,7 +119,7 @@ def _is_finite(value: object) -> bool:
 def _code(path: Path, seen: set[Path]) -> str:
     """Return the text of a script and of those that it includes, less comments and strings."""
     seen.add(path.resolve())
-    text = path.read_bytes().removeprefix(codecs.BOM_UTF8).decode(errors="replace")
+    text = decode(path.read_bytes())
     text = _COMMENT_OR_STRING.sub(lambda found: " " if found[0][0] == "/" else found[0], text)
     code = _COMMENT_OR_STRING.sub('""', text)
     for name in re.findall(r'\b(?:Include|Merge)\s*"([^"]+\.geo)"', text):

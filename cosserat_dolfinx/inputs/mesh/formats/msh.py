@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.decoding import decode
 from cosserat_dolfinx.inputs.mesh.raw import (
     Indices,
     RawGroup,
@@ -109,12 +110,8 @@ def _node_indices(sorted_tags: Indices, nodes: Indices) -> Indices:
 
 
 def _names(body: bytes) -> dict[tuple[int, int], str]:
-    try:
-        text = body.decode()
-    except UnicodeDecodeError:
-        text = body.decode("cp1252", "replace")
     names = {}
-    for line in [line.strip() for line in text.split("\n") if line.strip()][1:]:
+    for line in [line.strip() for line in decode(body).split("\n") if line.strip()][1:]:
         found = re.fullmatch(r'([0-3])\s+-?(\d{1,18})\s+"(.*)"', line)
         if not found:
             raise damaged(

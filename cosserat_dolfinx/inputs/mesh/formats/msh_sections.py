@@ -1,6 +1,5 @@
 """Cut a .msh file into its sections, and read their numbers, from text or binary alike."""
 
-import codecs
 import re
 import warnings
 from collections import defaultdict
@@ -10,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.decoding import decode
 from cosserat_dolfinx.inputs.mesh.raw import Indices, Reals
 
-_SECTION_START = re.compile(rb"^[ \t]*\$(\w+)[ \t]*\r?\n", re.MULTILINE)
+_SECTION_START = re.compile(rb"^(?:\xef\xbb\xbf)?[ \t]*\$(\w+)[ \t]*\r?\n", re.MULTILINE)
 _FIRST_SECTION = re.compile(rb"\$(MeshFormat|NOD\b)")
 _VERSIONS = {"2": 2, "2.0": 2, "2.1": 2, "2.2": 2, "3": 3, "4": 4, "4.0": 4, "4.1": 4.1}
 _USUAL_NAMES = {"NOD": "Nodes", "ParametricNodes": "Nodes", "ELM": "Elements"}
@@ -111,9 +111,8 @@ class Section:
 
 def split_sections(content: bytes) -> dict[str, list[Section]]:
     """Find the sections of each name. Exact repeats, as appended views bring, count once."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16", "replace").encode()
-    content = content.removeprefix(codecs.BOM_UTF8)
+    if not _FIRST_SECTION.search(content):  # No binary mesh, but perhaps text in wide characters.
+        content = decode(content[: len(content) // 2 * 2]).encode()
     if b"\n" not in content:
         content = content.replace(b"\r", b"\n")
     if not content.strip():
