@@ -70,7 +70,14 @@ def naming_exhaustion(mesh: Mesh) -> Iterator[None]:
     try:
         yield
     except (MemoryError, PETSc.Error) as error:
-        if mesh.comm.size > 1 or getattr(error, "ierr", None) not in (None, _PETSC_OUT_OF_MEMORY):
+        if mesh.comm.size > 1 or not _is_exhaustion(error):
             raise
         cells = mesh.domain.topology.index_map(3).size_global
         raise InputError(f"The memory ran out for a mesh of {cells:,} cells. {_ADVICE}") from error
+
+
+def _is_exhaustion(error: BaseException | None) -> bool:
+    """PETSc wraps an error that arises in a callback in one of its own."""
+    if isinstance(error, PETSc.Error):
+        return error.ierr == _PETSC_OUT_OF_MEMORY or _is_exhaustion(error.__cause__)
+    return isinstance(error, MemoryError)

@@ -1,6 +1,7 @@
 """A problem too large for memory is refused before it is built, and no other."""
 
 import pytest
+from petsc4py import PETSc
 
 import cosserat_dolfinx as cd
 from cosserat_dolfinx import problem
@@ -49,7 +50,7 @@ def test_what_was_measured_to_fit_is_let_through(free):
 
 def test_an_allocation_that_fails_later_is_explained(monkeypatch):
     def exhausted(*_):
-        raise MemoryError
+        raise PETSc.Error(101) from PETSc.Error(55)  # as from a callback
 
     monkeypatch.setattr(problem, "Model", exhausted)
     with pytest.raises(cd.InputError, match="memory ran out for a mesh of 6 cells"):
