@@ -14,7 +14,7 @@ from .element import quaternions
 from .element.elements import Array
 from .errors import InputError, did_you_mean
 from .inputs import validation as read
-from .solver.newton.attempt import Equilibrium
+from .solver.linearisation import Equilibrium
 from .solver.stability.buckling import Mode
 from .solver.statistics import Statistics
 from .system.action import InternalEnergy, fill, nodal_function

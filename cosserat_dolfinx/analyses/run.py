@@ -14,13 +14,14 @@ from cosserat_dolfinx.results.progress import Progress
 from cosserat_dolfinx.runtime.parallel import inform
 from cosserat_dolfinx.runtime.stop import StopRequest
 from cosserat_dolfinx.solver.body_couples import place_body_couples
-from cosserat_dolfinx.solver.newton.attempt import Equilibrium
+from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
 from cosserat_dolfinx.solver.options import Options
 from cosserat_dolfinx.solver.path.arc_length import ArcLengthControl
 from cosserat_dolfinx.solver.path.stepping import LoadControl
 from cosserat_dolfinx.solver.stability.buckling import Buckling, Mode
 from cosserat_dolfinx.solver.statistics import Statistics
+from cosserat_dolfinx.solver.workspace import Workspace
 from cosserat_dolfinx.state import State
 from cosserat_dolfinx.system.model import Model
 
@@ -57,9 +58,9 @@ class Run:
             stack.callback(options.clear)
             self._model.compile()
             place_body_couples(self._model.equations, options, self._plan.solver)
-            start = self._start()
+            start = self._start(options)
             try:
-                yield from self._follow_path(start, options)
+                yield from self._follow_path(start)
             except CosseratError as error:
                 with suppress(StorageError):
                     self._finish(converged=False, error=str(error))
@@ -79,7 +80,7 @@ class Run:
             plan.output, body.mesh.domain, body.material_of, mode=mode, identity=identity
         )
 
-    def _start(self) -> Equilibrium:
+    def _start(self, options: Options) -> Equilibrium:
         """The state at rest, or the checkpoint's."""
         at, load, stable = self._model.body.at_rest, 0.0, None
         if self._results and (restored := self._results.restore()):
@@ -89,11 +90,13 @@ class Run:
             self._control.resume(progress["control"], load)
             self._buckling.resume(progress["buckling"], arrays)
             inform(self._model.comm, f"Resuming after step {self._step}, at load {load:.6g}")
-        start = Equilibrium(at, load, self._model.equations.residual(at, load))
+        equations = self._model.equations
+        self._workspace = Workspace(equations, options, self._plan.solver, self._statistics)
+        start = Equilibrium(self._workspace, at, load, equations.residual(at, load))
         self._take_state(start, stable)
         return start
 
-    def _follow_path(self, state: Equilibrium, options: Options) -> Iterator[State]:
+    def _follow_path(self, state: Equilibrium) -> Iterator[State]:
         model, plan, statistics = self._model, self._plan, self._statistics
         if self._control.share_done == 1:
             inform(model.comm, "No step is left to do")
@@ -101,14 +104,14 @@ class Run:
             return
         progress = Progress(model, plan, self._control.share_done)
         with statistics.timing("solve"):
-            newton = Newton(model.equations, options, statistics, state, plan.solver, self._poll)
+            newton = Newton(state, self._poll)
             self.newton, path = newton, self._control.steps(newton, state)
         while True:
             before = statistics.newton_iterations
             with statistics.timing("solve"):
                 if (reached := next(path, None)) is None:
                     return
-                stable = newton.is_stable(reached) if plan.stability else None
+                stable = reached.is_stable if plan.stability else None
                 self._buckling.watch(newton, state, reached)
             state, iterations = reached, statistics.newton_iterations - before
             self._record(state, stable, iterations)
@@ -168,7 +171,8 @@ class Run:
 
     def _finish(self, converged: bool, **remarks: str) -> None:
         if self.newton:
-            self.newton.close()
+            self.newton.snes.destroy()
+        self._workspace.close()
         if self._results:
             model, plan = self._model, self._plan
             measured = reports.measurements(self._state, model, plan) | remarks
@@ -183,9 +187,7 @@ def _count_found(modes: tuple[Mode, ...]) -> int:
 
 
 def _refuse_what_cannot_work(model: Model, plan: Plan, petsc_options: Mapping[str, Any]) -> None:
-    options = Options(petsc_options)
-    options.clear()
-    if plan.factorising and "pc_type" in options.users:
+    if plan.factorising and "pc_type" in Options(petsc_options).users:
         raise InputError(
             f"{plan.factorising[0]} needs the solver's own factorisation. Leave out the PETSc "
             "option pc_type."

@@ -6,7 +6,7 @@ import numpy as np
 
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.runtime.parallel import inform, warn
-from cosserat_dolfinx.solver.newton.attempt import Equilibrium
+from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.stability.buckling import Mode
 from cosserat_dolfinx.system.model import Model
 

@@ -19,19 +19,19 @@ class Options:
         shared = PETSc.Options().getAll()
         self.users = {key: shared[key] for key in shared if key.startswith(_SOLVER_PREFIXES)}
         self.users |= {key.lstrip("-"): value for key, value in given.items()}
-        self._set: set[str] = set()
-        self._insert(self.users)
+        self._values = dict(self.users)
 
     def suggest(self, defaults: Mapping[str, Any]) -> None:
         """Set those options that the user has not."""
-        self._insert({key: value for key, value in defaults.items() if key not in self.users})
+        for key in defaults.keys() - self.users.keys():
+            self._database[key] = self._values[key] = defaults[key]
+
+    def insert(self) -> None:
+        """Put the options into PETSc's database."""
+        for key, value in self._values.items():
+            self._database[key] = value
 
     def clear(self) -> None:
-        """Take the options out of PETSc's database again."""
-        for key in self._set:
+        """Take them out again."""
+        for key in self._values:
             del self._database[key]
-
-    def _insert(self, options: Mapping[str, Any]) -> None:
-        for key, value in options.items():
-            self._database[key] = value
-            self._set.add(key)

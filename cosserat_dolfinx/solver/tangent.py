@@ -53,5 +53,5 @@ class Tangent:
 
     def close(self) -> None:
         """Free the matrices."""
-        self.matrix.destroy()
-        self._assembled.destroy()
+        for matrix in filter(None, (self.matrix, self._assembled)):
+            matrix.destroy()

@@ -14,6 +14,7 @@ from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.solver.tangent import Tangent
 
 from .factorisation import Factorisation
+from .solver import LinearSolver
 from .turning import Turning
 
 _REUSE_ABOVE = 25  # back-substitutions to a factorisation: below, reuse saves nothing
@@ -21,17 +22,18 @@ _TRIAL_ITERATIONS = 6  # before the rate of convergence is judged
 _REASON = PETSc.KSP.ConvergedReason
 
 
-class DirectSolver:
-    """To SNES it is a preconditioner that solves to the relative `accuracy`."""
+class DirectSolver(LinearSolver):
+    """To `ksp` it is a preconditioner that solves to the relative `accuracy`."""
+
+    takes_blocks = shows_pivots = True
 
     def __init__(self, tangent: Tangent, options: Options, statistics: Statistics) -> None:
-        self._tangent, self._statistics = tangent, statistics
+        super().__init__(tangent, options, statistics)
         self._factors = Factorisation(tangent, options)
         # A Krylov method of the user's own needs a preconditioner that stays the same.
         self._may_reuse = options.users.get("ksp_type", "preonly") == "preonly"
         self._turned = _TurnedFactors(self._factors, tangent)
         self._krylov = PETSc.KSP().create(tangent.equations.comm)
-        self._krylov.setOperators(tangent.matrix)
         # Even where the loads make the tangent a little unsymmetric. GMRES has no energy norm, and
         # with a large μc it passes off errors that derail Newton's method.
         self._krylov.setType("cg")
@@ -39,15 +41,12 @@ class DirectSolver:
         self._krylov.pc.setType("python")
         self._krylov.pc.setPythonContext(self._turned)
         self._accuracy, self._is_trusted = 0.0, True
-
-    def attach(self, ksp: PETSc.KSP) -> None:
-        """Become SNES's linear solver."""
-        ksp.setType("preonly")
-        ksp.pc.setType("python")
-        ksp.pc.setPythonContext(self)
+        self.ksp.setType("preonly")
+        self.ksp.pc.setType("python")
+        self.ksp.pc.setPythonContext(self)
 
     def prepare(self, accuracy: Callable[[], float]) -> None:
-        """Get ready for SNES's next solve. Asking for the `accuracy` costs an `estimate`."""
+        """Factorise, unless the old factors may serve."""
         if self._would_reuse:
             self._accuracy = accuracy()
         else:
@@ -85,13 +84,14 @@ class DirectSolver:
         """Free the factorisation."""
         self._krylov.destroy()
         self._factors.close()
+        super().close()
 
     @property
     def _would_reuse(self) -> bool:
         factors = self._factors
         is_old = factors.is_usable and not factors.is_current
         pays = is_old and self._may_reuse and self._is_trusted and factors.cost > _REUSE_ABOVE
-        return pays and not (self._tangent.equations.is_symmetric and factors.negative_pivots)
+        return pays and not (self.tangent.equations.is_symmetric and factors.negative_pivots)
 
     def _factorise(self) -> bool:
         """Factorise the current tangent, and tell whether that was needed."""
@@ -117,6 +117,7 @@ class DirectSolver:
             is_hopeless = not foreseen <= accuracy * norms[0]
             return int(_REASON.DIVERGED_MAX_IT if is_hopeless else _REASON.ITERATING)
 
+        krylov.setOperators(self.tangent.matrix)
         krylov.setConvergenceTest(judge)
         with self._statistics.timing("linear_solves"):
             krylov.solve(forces, motion)

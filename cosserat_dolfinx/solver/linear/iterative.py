@@ -4,32 +4,33 @@ from collections.abc import Callable, Mapping
 
 from petsc4py import PETSc
 
+from cosserat_dolfinx.errors import ConvergenceError
 from cosserat_dolfinx.solver.options import Options
 from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.solver.tangent import Tangent
 
 from .coarse_space import CoarseSpace
+from .solver import LinearSolver, StepFailed
 
 MOST_ITERATIONS = 500
 _FACTORISE_BELOW = 20_000  # coarse unknowns
 
 
-class IterativeSolver:
+class IterativeSolver(LinearSolver):
     """Its memory and its work grow in proportion to the unknowns."""
 
+    takes_blocks = True
+
     def __init__(self, tangent: Tangent, options: Options, statistics: Statistics) -> None:
-        self._tangent, self._options, self._statistics = tangent, options, statistics
+        super().__init__(tangent, options, statistics)
         self._coarse_space = CoarseSpace(tangent.equations)
         self._multigrid: PETSc.PC = None
         self._edition: int | None = None
         options.suggest(
             _multigrid_options(self._coarse_space.count, tangent.equations.is_symmetric)
         )
-
-    def attach(self, ksp: PETSc.KSP) -> None:
-        """Become SNES's linear solver."""
-        self._ksp = ksp
-        if self._tangent.equations.is_symmetric:
+        self._stalls, ksp = 0, self.ksp  # since the last equilibrium
+        if self.tangent.equations.is_symmetric:
             ksp.setType("cg")
             if "ksp_type" not in self._options.users:
                 ksp.setNormType(PETSc.KSP.NormType.NATURAL)
@@ -41,14 +42,14 @@ class IterativeSolver:
         ksp.pc.setPythonContext(self)
 
     def prepare(self, accuracy: Callable[[], float]) -> None:
-        """Get ready for SNES's next solve."""
-        if self._edition != self._tangent.edition:
-            self.close()
+        """Set up the multigrid for the current tangent."""
+        if self._edition != self.tangent.edition:
+            self._free_levels()
             with self._statistics.timing("multigrid_setup"):
-                self._multigrid, self._edition = self._create_multigrid(), self._tangent.edition
+                self._multigrid, self._edition = self._create_multigrid(), self.tangent.edition
         if "ksp_rtol" not in self._options.users:
-            sees_strain = self._ksp.getNormType() == PETSc.KSP.NormType.NATURAL
-            self._ksp.setTolerances(rtol=accuracy() / (1 if sees_strain else 100))
+            sees_strain = self.ksp.getNormType() == PETSc.KSP.NormType.NATURAL
+            self.ksp.setTolerances(rtol=accuracy() / (1 if sees_strain else 100))
 
     def apply(self, _: PETSc.PC, forces: PETSc.Vec, motion: PETSc.Vec) -> None:
         """PETSc's call."""
@@ -60,14 +61,33 @@ class IterativeSolver:
         with self._statistics.timing("linear_solves"):
             self._multigrid.apply(forces, motion)
 
+    def failure(self, load: float, at_equilibrium: bool) -> Exception:
+        """A shorter step is no cure for a stall at an equilibrium, nor if it has been tried."""
+        stall = (
+            f"the iterative solver stalled after {self.ksp.getIterationNumber()} iterations. "
+            'It needs a stable state, a stocky body and μc up to about 10 μ: use solver = "direct"'
+        )
+        self._stalls += self.ksp.getConvergedReason() == PETSc.KSP.ConvergedReason.DIVERGED_MAX_IT
+        if at_equilibrium or self._stalls > 1:
+            return ConvergenceError(f"On the way to load {load:.6g}, {stall}.")
+        return StepFailed(stall)
+
+    def note_success(self) -> None:
+        """Forgive the stalls."""
+        self._stalls = 0
+
     def close(self) -> None:
-        """Free the coarse levels."""
+        """Free the coarse levels too."""
+        self._free_levels()
+        super().close()
+
+    def _free_levels(self) -> None:
         if self._multigrid:
             self._multigrid.destroy()
-            PETSc.garbage_cleanup(self._tangent.equations.comm)
+            PETSc.garbage_cleanup(self.tangent.equations.comm)
 
     def _create_multigrid(self) -> PETSc.PC:
-        fine, at, equations = self._tangent.matrix, self._tangent.at, self._tangent.equations
+        fine, at, equations = self.tangent.matrix, self.tangent.at, self.tangent.equations
         prolongation = self._coarse_space.prolongation(at)
         unblocked = fine.convert("aij", PETSc.Mat())  # PETSc multiplies only these
         product = unblocked.ptap(prolongation)

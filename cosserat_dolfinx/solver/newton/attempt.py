@@ -1,112 +1,61 @@
-"""One attempt to find an equilibrium: how it moves, and how it can end."""
+"""Newton's method: `is_done`, `prepare`, solve K step = −forces, `correct`, `accept`, and again."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from cosserat_dolfinx.element.elements import Array
-from cosserat_dolfinx.system.configuration import Configuration
-from cosserat_dolfinx.system.equations import Equations, Residual
+from cosserat_dolfinx.solver.linear.solver import StepFailed
 
-from .load_rate import LoadRate
-
-WILD_TURN = 3.0  # radians in one later correction: Newton has lost its way, or a whole turn
-
-
-class StepFailed(Exception):
-    """One attempt did not converge. A shorter step may."""
-
-
-class StepTooLong(StepFailed):
-    """The first correction turns `excess` times too far. Finding this out cost one linear solve."""
-
-    def __init__(self, excess: float) -> None:
-        super().__init__("the step turns the material too far")
-        self.excess = excess
-
-
-@dataclass(frozen=True)
-class Equilibrium:
-    """A converged configuration."""
-
-    at: Configuration
-    load: float
-    residual: Residual
-    iterations: int = 0
-
-
-class Plane(NamedTuple):
-    """Frees the load: every correction keeps normal · motion + load_weight · load unchanged."""
-
-    normal: Array
-    load_weight: float
+from .convergence import Convergence
+from .step import BORDERED_SOLVE, Iterate, Plane, evaluate, into_plane, move
 
 
 @dataclass
 class Attempt:
-    """The state of one solve. Arrays are in the solver's unknowns."""
+    """One search for an equilibrium. Any method may raise StepFailed."""
 
-    equations: Equations
-    at: Configuration
-    load: float
-    tolerance: float
+    iterate: Iterate
+    convergence: Convergence
     most_iterations: int
     longest_turn: float  # of the first correction
     plane: Plane | None
-    absorbed: Array
-    held_motion: Array | None = None  # still to be applied, through the linearisation
-    leaves_the_arc: bool = False  # that motion is along tangents, and needs a second one back
-    rate: LoadRate | None = None
-    stresses: Array | None = None
-    residual: Residual | None = None
-    forces: Array | None = None  # on the free unknowns
-    decrement: float = np.inf  # the work of the last correction against its forces
-    first_decrement: float = np.inf
-    estimate: float = np.inf  # of the next decrement, where a preconditioner made one
-    optimism: float = 1.0  # how many times too small such estimates have been
-    reach: float = 0.0  # the largest rotation, or displacement in cell sizes, so far
-    error: Exception | None = None
+    poll: Callable[[], None]  # may raise, to end the run
 
-    def noise(self) -> tuple[float, float]:
-        """Bounds on the energy of the strains that rounding leaves, which no iteration removes.
+    def is_done(self, iteration: int) -> bool:
+        """Whether the iterate is an equilibrium."""
+        self.poll()
+        if self.convergence.is_reached(self.iterate, iteration):
+            return True
+        if iteration >= self.most_iterations:
+            raise StepFailed("Newton's method does not converge")
+        return False
 
-        Rounding grows with the motion. An energy may also round against 1, as in ln det(1 + e).
-        """
-        body, at = self.equations.body, self.at
-        modulus = max(max(m.shear_modulus, m.couple_modulus) for m in body.materials)
-        moved = body.unknowns.largest(at.displacement) / body.cell_size
-        self.reach = max(self.reach, moved + 2 * body.unknowns.largest(at.rotation[:, 1:]))
-        energy = modulus * body.volume * (10 * float(np.finfo(float).eps)) ** 2
-        return energy * self.reach**2, energy * (1 + self.reach) ** 2
+    def prepare(self) -> None:
+        """Assemble the iterate's tangent, and get the linear solver ready for it."""
+        here = self.iterate.linearisation
+        if self.plane:
+            self._drive = here.drive_per_load()
+        here.assemble()
+        here.workspace.solver.prepare(
+            lambda: BORDERED_SOLVE if self.plane else self.convergence.accuracy(self.iterate)
+        )
 
-    def in_plane(self, step: Array, rate: Array) -> Array:
-        """Change the load, and with it a correction at this `rate`, to keep both in the plane."""
-        equations, basis = self.equations, self.equations.basis
-        assert self.plane
-        normal, load_weight = self.plane
-        off, per_load = equations.unknowns.total(np.array([step, rate]) @ basis.forces(normal))
-        with np.errstate(all="ignore"):
-            change = float(-off / (per_load + load_weight))
-        if not abs(change) < 1e3 * (1 + abs(self.load)):
-            raise StepFailed("the path runs along the step's plane")
-        self.load += change
-        self.held_motion = basis.coordinates(equations.supports.corrections(self.at, self.load))
-        return step + change * rate
+    def correct(self, step: Array) -> Iterate:
+        """Where a correction would lead."""
+        workspace, guess = self.iterate.linearisation.workspace, self.iterate.guess
+        if not np.isfinite(self._decrement(step)):
+            raise StepFailed("the tangent is singular")
+        if self.plane:
+            guess, step = into_plane(self.iterate, step, self.plane, self._drive)
+        return evaluate(workspace, move(workspace, guess, step, self.longest_turn))
 
-    def move(self, step: Array) -> None:
-        """Absorb a correction, and extrapolate the stresses along it."""
-        equations, basis = self.equations, self.equations.basis
-        step = np.where(basis.held, 0.0 if self.held_motion is None else self.held_motion, step)
-        correction = equations.unknowns.with_ghosts(basis.motion(step))
-        spins = correction[equations.unknowns.rotation.dofs]
-        turn = equations.unknowns.largest(np.linalg.norm(spins, axis=1))
-        if self.stresses is None and turn > self.longest_turn:
-            raise StepTooLong(turn / self.longest_turn)
-        if self.stresses is not None and turn > WILD_TURN:
-            raise StepFailed("Newton's method diverges")
-        self.stresses = equations.kernel.extrapolate(self.at, correction)
-        self.at, self.held_motion = self.at.moved(correction), None
-        if self.leaves_the_arc:
-            back = equations.supports.corrections(self.at, self.load)
-            self.held_motion, self.leaves_the_arc = basis.coordinates(back) * basis.held, False
+    def accept(self, step: Array, reached: Iterate) -> None:
+        """Go on from where a correction has led."""
+        self.convergence.note(self._decrement(step), is_first=self.iterate.guess.stresses is None)
+        self.iterate = reached
+
+    def _decrement(self, step: Array) -> float:
+        with np.errstate(invalid="ignore"):
+            return abs(self.iterate.guess.at.unknowns.total(float(step @ self.iterate.forces)))

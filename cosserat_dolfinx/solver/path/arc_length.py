@@ -5,7 +5,8 @@ from dataclasses import asdict
 from typing import Any
 
 from cosserat_dolfinx.errors import ConvergenceError
-from cosserat_dolfinx.solver.newton.attempt import Equilibrium, StepFailed
+from cosserat_dolfinx.solver.linear.solver import StepFailed
+from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
 
 from .tracing import Pace, Tracer, Watcher
@@ -36,7 +37,7 @@ class ArcLengthControl:
         """Yield the state after each step."""
         if not self._pace.steps:
             try:  # a function of the load factor need not vanish at 0
-                state = newton.solve(state.at, 0.0, self._tolerance)
+                state = newton.solve(state, 0.0, self._tolerance)
             except StepFailed as failure:
                 raise ConvergenceError(
                     f"No equilibrium was found at load 0: {failure}. Let the conditions start "

@@ -6,8 +6,11 @@ from contextlib import suppress
 import numpy as np
 
 from cosserat_dolfinx.element.elements import Array
-from cosserat_dolfinx.solver.newton.attempt import Equilibrium, Plane, StepFailed
+from cosserat_dolfinx.solver.linear.solver import StepFailed
+from cosserat_dolfinx.solver.linearisation import Equilibrium
+from cosserat_dolfinx.solver.motions import Motions
 from cosserat_dolfinx.solver.newton.iteration import Newton
+from cosserat_dolfinx.solver.newton.step import Plane
 from cosserat_dolfinx.solver.stability.spectrum import nearest_zero
 
 _AMPLITUDES = (3e-2, 8e-3, 2e-3, 5e-4)  # peaks of the mode, tried in turn
@@ -22,32 +25,31 @@ def switch_branch(
     The amplitude of the mode is held and the load is free. Of the directions that the mode can
     take, the most stable wins.
     """
-    motions = newton.motions
-    count = min(newton.instabilities(unstable) or 0, 2)
-    modes = [pair.motion for pair in nearest_zero(newton, unstable, count, -1)]
+    motions = stable.workspace.motions
+    count = min(unstable.instabilities or 0, 2)
+    modes = [pair.motion for pair in nearest_zero(unstable, count, -1)]
     drift = motions.between(stable.at, unstable.at)
     for amplitude in _AMPLITUDES:
         landings = []
-        for mode in _directions(newton, modes, drift):
+        for mode in _directions(motions, modes, drift):
             nudge, plane = amplitude * mode / motions.peak(mode), Plane(motions.weights * mode, 0.0)
             with suppress(StepFailed):
-                landing = newton.solve(stable.at, stable.load, tolerance, nudge, plane)
+                landing = newton.solve(stable, stable.load, tolerance, nudge, plane)
                 if abs(landing.load - stable.load) > _NEARBY * abs(stable.load):
                     continue
-                if newton.is_stable(landing):
+                if landing.is_stable:
                     return landing
                 landings.append(landing)
         if landings:
-            return min(landings, key=lambda landing: newton.instabilities(landing) or 0)
+            return min(landings, key=lambda landing: landing.instabilities or 0)
     raise StepFailed("no other branch was found along the buckling mode")
 
 
-def _directions(newton: Newton, modes: list[Array], drift: Array) -> Iterator[Array]:
+def _directions(motions: Motions, modes: list[Array], drift: Array) -> Iterator[Array]:
     """Both senses of the mode, first the one that an imperfection favours. Twin modes mix."""
     if len(modes) == 2:
         angles = np.linspace(0, np.pi, 8, endpoint=False)
         modes = [np.cos(angle) * modes[1] + np.sin(angle) * modes[0] for angle in angles]
-    motions = newton.motions
     for mode in modes:
         is_against = motions.dot(mode, drift) < -1e-3 * motions.norm(mode) * motions.norm(drift)
         yield from (-mode, mode) if is_against else (mode, -mode)

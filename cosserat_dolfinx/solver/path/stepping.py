@@ -8,8 +8,10 @@ from typing import Any
 
 from cosserat_dolfinx.errors import ConvergenceError, InputError
 from cosserat_dolfinx.runtime.parallel import inform
-from cosserat_dolfinx.solver.newton.attempt import Equilibrium, StepFailed, StepTooLong
+from cosserat_dolfinx.solver.linear.solver import StepFailed
+from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
+from cosserat_dolfinx.solver.newton.step import StepTooLong
 
 from .tracing import Pace, Tracer, Watcher
 
@@ -64,14 +66,14 @@ class LoadControl:
             except StepFailed as failure:
                 if state is not start:
                     with suppress(StepFailed):
-                        start = newton.solve(state.at, state.load, self._tolerance)
+                        start = newton.solve(state, state.load, self._tolerance)
                         yield start
                 raise ConvergenceError(
                     f"No equilibrium was found beyond load {state.load:.6g}, even in very short "
                     f'steps: {failure}. If this is a limit load, use control = "arc-length".'
                 ) from None
-            may_branch = self._branch and level != start.load and newton.is_stable(start)
-            if may_branch and not newton.is_stable(state):
+            may_branch = self._branch and level != start.load and start.is_stable
+            if may_branch and not state.is_stable:
                 self._on_leaving(newton, start, state)
                 state = self._trace(newton, start, level)
             self._reached.append(level)
@@ -86,8 +88,8 @@ class LoadControl:
 
     def _approach(self, newton: Newton, state: Equilibrium, level: float) -> Iterator[Equilibrium]:
         """Yield each converged state on the way to a level. A failed attempt changes nothing."""
-        origin, done = state.load, 0.0
-        turn = newton.equations.supports.largest_turn(origin, level)
+        equations, origin, done = state.workspace.equations, state.load, 0.0
+        turn = equations.supports.largest_turn(origin, level)
         longest = max(LONGEST_TURN / max(turn, LONGEST_TURN), SHORTEST_STEP)
         while done < 1:
             share = min(self._share, longest)
@@ -97,7 +99,7 @@ class LoadControl:
             tolerance = self._tolerance if is_last else max(self._tolerance, WAYPOINT_TOLERANCE)
             try:
                 limit = SAFE_TURN if share > _SAFE_TURN_ABOVE else math.inf
-                state = newton.solve(state.at, load, tolerance, longest_turn=limit)
+                state = newton.solve(state, load, tolerance, longest_turn=limit)
             except StepTooLong as overshoot:
                 self._share = max(share / math.ceil(overshoot.excess), _SAFE_TURN_ABOVE)
                 continue
@@ -106,9 +108,7 @@ class LoadControl:
                     self._share = 1.0
                     raise
                 self._share = share / 2
-                inform(
-                    newton.equations.comm, f"  load {load:.6g} failed ({failure}); halving the step"
-                )
+                inform(equations.comm, f"  load {load:.6g} failed ({failure}); halving the step")
                 continue
             done = 1.0 if is_last else done + share
             if state.iterations <= EASY_ITERATIONS:

@@ -13,8 +13,10 @@ from typing import NamedTuple
 from cosserat_dolfinx.element.elements import Array
 from cosserat_dolfinx.errors import ConvergenceError
 from cosserat_dolfinx.runtime.parallel import inform
-from cosserat_dolfinx.solver.newton.attempt import Equilibrium, Plane, StepFailed
+from cosserat_dolfinx.solver.linear.solver import StepFailed
+from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
+from cosserat_dolfinx.solver.newton.step import Plane
 
 from .branching import switch_branch
 
@@ -53,7 +55,11 @@ class _Point:
 
     state: Equilibrium
     heading: _Vector
-    instabilities: int | None
+    instabilities: int | None  # counted at once, while the factors are at hand
+
+    @classmethod
+    def at(cls, state: Equilibrium, rate: Array, sense: float) -> "_Point":
+        return cls(state, _Vector(sense * rate, sense), state.instabilities)
 
 
 @dataclass(eq=False)
@@ -76,15 +82,15 @@ class Tracer:
 
     def follow(self, start: Equilibrium) -> Iterator[Equilibrium]:
         """Yield each step's state, or raise ConvergenceError."""
-        newton, pace = self.newton, self.pace
+        pace, self._motions = self.pace, start.workspace.motions
+        self._equations = start.workspace.equations
         self._toward = math.copysign(1.0, self.target - start.load)
-        rate = newton.rate(start)
-        here = _Point(start, _Vector(pace.sense * rate, pace.sense), newton.instabilities(start))
+        here = _Point.at(start, start.rate(), pace.sense)
         self._widen_scales(start)
         while here.state.load != self.target:
             self._check_hope(here.state)
             self._load_scale = pace.largest_load or self.load_step
-            linear_motion = self.load_step * newton.motions.norm(here.heading.motion)
+            linear_motion = self.load_step * self._motions.norm(here.heading.motion)
             self._motion_scale = pace.largest_motion or linear_motion or 1.0
             there, next_length = self._step(here)
             chord = self._chord(here.state, there.state)
@@ -98,9 +104,9 @@ class Tracer:
 
     def _step(self, here: _Point) -> tuple[_Point, float]:
         """The next point, and the length of the step after it."""
-        newton, speed = self.newton, self._length(here.heading)
-        extent = newton.equations.unknowns.largest(here.state.at.displacement)
-        peak = newton.motions.peak(here.heading.motion, extent)
+        speed = self._length(here.heading)
+        extent = self._equations.unknowns.largest(here.state.at.displacement)
+        peak = self._motions.peak(here.heading.motion, extent)
         load_step = self.load_step / max(1.0, self.load_step * peak / LARGEST_PEAK)
         length, most_growth = min(max(self.pace.length, SHORTEST), LONGEST, speed * load_step), 2.0
         while True:
@@ -145,13 +151,13 @@ class Tracer:
         start, (motion, sense) = here.state, here.heading
         change = length / self._length(here.heading)
         if not self._is_past_target(start.load + 1.01 * sense * change):
-            normal = self.newton.motions.weights * motion / self._motion_scale**2
+            normal = self._motions.weights * motion / self._motion_scale**2
             plane, load = Plane(normal, sense / self._load_scale**2), start.load + sense * change
-            state = self.newton.solve(start.at, load, self.tolerance, change * motion, plane)
+            state = self.newton.solve(start, load, self.tolerance, change * motion, plane)
             if not self._is_past_target(state.load):
                 return self._point(start, state)
         nudge = sense * (self.target - start.load) * motion
-        return self._point(start, self.newton.solve(start.at, self.target, self.tolerance, nudge))
+        return self._point(start, self.newton.solve(start, self.target, self.tolerance, nudge))
 
     def _turning_point(self, here: _Point, there: _Point, length: float) -> _Point:
         """Shorten a step until it ends where the load turns, by regula falsi on the slope."""
@@ -162,7 +168,7 @@ class Tracer:
             return there
         for _ in range(8):
             if abs(slope := self._slope(there)) <= flat:
-                inform(self.newton.equations.comm, f"  the load turns at {there.state.load:.6g}")
+                inform(self._equations.comm, f"  the load turns at {there.state.load:.6g}")
                 return there
             ends[slope * ends[0][1] < 0] = (length, slope)
             (near, first), (far, second) = ends
@@ -174,8 +180,8 @@ class Tracer:
         self.on_leaving(self.newton, here.state, there.state)
         state = switch_branch(self.newton, here.state, there.state, self.tolerance)
         if self._is_past_target(state.load):
-            state = self.newton.solve(state.at, self.target, self.tolerance)
-        inform(self.newton.equations.comm, f"  leaving the path near load {here.state.load:.6g}")
+            state = self.newton.solve(state, self.target, self.tolerance)
+        inform(self._equations.comm, f"  leaving the path near load {here.state.load:.6g}")
         return self._point(here.state, state)
 
     def _rejoin(self, here: _Point, there: _Point, length: float) -> _Point:
@@ -188,27 +194,26 @@ class Tracer:
         start = max(here.state, there.state, key=lambda state: abs(state.load - turn))
         load = 2 * turn - start.load
         load = self.target if self._is_past_target(load) else load
-        state, sense = self.newton.solve(start.at, load, self.tolerance), here.heading.load
-        inform(self.newton.equations.comm, f"  the branch meets a path near load {turn:.6g}")
-        heading = _Vector(sense * self.newton.rate(state), sense)
-        return _Point(state, heading, self.newton.instabilities(state))
+        state, sense = self.newton.solve(start, load, self.tolerance), here.heading.load
+        inform(self._equations.comm, f"  the branch meets a path near load {turn:.6g}")
+        return _Point.at(state, state.rate(), sense)
 
     def _point(self, start: Equilibrium, state: Equilibrium) -> _Point:
         """Of the tangent's two senses, take the one that leads on from the start."""
-        rate = self.newton.rate(state)
+        rate = state.rate()
         sense = math.copysign(1.0, self._dot(_Vector(rate, 1.0), self._chord(start, state)))
-        return _Point(state, _Vector(sense * rate, sense), self.newton.instabilities(state))
+        return _Point.at(state, rate, sense)
 
     def _widen_scales(self, state: Equilibrium) -> None:
-        pace, motions = self.pace, self.newton.motions
+        pace, motions = self.pace, self._motions
         if state.load:  # or else the motion may be mere rounding
-            motion = motions.norm(motions.between(self.newton.equations.body.at_rest, state.at))
+            motion = motions.norm(motions.between(self._equations.body.at_rest, state.at))
             pace.largest_motion = max(pace.largest_motion, motion)
             pace.largest_load = max(pace.largest_load, abs(state.load))
 
     def _check_hope(self, state: Equilibrium) -> None:
-        extent = self.newton.equations.unknowns.largest(state.at.displacement)
-        if extent > RUNAWAY * self.newton.motions.size:
+        extent = self._equations.unknowns.largest(state.at.displacement)
+        if extent > RUNAWAY * self._motions.size:
             reason = f"the body has moved by {RUNAWAY} times its size"
         elif self.pace.steps >= SPARE_STEPS + 4 * max(abs(self.target) / self.load_step, 1):
             reason = f"it has taken {self.pace.steps} steps"
@@ -224,10 +229,10 @@ class Tracer:
         return self._toward * (load - self.target) >= 0
 
     def _chord(self, first: Equilibrium, second: Equilibrium) -> _Vector:
-        return _Vector(self.newton.motions.between(first.at, second.at), second.load - first.load)
+        return _Vector(self._motions.between(first.at, second.at), second.load - first.load)
 
     def _dot(self, first: _Vector, second: _Vector) -> float:
-        motion = self.newton.motions.dot(first.motion, second.motion)
+        motion = self._motions.dot(first.motion, second.motion)
         return motion / self._motion_scale**2 + first.load * second.load / self._load_scale**2
 
     def _length(self, vector: _Vector) -> float:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from cosserat_dolfinx.element.elements import Array
-from cosserat_dolfinx.solver.newton.attempt import Equilibrium
+from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
+from cosserat_dolfinx.system.unknowns import Unknowns
 
 from .crossing import Stretch
 from .spectrum import linear_buckling
@@ -66,22 +67,22 @@ class Buckling:
         if not self._count:
             return
         direction = 1.0 if after.load >= before.load else -1.0
-        reached = newton.instabilities(after) or 0
+        reached = after.instabilities or 0
         if not reached:
             if not self._was_unstable:
-                self._estimate(newton, after, direction)
+                self._estimate(after, direction)
             return
-        earlier = newton.instabilities(before) or 0
+        earlier = before.instabilities or 0
         if not (self.modes or earlier):
-            self._estimate(newton, before, direction)
+            self._estimate(before, direction)
         self._was_unstable = True
         found = [number for number, mode in enumerate(self.modes, 1) if not mode.estimated]
         if numbers := range(max([earlier, *found]) + 1, min(reached, self._count) + 1):
             self._locate(newton, (before, after), numbers)
 
-    def _estimate(self, newton: Newton, state: Equilibrium, direction: float) -> None:
-        pairs = linear_buckling(newton, state, self._count, direction)
-        self.modes = tuple(_mode(newton, load, True, motion) for load, motion in pairs)
+    def _estimate(self, state: Equilibrium, direction: float) -> None:
+        pairs = linear_buckling(state, self._count, direction)
+        self.modes = tuple(_mode(state.at.unknowns, load, True, motion) for load, motion in pairs)
 
     def _locate(
         self, newton: Newton, ends: tuple[Equilibrium, Equilibrium], numbers: range
@@ -92,12 +93,13 @@ class Buckling:
             load, motion, is_found = stretch.crossing(number)
             has_estimate = number <= len(modes) and low <= modes[number - 1].load <= high
             if motion is not None and number <= len(modes) + 1 and (is_found or not has_estimate):
-                modes[number - 1 : number] = [_mode(newton, load, not is_found, motion)]
+                modes[number - 1 : number] = [
+                    _mode(ends[0].at.unknowns, load, not is_found, motion)
+                ]
         self.modes = tuple(modes)
 
 
-def _mode(newton: Newton, load: float, estimated: bool, motion: Array) -> Mode:
-    unknowns = newton.equations.unknowns
+def _mode(unknowns: Unknowns, load: float, estimated: bool, motion: Array) -> Mode:
     values, moves, turns = unknowns.with_ghosts(motion), unknowns.displacement, unknowns.rotation
     displacement, rotation = values[moves.dofs[moves.of_cells]], values[turns.dofs[turns.of_cells]]
     return Mode(float(load), estimated, displacement, rotation)

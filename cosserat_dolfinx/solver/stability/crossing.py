@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from cosserat_dolfinx.element.elements import Array
-from cosserat_dolfinx.solver.newton.attempt import Equilibrium, Plane, StepFailed
+from cosserat_dolfinx.solver.linear.solver import StepFailed
+from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
+from cosserat_dolfinx.solver.newton.step import Plane
 
 from .spectrum import Eigenpair, nearest_zero
 
@@ -51,7 +53,9 @@ class Stretch:
         may_turn: bool,
     ) -> None:
         self._newton, self._numbers, self._tolerance = newton, numbers, tolerance
-        self._chord = newton.motions.between(ends[0].at, ends[1].at) if may_turn else None
+        self._chord = (
+            ends[0].workspace.motions.between(ends[0].at, ends[1].at) if may_turn else None
+        )
         self._rise = ends[1].load - ends[0].load
         self._samples = [self._sample(1.0, ends[1]), self._sample(0.0, ends[0])]
 
@@ -87,23 +91,23 @@ class Stretch:
 
     def _add(self, start: _Sample, share: float) -> None:
         newton, chord, advance = self._newton, self._chord, share - start.share
-        at, load = start.state.at, start.state.load + advance * self._rise
+        here, load = start.state, start.state.load + advance * self._rise
         if chord is None:
-            state = newton.solve(at, load, self._tolerance)
+            state = newton.solve(here, load, self._tolerance)
         else:
-            plane = Plane(newton.motions.weights * chord, 0.0)
-            state = newton.solve(at, load, self._tolerance, advance * chord, plane)
+            plane = Plane(here.workspace.motions.weights * chord, 0.0)
+            state = newton.solve(here, load, self._tolerance, advance * chord, plane)
         self._samples.append(self._sample(share, state))
 
     def _sample(self, share: float, state: Equilibrium) -> _Sample:
-        newton, first, last = self._newton, self._numbers[0], self._numbers[-1]
-        count = newton.instabilities(state) or 0
+        first, last = self._numbers[0], self._numbers[-1]
+        count = state.instabilities or 0
         pairs: dict[int, Eigenpair] = {}
         if first <= count < last + _REACH:
-            below = nearest_zero(newton, state, min(count - first + 1, _REACH), -1)
+            below = nearest_zero(state, min(count - first + 1, _REACH), -1)
             pairs |= {count - index: pair for index, pair in enumerate(below)}
         if count < last:
-            above = nearest_zero(newton, state, min(last - count, _REACH), 1)
+            above = nearest_zero(state, min(last - count, _REACH), 1)
             pairs |= {count + 1 + index: pair for index, pair in enumerate(above)}
         return _Sample(share, state, count, pairs)
 

@@ -1,4 +1,4 @@
-"""Eigenvalues of the tangent, by SLEPc on the factorisation that Newton's method owns."""
+"""Eigenvalues of the tangent, by SLEPc on its factorisation."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,8 +7,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from cosserat_dolfinx.element.elements import Array
-from cosserat_dolfinx.solver.newton.attempt import Equilibrium
-from cosserat_dolfinx.solver.newton.iteration import Newton
+from cosserat_dolfinx.solver.linearisation import Equilibrium
+from cosserat_dolfinx.solver.workspace import Workspace
 
 _MOST_RESTARTS = 30
 _SPARE = 2  # a Krylov method finds the twin of a double eigenvalue late
@@ -22,24 +22,22 @@ class Eigenpair(NamedTuple):
     motion: Array
 
 
-def nearest_zero(newton: Newton, state: Equilibrium, count: int, sign: int) -> list[Eigenpair]:
+def nearest_zero(state: Equilibrium, count: int, sign: int) -> list[Eigenpair]:
     """Up to `count` of the exact tangent's eigenvalues of one sign, the nearest to zero first."""
-    newton.factorise(state)
-    pairs = _largest(newton, lambda motion: sign * motion, count, is_symmetric=True)
+    state.factorise()
+    pairs = _largest(state.workspace, lambda motion: sign * motion, count, is_symmetric=True)
     return [Eigenpair(sign / value, motion) for value, motion in pairs]
 
 
-def linear_buckling(
-    newton: Newton, state: Equilibrium, count: int, direction: float
-) -> list[Eigenpair]:
+def linear_buckling(state: Equilibrium, count: int, direction: float) -> list[Eigenpair]:
     """Up to `count` loads at which a stable state would buckle if only its stresses changed.
 
     With the stresses extrapolated over t units of load, the tangent is K − t G. It is singular
     where 1/t is an eigenvalue of K⁻¹G.
     """
-    equations, tangent = newton.equations, newton.tangent
-    rate = direction * newton.rate(state)
-    if (peak := newton.motions.peak(rate)) == 0:
+    equations, tangent = state.workspace.equations, state.workspace.solver.tangent
+    rate = direction * state.rate()
+    if (peak := state.workspace.motions.peak(rate)) == 0:
         return []
     # G is a difference of two tangents. Stresses of a large strain keep it clear of rounding.
     stresses = equations.kernel.extrapolate(state.at, equations.unknowns.with_ghosts(rate / peak))
@@ -47,8 +45,10 @@ def linear_buckling(
     try:
         tangent.update(state.at, state.load, stresses)
         softening.axpy(-1.0, tangent.matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        newton.factorise(state)
-        pairs = _largest(newton, lambda motion: softening @ motion, count, is_symmetric=False)
+        state.factorise()
+        pairs = _largest(
+            state.workspace, lambda motion: softening @ motion, count, is_symmetric=False
+        )
     finally:
         softening.destroy()
     return [
@@ -61,30 +61,33 @@ def linear_buckling(
 class _Response:
     """The operator K⁻¹ `forces_of`, on the free unknowns."""
 
-    def __init__(self, newton: Newton, forces_of: Callable[[PETSc.Vec], PETSc.Vec]) -> None:
-        self._newton, self._forces_of = newton, forces_of
+    def __init__(self, workspace: Workspace, forces_of: Callable[[PETSc.Vec], PETSc.Vec]) -> None:
+        self._workspace, self._forces_of = workspace, forces_of
 
     def mult(self, _: PETSc.Mat, motion: PETSc.Vec, response: PETSc.Vec) -> None:
         forces = self._forces_of(motion)
-        forces.array[self._newton.equations.basis.held] = 0
-        self._newton.direct.solve(forces, response, 0.0)
+        forces.array[self._workspace.equations.basis.held] = 0
+        self._workspace.solver.solve(forces, response, 0.0)
         forces.destroy()
 
 
 def _largest(
-    newton: Newton, forces_of: Callable[[PETSc.Vec], PETSc.Vec], count: int, is_symmetric: bool
+    workspace: Workspace,
+    forces_of: Callable[[PETSc.Vec], PETSc.Vec],
+    count: int,
+    is_symmetric: bool,
 ) -> list[Eigenpair]:
     """The largest positive eigenvalues of K⁻¹ `forces_of`, as far as they converge."""
     from slepc4py import SLEPc
 
-    basis, motions, comm = newton.equations.basis, newton.motions, newton.equations.comm
+    basis, motions, comm = workspace.equations.basis, workspace.motions, workspace.equations.comm
     irregular = motions.irregular()
     vector = basis.vector(basis.coordinates(irregular) * ~basis.held)
     operator = PETSc.Mat().createPython(
-        (vector.sizes, vector.sizes), _Response(newton, forces_of), comm
+        (vector.sizes, vector.sizes), _Response(workspace, forces_of), comm
     )
     solver = SLEPc.EPS().create(comm)
-    solver.setOptionsPrefix(newton.snes.getOptionsPrefix())
+    solver.setOptionsPrefix(workspace.options.prefix)
     solver.setOperators(operator)
     solver.setProblemType(solver.ProblemType.HEP if is_symmetric else solver.ProblemType.NHEP)
     solver.setWhichEigenpairs(solver.Which.LARGEST_REAL)

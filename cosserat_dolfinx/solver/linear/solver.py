@@ -1,0 +1,77 @@
+"""What every linear solver does, and how one does it that the user's PETSc options make."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from petsc4py import PETSc
+
+from cosserat_dolfinx.errors import CosseratError
+from cosserat_dolfinx.solver.options import Options
+from cosserat_dolfinx.solver.statistics import Statistics
+from cosserat_dolfinx.solver.tangent import Tangent
+
+
+class StepFailed(Exception):
+    """One attempt to find an equilibrium failed. A shorter step may succeed."""
+
+
+@contextmanager
+def own_errors() -> Iterator[None]:
+    """Unwrap our errors, which PETSc wraps when they come out of a callback."""
+    try:
+        yield
+    except PETSc.Error as error:
+        cause = error.__cause__
+        while isinstance(cause, PETSc.Error):
+            cause = cause.__cause__
+        if isinstance(cause, CosseratError | StepFailed):
+            raise cause from None
+        raise
+
+
+class LinearSolver:
+    """Solves with the tangent as it is now, by whatever the user's `pc_type` asks for."""
+
+    takes_blocks = shows_pivots = False
+
+    def __init__(self, tangent: Tangent, options: Options, statistics: Statistics) -> None:
+        self.tangent, self._options, self._statistics = tangent, options, statistics
+        self.ksp = PETSc.KSP().create(tangent.equations.comm)
+        self.ksp.setOptionsPrefix(options.prefix)
+        self._factorises = options.users.get("pc_type") in ("lu", "cholesky")
+        if self._factorises:
+            options.suggest({"ksp_type": "preonly", "pc_factor_mat_solver_type": "mumps"})
+
+    def prepare(self, accuracy: Callable[[], float]) -> None:
+        """Get `ksp` ready. Asking for the `accuracy` costs an `estimate`."""
+        self._statistics.factorisations += self._factorises
+
+    def solve(self, forces: PETSc.Vec, motion: PETSc.Vec, accuracy: float) -> None:
+        """Solve, to a relative accuracy in the energy norm."""
+        self.ksp.setOperators(self.tangent.matrix)
+        self.prepare(lambda: accuracy)
+        self.ksp.solve(forces, motion)
+
+    def estimate(self, forces: PETSc.Vec, motion: PETSc.Vec) -> None:
+        """Solve roughly. An unknown preconditioner may be a poor guide, so here in full."""
+        self.ksp.solve(forces, motion)
+
+    def negative_pivots(self) -> int:
+        """Factorise, and count the negative eigenvalues. Only for a solver that `shows_pivots`."""
+        raise NotImplementedError
+
+    def distrust(self, since: int) -> None:
+        """Reuse nothing from a later edition of the tangent: its attempt went astray."""
+
+    def failure(self, load: float, at_equilibrium: bool) -> Exception:
+        """What it means that `ksp` has failed on the way to a load."""
+        return StepFailed("the tangent is singular")
+
+    def note_success(self) -> None:
+        """An equilibrium has been found."""
+
+    def close(self) -> None:
+        """Free the solver and the tangent."""
+        self.ksp.reset()  # SNES may hold on to it
+        self.ksp.destroy()
+        self.tangent.close()

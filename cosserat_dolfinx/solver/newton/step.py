@@ -1,0 +1,110 @@
+"""One step of Newton's method, with extrapolated stresses. Arrays are in the solver's unknowns.
+
+With a large μc, plain Newton is thrown off by the stresses of its own overshoot. So the geometric
+part of the tangent takes stresses that are extrapolated linearly along each correction (the
+mixed-integration-point method). The residual is the true one, and so is the solution. Its norm does
+not fall monotonically, so there is no line search.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.kernel.workspace import Failure
+from cosserat_dolfinx.solver.linear.solver import StepFailed
+from cosserat_dolfinx.solver.linearisation import Drive, Linearisation
+from cosserat_dolfinx.solver.workspace import Workspace
+from cosserat_dolfinx.system.configuration import Configuration
+
+WILD_TURN = 3.0  # radians in one later correction: Newton has lost its way, or a whole turn
+BORDERED_SOLVE = 1e-6  # near a limit point, two large solutions mostly cancel
+_FAILURES = {
+    Failure.NO_MEAN: "the nodal rotations of a cell have no mean: refine the mesh where it turns",
+    Failure.NO_POLAR: "a cell turns too much within itself: refine the mesh where it turns",
+}
+
+
+class StepTooLong(StepFailed):
+    """The first correction turns `excess` times too far. Finding this out cost one linear solve."""
+
+    def __init__(self, excess: float) -> None:
+        super().__init__("the step turns the material too far")
+        self.excess = excess
+
+
+class Plane(NamedTuple):
+    """Frees the load: every correction keeps normal · motion + load_weight · load unchanged."""
+
+    normal: Array
+    load_weight: float
+
+
+class Guess(NamedTuple):
+    """A state on the way to equilibrium."""
+
+    at: Configuration
+    load: float
+    stresses: Array | None = None  # None before the first correction
+    held_motion: Array | None = None  # still to be applied, through the linearisation
+    leaves_the_arc: bool = False  # that motion is along tangents, and needs a second one back
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """A guess, and the forces on its free unknowns that the next correction is to remove."""
+
+    guess: Guess
+    linearisation: Linearisation
+    forces: Array
+
+
+def evaluate(workspace: Workspace, guess: Guess) -> Iterate:
+    """Find the forces of a guess."""
+    equations, basis = workspace.equations, workspace.equations.basis
+    residual = equations.residual(guess.at, guess.load)
+    if residual.failure:
+        raise StepFailed(_FAILURES[residual.failure])
+    forces = basis.forces(residual.forces)
+    if not np.isfinite(residual.work + equations.unknowns.total(forces.sum())):
+        raise StepFailed("the material's energy is not finite")
+    linearisation = Linearisation(workspace, guess.at, guess.load, residual, guess.stresses)
+    if guess.held_motion is not None:
+        forces += np.asarray(linearisation.assemble(guess.held_motion))
+    return Iterate(guess, linearisation, np.where(basis.held, 0.0, forces))
+
+
+def move(workspace: Workspace, guess: Guess, step: Array, longest_turn: float = np.inf) -> Guess:
+    """Apply a correction, and extrapolate the stresses along it."""
+    equations, basis = workspace.equations, workspace.equations.basis
+    step = np.where(basis.held, 0.0 if guess.held_motion is None else guess.held_motion, step)
+    correction = equations.unknowns.with_ghosts(basis.motion(step))
+    spins = correction[equations.unknowns.rotation.dofs]
+    turn, is_first = (
+        equations.unknowns.largest(np.linalg.norm(spins, axis=1)),
+        guess.stresses is None,
+    )
+    if is_first and turn > longest_turn:
+        raise StepTooLong(turn / longest_turn)
+    if not is_first and turn > WILD_TURN:
+        raise StepFailed("Newton's method diverges")
+    stresses = equations.kernel.extrapolate(guess.at, correction)
+    at, back = guess.at.moved(correction), None
+    if guess.leaves_the_arc:
+        back = basis.coordinates(equations.supports.corrections(at, guess.load)) * basis.held
+    return Guess(at, guess.load, stresses, back)
+
+
+def into_plane(iterate: Iterate, step: Array, plane: Plane, drive: Drive) -> tuple[Guess, Array]:
+    """Change the load, and with it a correction, to keep both in the plane."""
+    guess, equations = iterate.guess, iterate.linearisation.workspace.equations
+    basis, rate = equations.basis, iterate.linearisation.solve(drive, BORDERED_SOLVE)
+    off, per_load = equations.unknowns.total(np.array([step, rate]) @ basis.forces(plane.normal))
+    with np.errstate(all="ignore"):
+        change = float(-off / (per_load + plane.load_weight))
+    if not abs(change) < 1e3 * (1 + abs(guess.load)):
+        raise StepFailed("the path runs along the step's plane")
+    load = guess.load + change
+    held_motion = basis.coordinates(equations.supports.corrections(guess.at, load))
+    return guess._replace(load=load, held_motion=held_motion), step + change * rate
