@@ -161,7 +161,7 @@ def with_functions(traction=shear, support=warp, energy=fibred):
         cd.Traction("xmax", value=traction),
         cd.BodyForce("body", value=lambda x, load: 0.1 * load * x, table=[[0, 0], [0.5, 1]]),
     ]
-    material = cd.Material.custom(energy, fibres=500, **foam().parameters)
+    material = cd.Material.custom(energy, fibres=500, **foam().parameters) if energy else foam()
     return cd.Problem(cd.box((3, 1, 1), (2, 1, 1)), material, conditions)
 
 

@@ -11,6 +11,7 @@ import ufl
 from dolfinx import mesh
 from mpi4py import MPI
 
+from cosserat_dolfinx.results.files.identity import Identity
 from cosserat_dolfinx.results.files.recorder import Results, Step
 
 SUMMARY = {"versions": {"cosserat_dolfinx": "1"}}
@@ -53,6 +54,7 @@ class Body:
         return np.column_stack([1 - reference.sum(axis=1), reference]) @ self._corners[cells]
 
     def results(self, directory, mode="new", identity=IDENTITY):
+        identity = Identity(identity)
         return Results(directory, self.domain, self.regions, mode=mode, identity=identity)
 
     def restart(self, number):

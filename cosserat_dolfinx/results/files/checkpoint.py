@@ -16,6 +16,7 @@ from cosserat_dolfinx.runtime.parallel import shared_errors
 from .exchange import CellOrder
 from .field_file import Edition
 from .folder import draft_of, storage_errors, write_on_root
+from .identity import Identity, refuse
 from .skeleton import Share, Skeleton, add_hole
 from .tables import History, plain
 
@@ -26,7 +27,8 @@ FORMAT_VERSION = 1
 class Checkpoint:
     """A run after a step. `arrays` are in the mesh's input order; `edition` is on rank 0 alone."""
 
-    identity: dict[str, Any]
+    stated: Mapping[str, Any]
+    samples: Any
     progress: dict[str, Any]
     summary: str
     history: History
@@ -57,7 +59,7 @@ def write_draft(comm: MPI.Comm, path: Path, checkpoint: Checkpoint) -> None:
         write_on_root(comm, draft_of(path), [*skeleton.pieces, *blocks])
 
 
-def read(comm: MPI.Comm, path: Path, identity: Mapping[str, Any], cells: CellOrder) -> Checkpoint:
+def read(comm: MPI.Comm, path: Path, identity: Identity, cells: CellOrder) -> Checkpoint:
     """Read a checkpoint, and refuse it if it is damaged or from another problem. Collective."""
     import h5py
 
@@ -68,7 +70,8 @@ def read(comm: MPI.Comm, path: Path, identity: Mapping[str, Any], cells: CellOrd
                 f"{FORMAT_VERSION}. Update cosserat-dolfinx, or start again with --overwrite."
             )
         record = json.loads(file["record"][:].tobytes())
-        _check_identity(path, record["identity"], identity)
+        stated, samples = record["identity"], record.get("samples")
+        refuse(path, identity.differences(stated, has_samples=samples is not None))
         arrays = {
             name: Share(file["restart"][name][cells.start : cells.stop], cells.start, cells.total)
             for name in record["checksums"]
@@ -83,9 +86,8 @@ def read(comm: MPI.Comm, path: Path, identity: Mapping[str, Any], cells: CellOrd
     with _damage(path):
         if {name: checksum(comm, share) for name, share in arrays.items()} != record["checksums"]:
             raise ValueError("wrong checksum")
-    return Checkpoint(
-        dict(identity), record["progress"], record["summary"], history, arrays, edition
-    )
+    summary = record["summary"]
+    return Checkpoint(stated, samples, record["progress"], summary, history, arrays, edition)
 
 
 def _lay_out(skeleton: Skeleton, checkpoint: Checkpoint, sums: dict[str, int]) -> dict[str, int]:
@@ -95,7 +97,8 @@ def _lay_out(skeleton: Skeleton, checkpoint: Checkpoint, sums: dict[str, int]) -
     pieces = edition.pieces if edition else []
     places = [(offset, len(data)) for offset, data in pieces]
     record = {
-        "identity": checkpoint.identity,
+        "identity": plain(checkpoint.stated),
+        "samples": plain(checkpoint.samples),
         "progress": checkpoint.progress,
         "summary": checkpoint.summary,
         "columns": checkpoint.history.columns,
@@ -131,34 +134,3 @@ def _damage(path: Path) -> Iterator[None]:
             f'"{path}" is damaged or is no checkpoint. '
             "Put back a good copy, or start again with --overwrite."
         ) from error
-
-
-def _check_identity(path: Path, saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
-    found = list(_differences("", saved, wanted))
-    if found:
-        listed = "; ".join(found[:4]) + (f"; and {len(found) - 4} more" if len(found) > 4 else "")
-        raise InputError(
-            f'Cannot resume: "{path}" is from another problem. {listed}. '
-            "Resume with the earlier input, or start again with --overwrite."
-        )
-
-
-def _differences(key: str, saved: Any, wanted: Any) -> Iterator[str]:
-    if isinstance(saved, dict) and isinstance(wanted, dict):
-        for name in {**saved, **wanted}:
-            yield from _differences(f"{key}.{name}", saved.get(name), wanted.get(name))
-    elif _are_lists_of_tables(saved, wanted):
-        for index, pair in enumerate(zip(saved, wanted, strict=True)):
-            yield from _differences(f"{key}[{index}]", *pair)
-    elif saved != wanted:
-        yield f"{key[1:]} was {_brief(saved)} and is now {_brief(wanted)}"
-
-
-def _are_lists_of_tables(saved: Any, wanted: Any) -> bool:
-    comparable = isinstance(saved, list) and isinstance(wanted, list) and len(saved) == len(wanted)
-    return comparable and all(isinstance(item, dict) for item in saved)
-
-
-def _brief(value: Any) -> str:
-    text = "not given" if value is None else json.dumps(value, ensure_ascii=False)
-    return text if len(text) <= 200 else text[:200] + "..."

@@ -1,5 +1,6 @@
 """A run's folder of results, which moves from one complete step to the next."""
 
+import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -19,8 +20,9 @@ from .exchange import CellOrder
 from .field_file import FieldFile, Fields, is_field_file
 from .folder import CHECKPOINT, FIELDS, HISTORY, SUMMARY
 from .grid import cell_vertices
+from .identity import Identity, refuse
 from .locking import lock
-from .tables import History, is_summary, plain, summary_text
+from .tables import History, is_summary, summary_text
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Results:
         domain: The mesh.
         regions: An integer for each owned cell. Fields are not averaged across regions.
         mode: What to do about earlier results: refuse them ("new"), "overwrite" them, or "resume".
-        identity: JSON data that a checkpoint must share with this run to be resumed.
+        identity: What a checkpoint must share with this run to be resumed.
     """
 
     def __init__(
@@ -61,7 +63,7 @@ class Results:
         regions: ArrayLike,
         *,
         mode: Literal["new", "overwrite", "resume"],
-        identity: Mapping[str, Any],
+        identity: Identity,
     ) -> None:
         self._comm, self._mode = domain.comm, mode
         self.directory: Path = self._comm.bcast(Path(directory).absolute())
@@ -70,10 +72,12 @@ class Results:
         self._field_file = FieldFile(self.directory / FIELDS, domain, regions, self._cells)
         # The arrays are stored cell by cell, so they fit no other numbering of the same body.
         numbering = self._cells.share(np.column_stack([cell_vertices(domain), regions]))
-        self._identity = plain(identity) | {
+        stated = {
+            **identity.stated,
             "the mesh's cell count": self._cells.total,
             "the checksum of cells and regions": f"{checkpoint.checksum(self._comm, numbering):x}",
         }
+        self._identity = replace(identity, stated=stated)
         self._last: Checkpoint | None = None
         self._waiting: Fields = {}
         self._lock: int | None = None
@@ -83,6 +87,8 @@ class Results:
             if self._on_root(self._claim):
                 path = self.directory / CHECKPOINT
                 self._last = last = checkpoint.read(self._comm, path, self._identity, self._cells)
+                summary = json.loads(last.summary)
+                refuse(path, self._identity.changes(last.samples, self._owned(last), summary))
                 self._on_root(lambda: self._return_to(last))
         except BaseException:
             self.__exit__()
@@ -96,10 +102,7 @@ class Results:
 
     def restore(self) -> tuple[dict[str, NDArray[np.float64]], dict[str, Any]] | None:
         """Return the last checkpoint's restart arrays and progress, or None if there is none."""
-        if self._last is None:
-            return None
-        arrays = {name: self._cells.owned(share) for name, share in self._last.arrays.items()}
-        return arrays, self._last.progress
+        return (self._owned(self._last), self._last.progress) if self._last else None
 
     def record(self, step: Step) -> None:
         """Add a step to all files. It counts from the moment that its checkpoint is in place."""
@@ -109,7 +112,8 @@ class Results:
             for name in sorted(step.restart)
         }
         summary = summary_text(step.summary)
-        state = Checkpoint(self._identity, dict(step.progress), summary, history, arrays, None)
+        identity = self._identity.stated, self._identity.samples
+        state = Checkpoint(*identity, dict(step.progress), summary, history, arrays, None)
         self._commit(state, float(step.row["load"]), step.fields)
 
     def add_fields(self, fields: Fields) -> None:
@@ -132,6 +136,9 @@ class Results:
                 folder.remove_drafts(self.directory)
 
         self._on_root(write)
+
+    def _owned(self, state: Checkpoint) -> dict[str, NDArray[np.float64]]:
+        return {name: self._cells.owned(share) for name, share in state.arrays.items()}
 
     def _claim(self) -> bool:
         """Lock the folder, and tell whether there is a checkpoint to resume."""
