@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import basix
 import numpy as np
@@ -80,6 +81,11 @@ class Shape:
 
 
 TETRAHEDRON = Shape(basix.CellType.tetrahedron, "tetrahedra")
+
+
+def shape_of(domain: Any) -> Shape:
+    """The shape of a DOLFINx mesh's cells."""
+    return SHAPES[domain.topology.cell_name()]
 
 
 def tabulate(element: basix.finite_element.FiniteElement, points: Array) -> tuple[Array, Array]:
