@@ -5,6 +5,8 @@ small beside the true rotation, but in a stocky one they can be many times large
 rotation Q it does not drive them. The linear response to each tells the two cases apart.
 """
 
+from collections.abc import Iterator
+
 from cosserat_dolfinx.element.elements import Array
 from cosserat_dolfinx.runtime.parallel import inform
 from cosserat_dolfinx.system.equations import Equations
@@ -15,33 +17,51 @@ from .statistics import Statistics
 from .workspace import Workspace
 
 SPURIOUS = 0.05  # of the largest rotation
-_TRIAL_LOADS = (1.0, 0.5, 0.25, 0.75)  # a table may have unloaded by the end
 
 
 def place_body_couples(equations: Equations, options: Options, solver: str) -> None:
     """Set the kernel's shares of the body couples that act on Q."""
     body, unknowns, cell = equations.body, equations.unknowns, equations.kernel.record
     cell.couple_shares = body.held_couple_shares
-    if not equations.loads.has_body_couples:
+    if not equations.loads.couples_in_cells:
         return
     if unknowns.largest(body.wide_couple_shares - body.held_couple_shares) == 0:
-        return
-    for load in _TRIAL_LOADS:
-        equations.loads.set_load(load)
-        if unknowns.largest(couples := equations.loads.body_couples) > 0:
-            break
-    else:
         return
 
     workspace = Workspace(equations, options, solver, Statistics())
     rest = Linearisation(workspace, body.at_rest, 0.0, equations.residual(body.at_rest, 0.0))
-    on_R = _linear_rotations(rest, couples, body.held_couple_shares)
-    on_Q = _linear_rotations(rest, couples, body.wide_couple_shares)
-    workspace.close()
-    if unknowns.largest(on_R - on_Q) > SPURIOUS * unknowns.largest(on_Q):
+
+    def is_spurious(couples: Array) -> bool:
+        on_R = _linear_rotations(rest, couples, body.held_couple_shares)
+        on_Q = _linear_rotations(rest, couples, body.wide_couple_shares)
+        return unknowns.largest(on_R - on_Q) > SPURIOUS * unknowns.largest(on_Q)
+
+    try:
+        needs_Q = any(map(is_spurious, _patterns(equations)))
+    finally:
+        workspace.close()
+    cell.couple_shares = body.wide_couple_shares if needs_Q else body.held_couple_shares
+    if needs_Q:
         inform(body.comm, "The cells are large beside l_b, so the body couple acts on polar Π R")
-    else:
-        cell.couple_shares = body.held_couple_shares
+
+
+def _patterns(equations: Equations) -> Iterator[Array]:
+    """The sum of the body couples, whenever it changes by more than a factor.
+
+    The rows of the tables show all that numbers do, whatever the steps. A function may do anything
+    at any load, so the run's own levels are tried too.
+    """
+    loads, unknowns = equations.loads, equations.unknowns
+    rows = {load for each in loads.couples_in_cells for load, _ in each.condition.table or ()}
+    last = None
+    for load in sorted({1.0, *rows, *loads.levels}, reverse=True):
+        couples = loads.body_couples_at(load)
+        if not (peak := unknowns.largest(couples)):
+            continue
+        pattern = couples / peak
+        if last is None or min(unknowns.largest(pattern - s * last) for s in (1, -1)) > 1e-9:
+            last = pattern
+            yield couples
 
 
 def _linear_rotations(rest: Linearisation, couples: Array, shares: Array) -> Array:

@@ -14,14 +14,15 @@ from cosserat_dolfinx.runtime.compilation import compile_form
 
 from .assembly import CellKernel
 from .configuration import Configuration
-from .terms.loads import DEAD_FORCES, Loads, force_part
+from .spaces import new_function, space_of
+from .terms.loads import Loads
 from .unknowns import Nodes, Unknowns
 
 
 def nodal_function(unknowns: Unknowns, nodes: Nodes, name: str) -> fem.Function:
     """A vector field on one field's nodes."""
     element = basix.ufl.blocked_element(nodes.element, shape=(3,))
-    return fem.Function(fem.functionspace(unknowns.mesh.domain, element), name=name)
+    return new_function(unknowns.mesh, element, name)
 
 
 def fill(function: fem.Function, by_cell: Array) -> fem.Function:
@@ -37,15 +38,15 @@ class InternalEnergy:
 
     def __init__(self, kernel: CellKernel) -> None:
         self._kernel, body = kernel, kernel.body
-        domain, elements = body.mesh.domain, body.unknowns.elements
+        mesh, domain, elements = body.mesh, body.mesh.domain, body.unknowns.elements
         points, weights = elements.quadrature
         at_points = basix.ufl.quadrature_element(
             TETRAHEDRON, (3, 3), points=points, weights=weights
         )
-        tensors, self._by_cell = (fem.functionspace(domain, e) for e in (at_points, ("DG", 0)))
+        self._by_cell = space_of(mesh, ("DG", 0))
 
         self.displacement = nodal_function(body.unknowns, body.unknowns.displacement, "u")
-        self._R, self._K = fem.Function(tensors, name="R"), fem.Function(tensors, name="K")
+        self._R, self._K = (new_function(mesh, at_points, name) for name in "RK")
         self._rows: list[fem.Function] = []  # of Π (R − 1)
         interpolant = None
         if elements.nedelec is not None:
@@ -53,14 +54,13 @@ class InternalEnergy:
             broken = basix.ufl.element(
                 "N2curl", TETRAHEDRON, body.method.degree - 1, discontinuous=True
             )
-            space = fem.functionspace(domain, broken)
-            self._rows = [fem.Function(space, name=f"row_{i}") for i in range(3)]
+            self._rows = [new_function(mesh, broken, f"row_{i}") for i in range(3)]
             interpolant = ufl.Identity(3) + ufl.as_tensor(self._rows)
 
         Q = density.coupled_rotation(body.method.coupling, self._R, interpolant)
         strain = density.strain(Q, ufl.grad(self.displacement))
         hold = density.holding_energy(
-            self._R, Q, fill(fem.Function(self._by_cell), body.hold_moduli)
+            self._R, Q, fill(new_function(mesh, ("DG", 0)), body.hold_moduli)
         )
         self._parts = []
         for number, material in enumerate(body.materials):
@@ -82,18 +82,21 @@ class InternalEnergy:
                 fill(row, moments)
 
     def less_work(self, loads: Loads, load: float) -> ufl.Form:
-        """The action: this energy less the work of the dead forces, which have a potential."""
-        integrals: dict[str, list] = {"dx": [(*part, {}) for part in self._parts], "ds": []}
-        for applied in loads.applied:
-            if applied.condition.kind in DEAD_FORCES:
-                work = ufl.inner(force_part(applied.density(load)), self.displacement)
-                integrals[applied.integral].append((-work, applied.entities.ravel(), applied.rule))
-        action = 0
-        for kind, parts in integrals.items():
-            entities = [(number, part[1]) for number, part in enumerate(parts)]
-            measure = ufl.Measure(kind, domain=self._by_cell.mesh, subdomain_data=entities)
-            action += sum(f * measure(n, metadata=rule) for n, (f, _, rule) in enumerate(parts))
-        return action
+        """The action: this energy less the work of the forces fixed in space."""
+        unknowns, domain = self._kernel.body.unknowns, self._by_cell.mesh
+        loads.set_load(load)
+        # The work is Σ f · u over the nodes: a rule with those points, each cell with its share.
+        field = unknowns.displacement
+        shares = loads.fixed_in_space[field.dofs] / np.bincount(field.of_cells.ravel())[:, None]
+        nodal = field.element.basix_element
+        at_nodes = basix.ufl.quadrature_element(
+            nodal.cell_type, (3,), points=nodal.points, weights=np.ones(nodal.dim)
+        )
+        forces = fill(new_function(unknowns.mesh, at_nodes, "forces"), shares[field.of_cells])
+        work = ufl.inner(forces, self.displacement) / abs(ufl.JacobianDeterminant(domain))
+        parts = [*self._parts, (-work, unknowns.mesh.cells())]
+        dx = ufl.dx(domain=domain, subdomain_data=[(n, part[1]) for n, part in enumerate(parts)])
+        return sum(integrand * dx(number) for number, (integrand, _) in enumerate(parts))
 
     def by_cell(self, at: Configuration) -> Array:
         """The energy of each owned cell."""

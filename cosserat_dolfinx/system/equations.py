@@ -1,6 +1,5 @@
 """The equations of equilibrium, as the solver sees them."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -45,11 +44,11 @@ class Equations:
         self.basis = Basis(body, supports)
         self.is_symmetric, self.tangent_follows_load = loads.are_dead, not loads.are_dead
 
-    def find_symmetry(self, levels: Iterable[float]) -> None:
-        """Set `is_symmetric` for a run through these loads."""
-        self.is_symmetric = self.loads.are_dead or all(
+    def have_potential(self) -> bool:
+        """Whether the loads have a potential at all their `levels`."""
+        return self.loads.are_dead or all(
             have_potential(self.loads, load, self.body, self.supports, self.basis)
-            for load in levels
+            for load in self.loads.levels
         )
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +28,7 @@ from .terms.loads import Loads
 
 _PROBES_KEPT = 10_000
 _LEVELS_CHECKED = 20
+_ANY_LEVELS = tuple(step / 32 for step in range(1, 33))  # arc-length control finds its own
 
 
 class Model:
@@ -42,11 +44,12 @@ class Model:
         self.comm, self.body = mesh.comm, Body(mesh, material, method)
         unknowns = self.body.unknowns
         self.supports = Supports([c for c in conditions if isinstance(c, Support)], unknowns)
-        self.loads = Loads([c for c in conditions if isinstance(c, Load)], unknowns)
+        self.loads = Loads([c for c in conditions if isinstance(c, Load)], self.body)
         refuse_free_motion(self.body, self.supports)
         self.body.warn_of_coarse_cells(conditions)
         self._warn_of_chiral_mirrors()
         self.equations = Equations(self.body, self.supports, self.loads)
+        self._had_potential = True  # in every run so far
         self._material, self._conditions = material, conditions
         self._probes: dict[tuple[float, ...], Probe] = {}
 
@@ -55,17 +58,22 @@ class Model:
         for name, point in plan.probes.items():
             self.probe(point, f'The probe "{name}" at')
         for group in plan.reactions:
-            self.body.mesh.facets(group)
+            self.supports.warn_if_unheld(group)
         levels = plan.levels[:: -max(1, len(plan.levels) // _LEVELS_CHECKED)]
         # Supports may agree at the levels alone, as a whole turn does with a clamp.
-        for load in (*levels, plan.levels[0] / np.pi, 0.0):
+        samples = [*levels, plan.levels[0] / np.pi, 0.0]
+        for load in samples:
             self.supports.corrections(self.body.at_rest, load)
-            self.loads.check(load)
-        self.equations.find_symmetry(telling_loads(self._conditions, plan.levels))
+        passed = plan.levels if plan.control == "load" else _ANY_LEVELS
+        self.loads.check(telling_loads(self._conditions, passed), samples)
+        # An earlier run may be under way, or not yet begun: its equations must stay true.
+        self._had_potential = self._had_potential and self.equations.have_potential()
+        if self._had_potential != self.equations.is_symmetric:
+            self.equations = copy(self.equations)
+            self.equations.is_symmetric = self._had_potential
 
     def compile(self) -> None:
         """Compile all that a run needs, or load it from the cache."""
-        self.loads.compile()
         self.energy.by_cell(self.body.at_rest)
 
     def probe(self, point: Sequence[float], name: str = "The point") -> Probe:

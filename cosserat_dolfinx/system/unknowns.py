@@ -5,12 +5,14 @@ from typing import Any
 
 import basix.ufl
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import la
 from mpi4py import MPI
 from numpy.typing import NDArray
 
 from cosserat_dolfinx.element.elements import Array, Elements, tabulate
 from cosserat_dolfinx.inputs.mesh import Mesh
+
+from .spaces import new_vector, space_of
 
 type Integers = NDArray[np.integer]
 
@@ -45,7 +47,7 @@ class Unknowns:
             parts = [basix.ufl.blocked_element(part, shape=(3,)) for part in (moves, turns)]
             element = basix.ufl.mixed_element(parts)
             slots = 3 * np.arange(moves.dim), 3 * (moves.dim + np.arange(turns.dim))
-        self.space = fem.functionspace(mesh.domain, element)
+        self._element, self.space = element, space_of(mesh, element)
         index_map, self.block_size = self.space.dofmap.index_map, self.space.dofmap.index_map_bs
         self.owned_count = index_map.size_local * self.block_size
         self.count = index_map.size_global * self.block_size
@@ -71,7 +73,7 @@ class Unknowns:
 
     def vector(self) -> la.Vector:
         """A zero for each owned and ghost unknown."""
-        return la.vector(self.space.dofmap.index_map, self.block_size)
+        return new_vector(self.mesh, self._element)
 
     def with_ghosts(self, owned: Array) -> Array:
         """Extend the values of owned unknowns to the ghosts."""

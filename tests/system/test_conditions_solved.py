@@ -291,3 +291,13 @@ def test_a_piece_is_not_held_by_the_couple_modulus_of_another(tmp_path):
     materials = {2: paper_material(), 3: paper_material(0)}
     with pytest.raises(cd.InputError, match=r"piece at \([56].* free to turn its microstructure"):
         cd.Problem(mesh, materials, [cd.Displacement(1, value=(0, 0, 0))])
+
+
+def test_the_reaction_of_a_face_with_no_support_gets_one_warning(caplog):
+    conditions = [cd.Clamp("xmin"), cd.Force("xmax", total=(0, 1, 0))]
+    problem = cd.Problem(straight_bar(), paper_material(), conditions)
+    steps = problem.steps(2, reactions=["xmin", "xmax"])
+    assert caplog.text.count("no support acts") == 1 and '"xmax"' in caplog.text
+    for state in steps:
+        state.reaction("xmin"), state.reaction("xmax"), state.reaction("ymax")
+    assert caplog.text.count("no support acts") == 2 and '"ymax"' in caplog.text

@@ -41,9 +41,10 @@ CASES = {  # conditions, and whether there is a potential up to load 1, and up t
 def test_the_tangent_is_called_symmetric_where_it_is(name):
     conditions, *expected = CASES[name]
     model = Model(shuffled_bar(mapping=np.array), paper_material(), conditions, cd.Method())
-    equations, rest, free = model.equations, model.body.at_rest, ~model.equations.basis.held
+    rest, free = model.body.at_rest, ~model.equations.basis.held
     for load, has_potential in zip((1.0, 2.0), expected):
         model.check(Plan([load]))
+        equations = model.equations
         assert equations.is_symmetric == has_potential
         motion = 0.01 * np.random.default_rng(5).normal(size=len(free)) * free
         matrix = equations.create_matrix(in_blocks=False)

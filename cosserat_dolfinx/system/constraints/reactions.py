@@ -24,9 +24,8 @@ def reaction(supports: Supports, group: str | int, at: Configuration, residual: 
     Where supports meet, each direction of a node counts once, for the support that holds the most.
     """
     unknowns, totals = supports.unknowns, np.zeros((3, 3))
-    wanted = unknowns.mesh.facets(group) @ [4, 1]
-    for number, facets in enumerate(supports.facets):
-        common = facets[np.isin(facets @ [4, 1], wanted)]
+    supports.warn_if_unheld(group)
+    for number, common in enumerate(supports.facets_in(group)):
         for field, groups in [
             (unknowns.displacement, supports.moves),
             (unknowns.rotation, supports.turns),

@@ -10,7 +10,8 @@ from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.elements import Array
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import RigidMotion, Support, Symmetry
-from cosserat_dolfinx.runtime.parallel import shared_errors
+from cosserat_dolfinx.inputs.validation import shown
+from cosserat_dolfinx.runtime.parallel import shared_errors, warn
 from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.unknowns import Integers, Nodes, Unknowns
 
@@ -65,6 +66,25 @@ class Supports:
         self.moves = self._group(unknowns.displacement, 0)
         self.turns = self._group(unknowns.rotation, 1)
         self._size = unknowns.largest(unknowns.displacement.x)
+        self._asked: set[str | int] = set()
+
+    def facets_in(self, group: str | int) -> list[Integers]:
+        """Each support's faces that belong to a group."""
+        key = [len(self.unknowns.geometry_element.entity_dofs[2]), 1]
+        wanted = self.unknowns.mesh.facets(group) @ key
+        return [facets[np.isin(facets @ key, wanted)] for facets in self.facets]
+
+    def warn_if_unheld(self, group: str | int) -> None:
+        """Say, once, that a group whose reaction is asked for has no support."""
+        held = sum(map(len, self.facets_in(group)))
+        if group not in self._asked and not self.unknowns.total(held):
+            names = ", ".join(dict.fromkeys(shown(support.on) for support in self.conditions))
+            warn(
+                self.unknowns.comm,
+                f"no support acts on the faces of {shown(group)}, so their reaction is zero "
+                f"whatever load they carry. The supports are on {names}.",
+            )
+        self._asked.add(group)
 
     def corrections(self, at: Configuration, load: float) -> Array:
         """The correction of the owned unknowns that brings the held ones to their values."""

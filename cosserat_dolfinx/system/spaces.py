@@ -1,0 +1,41 @@
+"""DOLFINx spaces, vectors and functions that use up no MPI communicators.
+
+MPICH has about 2,000. A new space takes one and a new vector two, but the copy of a vector none.
+So each mesh has one space and one vector of each element, for as long as it lives.
+"""
+
+import gc
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from dolfinx import fem, la
+
+from cosserat_dolfinx.inputs.mesh import Mesh
+
+_MESHES_BETWEEN_COLLECTIONS = 16
+_blanks: WeakKeyDictionary[Mesh, dict[Any, fem.Function]] = WeakKeyDictionary()
+
+
+def space_of(mesh: Mesh, element: Any) -> fem.FunctionSpace:
+    """The space of an element."""
+    return _blank(mesh, element).function_space
+
+
+def new_vector(mesh: Mesh, element: Any) -> la.Vector:
+    """A zero for each owned and ghost degree of freedom."""
+    blank = _blank(mesh, element).x._cpp_object
+    return la.Vector(type(blank)(blank))
+
+
+def new_function(mesh: Mesh, element: Any, name: str = "f") -> fem.Function:
+    """A function that is zero."""
+    return fem.Function(space_of(mesh, element), new_vector(mesh, element), name=name)
+
+
+def _blank(mesh: Mesh, element: Any) -> fem.Function:
+    if mesh not in _blanks and (len(_blanks) + 1) % _MESHES_BETWEEN_COLLECTIONS == 0:
+        gc.collect()  # Python is slow to free a mesh that a cycle of references holds
+    blanks = _blanks.setdefault(mesh, {})
+    if element not in blanks:
+        blanks[element] = fem.Function(fem.functionspace(mesh.domain, element))
+    return blanks[element]

@@ -1,0 +1,138 @@
+"""The faces or cells that a load acts on, with a quadrature rule on each."""
+
+from functools import cached_property
+from typing import Any
+
+import basix
+import numpy as np
+
+from cosserat_dolfinx.element.shapes import Array, rule, tabulate
+from cosserat_dolfinx.system.unknowns import Integers, Nodes, Unknowns
+
+
+def lagrange(shape: basix.CellType, degree: int) -> Any:
+    """Basix's Lagrange element."""
+    return basix.create_element(
+        basix.ElementFamily.P, shape, degree, basix.LagrangeVariant.gll_warped
+    )
+
+
+def between(weights: Array, nodes: Array) -> Array:
+    """Positions weights @ nodes[..., node, 3]. A coordinate that the nodes share is not rounded."""
+    return np.asarray(nodes[..., :1, :] + weights @ (nodes - nodes[..., :1, :]))
+
+
+class Region:
+    """Entities of one dimension, as rows of (owned cell, local entity), and a field on them.
+
+    Attributes:
+        shape: The entities' own reference cell.
+        points: Those of a rule of the given degree, with their `weights`.
+        nodes: The field's nodes [entity, node].
+    """
+
+    def __init__(
+        self,
+        unknowns: Unknowns,
+        field: Nodes,
+        dimension: int,
+        entities: Integers,
+        degree: int,
+    ) -> None:
+        self.unknowns, self.field, self.dimension = unknowns, field, dimension
+        self.cells, self._local = entities.T
+        self._cell_shape = unknowns.geometry_element.cell_type
+        self.shape = basix.cell.subentity_types(self._cell_shape)[dimension][0]
+        self.points, self.weights = rule(self.shape, degree)
+        self._closures = np.array(field.element.basix_element.entity_closure_dofs[dimension])
+        self.nodes = field.of_cells[self.cells[:, None], self._closures[self._local]]
+
+    def positions(self, points: Array) -> Array:
+        """The positions [entity, point, 3] of points of the entities' reference cell."""
+        geometry = self.unknowns.geometry_element
+        own = np.array(geometry.entity_closure_dofs[self.dimension])
+        values = np.take_along_axis(self._tabulate(geometry, points)[0], own[:, None], axis=2)
+        nodes = self.unknowns.cell_geometry[self.cells[:, None], own[self._local]]
+        return nodes[:, :1] + self._apply(values, nodes - nodes[:, :1])  # as in `between`
+
+    def tangents(self) -> Array:
+        """∂X/∂s [entity, point, s, 3], along the entities' own coordinates."""
+        slopes = self._along(self._tabulate(self.unknowns.geometry_element, self.points)[1])
+        return self._apply(slopes, self.unknowns.cell_geometry[self.cells])
+
+    @cached_property
+    def measures(self) -> Array:
+        """The reference area or volume [entity, point] that each point stands for."""
+        tangents = self.tangents()
+        if self.dimension == 3:
+            return np.asarray(self.weights * np.abs(np.linalg.det(tangents)))
+        return np.asarray(self.weights * np.linalg.det(tangents @ tangents.swapaxes(2, 3)) ** 0.5)
+
+    @cached_property
+    def size(self) -> float:
+        """The whole area or volume. Collective."""
+        return self.unknowns.total(float(self.measures.sum()))
+
+    def nodal(self, weighted: Array) -> Array:
+        """Σ_q N_a(q) weighted[entity, q, ...], as [entity, a, ...]."""
+        flat = weighted.reshape(*weighted.shape[:2], np.prod(weighted.shape[2:], dtype=int))
+        sums = self._apply(self._shapes[0].swapaxes(1, 2), flat)
+        return sums.reshape(self.nodes.shape + weighted.shape[2:])
+
+    def slopes(self) -> Array:
+        """∂N/∂s [entity, point, s, node]."""
+        return np.asarray(self._shapes[1][self._local])
+
+    def gradients(self) -> Array:
+        """∂N/∂X [entity, point, node, 3], for all nodes of each entity's cell."""
+        geometry, field = (
+            self._tabulate(element, self.points)[1]
+            for element in (self.unknowns.geometry_element, self.field.element.basix_element)
+        )
+        jacobians = self._apply(geometry.swapaxes(2, 3), self.unknowns.cell_geometry[self.cells])
+        return np.asarray(field[self._local] @ np.linalg.inv(jacobians).swapaxes(2, 3))
+
+    def outward(self) -> Array:
+        """For each face, the sign that turns the cross product of its tangents out of its cell."""
+        normals = np.asarray(basix.cell.facet_outward_normals(self._cell_shape))
+        signs = np.sign(np.linalg.det(np.concatenate([self._axes, normals[:, None]], axis=1)))
+        return np.asarray(signs[self._local])
+
+    @cached_property
+    def _corners(self) -> Array:
+        """In the reference cell, [local entity, corner, 3]."""
+        corners = basix.topology(self._cell_shape)[self.dimension]
+        return np.asarray(basix.geometry(self._cell_shape))[corners]
+
+    @cached_property
+    def _axes(self) -> Array:
+        """In the reference cell, [local entity, s, 3]."""
+        return tabulate(lagrange(self.shape, 1), self.points[:1])[1][0].T @ self._corners
+
+    @cached_property
+    def _shapes(self) -> tuple[Array, Array]:
+        """N [local entity, point, node], and ∂N/∂s [local entity, point, s, node]."""
+        values, slopes = self._tabulate(self.field.element.basix_element, self.points)
+        return (
+            np.take_along_axis(values, self._closures[:, None], axis=2),
+            np.take_along_axis(self._along(slopes), self._closures[:, None, None], axis=3),
+        )
+
+    def _tabulate(self, element: Any, points: Array) -> tuple[Array, Array]:
+        """A cell's element, and its reference gradients, at points of each local entity."""
+        values, slopes = zip(
+            *(tabulate(element, x) for x in self._corners[:, :1] + points @ self._axes)
+        )
+        return np.array(values), np.array(slopes)
+
+    def _along(self, slopes: Array) -> Array:
+        return np.asarray(self._axes[:, None] @ slopes.swapaxes(2, 3))
+
+    def _apply(self, tables: Array, columns: Array) -> Array:
+        """tables[local entity, ..., k] @ columns[entity, k, :], with no copy for each entity."""
+        result = np.empty((len(columns), *tables.shape[1:-1], columns.shape[-1]))
+        for local, table in enumerate(tables):
+            mine = self._local == local
+            products = table.reshape(-1, table.shape[-1]) @ columns[mine]
+            result[mine] = products.reshape(-1, *result.shape[1:])
+        return result
