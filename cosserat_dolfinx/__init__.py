@@ -1,35 +1,37 @@
 """Finite-strain Cosserat elasticity with geodesic Γ-SPIN elements, on DOLFINx."""
 
-from . import so3
-from ._version import __version__
-from .analyses.comparison import Comparison
-from .errors import ConvergenceError, CosseratError, InputError, Interrupted, StorageError
-from .inputs.conditions import (
-    BodyCouple,
-    BodyForce,
-    Clamp,
-    CoupleTraction,
-    Displacement,
-    Force,
-    Moment,
-    Pressure,
-    RigidMotion,
-    Rotation,
-    Symmetry,
-    Traction,
-)
-from .inputs.materials import Material, dislocation_tensor
-from .inputs.mesh import Mesh, box, read_mesh
-from .inputs.method import Method
-from .problem import Problem
-from .results import draw_body, plot
-from .runtime.parallel import install_hooks as _install_hooks
-from .runtime.parallel import (
-    print as print,  # not in __all__: a star import must not hide the builtin
-)
-from .state import BucklingMode, State
-from .system.constraints.reactions import Reaction
-from .system.fields import Fields
+from .runtime.startup import importing as _importing
+
+with _importing():
+    from . import so3
+    from ._version import __version__
+    from .analyses.comparison import Comparison
+    from .errors import ConvergenceError, CosseratError, InputError, Interrupted, StorageError
+    from .inputs.conditions import (
+        BodyCouple,
+        BodyForce,
+        Clamp,
+        CoupleTraction,
+        Displacement,
+        Force,
+        Moment,
+        Pressure,
+        RigidMotion,
+        Rotation,
+        Symmetry,
+        Traction,
+    )
+    from .inputs.materials import Material, dislocation_tensor
+    from .inputs.mesh import Mesh, box, read_mesh
+    from .inputs.method import Method
+    from .problem import Problem
+    from .results import draw_body, plot
+    from .runtime.parallel import (
+        print as print,  # not in __all__: a star import must not hide the builtin
+    )
+    from .state import BucklingMode, State
+    from .system.constraints.reactions import Reaction
+    from .system.fields import Fields
 
 __all__ = [
     "BodyCouple",
@@ -66,5 +68,3 @@ __all__ = [
     "read_mesh",
     "so3",
 ]
-
-_install_hooks()

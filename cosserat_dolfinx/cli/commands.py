@@ -31,7 +31,7 @@ to start:
 
 exit status:
   0 done, 1 internal error, 2 bad input, 3 not converged,
-  4 stopped at a checkpoint, 5 files could not be written"""
+  4 stopped at a checkpoint, 5 files could not be written, 130 Ctrl-C"""
 
 _RUN_EXAMPLES = """\
 examples:

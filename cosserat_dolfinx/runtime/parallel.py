@@ -2,17 +2,16 @@
 
 import builtins
 import logging
-import os
 import sys
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from types import TracebackType
-from typing import Any, NoReturn
+from contextlib import contextmanager
+from typing import Any
 
 from mpi4py import MPI
 
 from cosserat_dolfinx.errors import CosseratError
+
+from .departures import roll_call
 
 log = logging.getLogger("cosserat_dolfinx")
 
@@ -25,6 +24,7 @@ def shared_errors(comm: MPI.Comm) -> Iterator[None]:
         yield
     except CosseratError as caught:
         error = caught
+    roll_call(comm)
     if comm.allreduce(error is not None, op=MPI.LOR):
         first = next(found for found in comm.allgather(error) if found is not None)
         raise first from (error.__cause__ if error else None)
@@ -65,45 +65,8 @@ class _Console(logging.Handler):
             builtins.print(record.getMessage(), file=stream, flush=True)
 
 
-def install_hooks() -> None:
-    """Show the log, and make an uncaught exception end the whole job instead of hanging it."""
+def show_log() -> None:
+    """Send the package's log to the console."""
     log.addHandler(_Console())
     if log.level == logging.NOTSET:
         log.setLevel(logging.INFO)
-    show_traceback = sys.excepthook
-
-    def end_job(kind: type[BaseException], error: BaseException, at: TracebackType | None) -> None:
-        world = MPI.COMM_WORLD
-        interactive = hasattr(sys, "ps1") or sys.flags.interactive
-        if isinstance(error, CosseratError) and not interactive:
-            together = _all_ranks_arrive(world)
-            if world.rank == 0 or not together:
-                builtins.print(f"Error: {error}", file=sys.stderr, flush=True)
-            if together:
-                sys.exit(error.exit_status)
-            _abort(error.exit_status)
-        show_traceback(kind, error, at)
-        if world.size > 1:
-            _abort(1)
-
-    sys.excepthook = end_job
-
-
-def _abort(status: int) -> NoReturn:
-    """End all ranks, once the launcher has had time to pass on what this one has written."""
-    for stream in (sys.stderr, sys.stdout):
-        with suppress(OSError, ValueError):  # a closed stream must not leave the others waiting
-            stream.flush()
-    time.sleep(0.1)
-    MPI.COMM_WORLD.Abort(status)
-    os._exit(status)  # MPICH's Abort only asks the launcher, and may return
-
-
-def _all_ranks_arrive(comm: MPI.Intracomm, patience: float = 5.0) -> bool:
-    """Tell whether all ranks get here soon: an error on a smaller communicator misses some."""
-    barrier, deadline = comm.Ibarrier(), MPI.Wtime() + patience
-    while not barrier.Test():
-        if MPI.Wtime() > deadline:
-            return False
-        time.sleep(0.001)
-    return True

@@ -72,7 +72,7 @@ EACH_CASE = """
 import sys
 from mpi4py import MPI
 import cosserat_dolfinx as cd
-from cosserat_dolfinx.case import read_case
+from cosserat_dolfinx.inputs.case import read_case
 from cosserat_dolfinx.cli import main
 
 world = MPI.COMM_WORLD
