@@ -12,9 +12,15 @@ from mpi4py import MPI
 
 _SIGNALS = (signal.SIGTERM, signal.SIGUSR1)
 
+# Runs may end in any order, so they share one set of handlers, which the last one removes.
+_listeners: set["StopRequest"] = set()
+_handlers = ExitStack()
+
 
 class StopRequest:
     """Catches SIGTERM and SIGUSR1, and watches the clock, for the length of a `with` block.
+
+    The block may be entered again, and the clock runs on in between.
 
     Args:
         comm: The ranks that stop together.
@@ -25,24 +31,22 @@ class StopRequest:
         self._comm, self._wall_time = comm, wall_time
         self._began = time.monotonic()
         self._signal = 0
-        self._handlers = ExitStack()
+
+    def start_clock(self) -> None:
+        """Count the wall time from now."""
+        self._began = time.monotonic()
 
     def __enter__(self) -> Self:
-        if threading.current_thread() is threading.main_thread():  # No other may set handlers.
-            sigaction = ctypes.CDLL(None).sigaction
-            for number in _SIGNALS:
-                # Python does not know the handlers that MPICH and PETSc install from C. So the C
-                # library saves them too, in a buffer larger than any system's struct sigaction.
-                action = ctypes.create_string_buffer(512)
-                sigaction(number, None, action)
-                self._handlers.callback(sigaction, number, action, None)
-                previous = signal.signal(number, self._note)
-                self._handlers.callback(signal.signal, number, previous or signal.SIG_DFL)
-                signal.siginterrupt(number, False)
+        if _may_set_handlers():
+            if not _listeners:
+                _install_handlers()
+            _listeners.add(self)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._handlers.close()
+        _listeners.discard(self)
+        if not _listeners and _may_set_handlers():
+            _handlers.close()
 
     def reason(self) -> str | None:
         """Say why the run should end now, or return None. Collective, and alike on all ranks."""
@@ -52,5 +56,24 @@ class StopRequest:
             return f"{signal.Signals(verdict).name} was received"
         return f"the wall-time limit of {self._wall_time:g} s was reached" if verdict else None
 
-    def _note(self, number: int, _: FrameType | None) -> None:
-        self._signal = number
+
+def _may_set_handlers() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+def _install_handlers() -> None:
+    sigaction = ctypes.CDLL(None).sigaction
+    for number in _SIGNALS:
+        # Python does not know the handlers that MPICH and PETSc install from C. So the C library
+        # saves them too, in a buffer larger than any system's struct sigaction.
+        action = ctypes.create_string_buffer(512)
+        sigaction(number, None, action)
+        _handlers.callback(sigaction, number, action, None)
+        previous = signal.signal(number, _note)
+        _handlers.callback(signal.signal, number, previous or signal.SIG_DFL)
+        signal.siginterrupt(number, False)
+
+
+def _note(number: int, _: FrameType | None) -> None:
+    for listener in tuple(_listeners):
+        listener._signal = number
