@@ -6,10 +6,16 @@ from pathlib import Path
 
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.runtime.parallel import log
+from cosserat_dolfinx.runtime.slurm import job_step, lone_task
 
 from .folder import storage_errors
 
 LOCK = ".cosserat.lock"
+
+_SEPARATE_TASKS = (
+    "srun has started its tasks as separate runs: join them with srun --mpi=pmi2, "
+    "or give each its own folder with --output."
+)
 
 
 def lock(directory: Path) -> int:
@@ -27,10 +33,25 @@ def lock(directory: Path) -> int:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         os.close(descriptor)
-        raise InputError(
-            f'Another run is writing to "{directory}". '
-            "Wait for it to end, or choose another folder with --output."
-        ) from None
+        wait = "Wait for it to end, or choose another folder with --output."
+        advice = wait if lone_task() is None else _SEPARATE_TASKS
+        raise InputError(f'Another run is writing to "{directory}". {advice}') from None
     except OSError:
         log.warning('Warning: "%s" cannot be locked. Keep other runs out of it.', directory)
+    if (task := lone_task()) is not None:
+        try:
+            _sign(descriptor, directory, task)
+        except BaseException:
+            os.close(descriptor)
+            raise
     return descriptor
+
+
+def _sign(descriptor: int, directory: Path, task: str) -> None:
+    """Keep the folder for one task of an `srun` call, also after that task has ended."""
+    with storage_errors(directory):
+        step, _, owner = os.pread(descriptor, 256, 0).decode(errors="replace").partition(" ")
+        if step == job_step() and owner != task:
+            raise InputError(f'Task {owner} has written to "{directory}". {_SEPARATE_TASKS}')
+        os.ftruncate(descriptor, 0)
+        os.pwrite(descriptor, f"{job_step()} {task}".encode(), 0)
