@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -12,13 +13,13 @@ import pytest
 PROJECT = Path(__file__).parents[2]
 SYSTEM_TOOLS = (
     "bash cat chmod cksum cp cut date dirname env flock getconf mkdir nproc perl printenv "
-    "readlink rm sleep touch"
+    "grep readlink rm sleep touch"
 )
 
 CONDA = """
 while [[ $1 != --prefix ]]; do shift; done
 [[ ! -e $2 ]] || exit 9
-mkdir -p "$2/bin"
+mkdir -p "$2/bin" "$2/lib/python3.12/site-packages"
 echo "build" >> "$HOME/log"
 echo "chatter"
 sleep "${BUILD_SECONDS:-0}"
@@ -142,6 +143,52 @@ def test_ranks_yield_only_when_they_share_cores(home):
     assert run(home, "mpirun", "-n", many, "python", SLURM_JOB_NUM_NODES="2").stdout == "yield=\n"
 
 
+def test_the_callers_modules_come_after_the_environments(home):
+    site = home / "clone/.conda/env/lib/python3.12/site-packages"
+    script = f"import site, sys; site.addsitedir('{site}'); print(*sys.path[-2:], sep='|')"
+    host = {"PYTHONPATH": "/host", "PYTHONHOME": "/nowhere"}
+    result = run(home, home / "clone/run", sys.executable, "-S", "-c", script, **host)
+    assert result.stdout == f"{site}|/host\n"
+
+
+def test_a_path_set_inside_the_environment_reaches_the_ranks(home):
+    write_program(home / "environment/mpirun", 'echo "$PYTHONPATH"')
+    result = run(home, "bash", "-c", "mpirun; PYTHONPATH=/inside mpirun", PYTHONPATH="/host")
+    assert result.stdout == "\n/inside\n"
+
+
+def test_the_image_starts_its_ranks_without_srun(home):
+    shutil.copytree(PROJECT / "docker", home / "clone/docker")
+    host = {"HYDRA_BOOTSTRAP": "slurm", "HYDRA_LAUNCHER_EXTRA_ARGS": "--external-launcher"}
+    result = run(home, "env", script="clone/docker/entrypoint.sh", **host)
+    assert [line for line in result.stdout.split() if "HYDRA" in line] == ["HYDRA_LAUNCHER=fork"]
+
+
+JOB = {"script": PROJECT / "docker/job.slurm", "SLURM_JOB_ID": "7", "SLURM_NTASKS": "8"}
+
+
+def test_slurm_job_without_an_end_in_an_array(home):
+    squeue = "[[ $3 == 7_2 && $SLURM_TIME_FORMAT == standard ]] && echo NONE"
+    write_program(home / "bin/squeue", squeue)
+    write_program(home / "bin/scontrol", 'echo "$@" >> "$HOME/log"')
+    write_program(home / "run", 'echo "$@"; exit 4')
+    array = {"SLURM_ARRAY_JOB_ID": "7", "SLURM_ARRAY_TASK_ID": "2"}
+    result = run(home, "%a.toml", "out%a", SLURM_TIME_FORMAT="relative", **array, **JOB)
+    assert result.stdout == "mpirun -n 8 cosserat run 2.toml --output out2 --resume\n"
+    assert steps(home) == ["requeue", "7_2"]
+
+
+@pytest.mark.parametrize(
+    ("name", "status", "log"), [("USR1", 0, ["requeue", "7"]), ("TERM", 4, [])]
+)
+def test_slurm_job_passes_on_a_signal_to_its_shell(home, name, status, log):
+    write_program(home / "bin/squeue", "echo NONE")
+    write_program(home / "bin/scontrol", 'echo "$@" >> "$HOME/log"')
+    solver = f"trap 'exit 4' USR1 TERM; kill -{name} $PPID; for _ in {{1..300}}; do sleep 0.1; done"
+    write_program(home / "run", solver)
+    assert (run(home, "case.toml", "out", **JOB).returncode, steps(home)) == (status, log)
+
+
 @pytest.mark.parametrize(
     ("status", "restarts", "requeued"), [(0, 0, False), (3, 0, False), (4, 0, True), (4, 20, False)]
 )
@@ -149,8 +196,7 @@ def test_slurm_job_is_requeued_only_after_a_clean_stop(home, status, restarts, r
     write_program(home / "bin/squeue", "date --date '+1000 seconds' +%FT%T")
     write_program(home / "bin/scontrol", 'echo "$@" >> "$HOME/log"')
     write_program(home / "run", f'printf "%s\\n" "$@"; exit {status}')
-    job = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "8", "SLURM_RESTART_COUNT": str(restarts)}
-    result = run(home, "my case.toml", "out", script=PROJECT / "docker/job.slurm", **job)
+    result = run(home, "my case.toml", "out", SLURM_RESTART_COUNT=str(restarts), **JOB)
     *command, seconds = result.stdout.splitlines()
     assert "|".join(command) == (
         "mpirun|-n|8|cosserat|run|my case.toml|--output|out|--resume|--wall-time"
