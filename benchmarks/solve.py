@@ -15,7 +15,7 @@ from mpi4py import MPI
 
 import cosserat_dolfinx as cd
 
-PAPER_ERRORS = Path(__file__).parents[1] / "demos" / "paper_errors.csv"
+PAPER_ERRORS = Path(__file__).parents[1] / "demos" / "paper" / "paper_errors.csv"
 MU = 1200 / 2.6
 
 

@@ -8,9 +8,9 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-import paper
 from matplotlib.figure import Figure
 from mpi4py import MPI
+from paper import common
 from spring import shortening, spring, structured_mesh
 
 import cosserat_dolfinx as cd
@@ -23,7 +23,7 @@ SERIES = {
 COLUMNS = {"coupling": "", "degree": "d", "boxes": "", "unknowns": ",", "shortening": ".5f"}
 
 
-def solve(table: paper.Table, coupling: str, degree: int, cells: tuple[int, int, int]) -> float:
+def solve(table: common.Table, coupling: str, degree: int, cells: tuple[int, int, int]) -> float:
     """Add a row, with the CPU time of all ranks, and return the shortening."""
     method = cd.Method(coupling=coupling, degree=degree)
     problem = spring(structured_mesh(cells, order=degree), method, traction=1)
@@ -36,7 +36,7 @@ def solve(table: paper.Table, coupling: str, degree: int, cells: tuple[int, int,
     return shorter
 
 
-def extrapolate(table: paper.Table) -> float:
+def extrapolate(table: common.Table) -> float:
     """Take Richardson's limit in length and thickness, and add the width's small share to it."""
     cubic = partial(solve, table, "gamma-spin", 3)
     coarse, medium, fine = (cubic((32 * n, n, 2)) for n in (1, 2, 4))
@@ -48,13 +48,14 @@ def extrapolate(table: paper.Table) -> float:
     return limit + width
 
 
-def draw(rows: list[paper.Row], figure: Figure) -> None:
+def draw(rows: list[common.Row], figure: Figure) -> None:
     for axes, cost in zip(figure.subplots(1, 2, sharey=True), ("unknowns", "CPU seconds")):
-        for (degree, style), coupling in product({2: ".--", 3: "o-"}.items(), paper.COUPLINGS):
-            series = paper.select(rows, coupling=coupling, degree=degree)
-            errors = 100 * abs(paper.column(series, "error"))
-            label, colour = f"{paper.COUPLINGS[coupling]}, degree {degree}", paper.COLOURS[coupling]
-            axes.loglog(paper.column(series, cost), errors, style, color=colour, label=label)
+        for (degree, style), coupling in product({2: ".--", 3: "o-"}.items(), common.COUPLINGS):
+            series = common.select(rows, coupling=coupling, degree=degree)
+            errors = 100 * abs(common.column(series, "error"))
+            label = f"{common.COUPLINGS[coupling]}, degree {degree}"
+            colour = common.COLOURS[coupling]
+            axes.loglog(common.column(series, cost), errors, style, color=colour, label=label)
         axes.set(xlabel=cost, ylabel="error of the shortening (%)")
         axes.tick_params(which="minor", labelbottom=False)
         axes.grid(alpha=0.25)
@@ -63,20 +64,20 @@ def draw(rows: list[paper.Row], figure: Figure) -> None:
 
 
 def main() -> None:
-    parser = paper.parser(__doc__, "spring_convergence")
+    parser = common.parser(__doc__, "spring_convergence")
     parser.add_argument("--meshes", type=int, choices=range(1, 5), default=3, help="per series")
     parser.add_argument("--extrapolate", action="store_true", help="find the converged answer")
-    options = paper.begin(parser)
+    options = common.begin(parser)
     columns = COLUMNS | {"error": ".2%", "CPU seconds": ".1f"}
     if options.extrapolate:
-        converged = extrapolate(paper.Table(options.output / "extrapolation.csv", columns))
+        converged = extrapolate(common.Table(options.output / "extrapolation.csv", columns))
         cd.print(f"The converged shortening is {converged:.2f}.")
         return
-    table = paper.Table(options.output / "errors.csv", columns)
-    for degree, coupling in product(SERIES, paper.COUPLINGS):
+    table = common.Table(options.output / "errors.csv", columns)
+    for degree, coupling in product(SERIES, common.COUPLINGS):
         for cells in SERIES[degree][: options.meshes]:
             solve(table, coupling, degree, cells)
-    paper.save(options.output / "spring_convergence.png", (10, 4.2), partial(draw, table.rows))
+    common.save(options.output / "spring_convergence.png", (10, 4.2), partial(draw, table.rows))
 
 
 if __name__ == "__main__":

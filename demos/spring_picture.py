@@ -4,8 +4,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import paper
 from matplotlib.figure import Figure
+from paper import common
 from spring import MATERIAL, wavy_strip
 
 import cosserat_dolfinx as cd
@@ -27,7 +27,7 @@ def draw(folder: Path, figure: Figure) -> None:
 
 
 def main() -> None:
-    options = paper.begin(paper.parser(__doc__, "spring_picture"))
+    options = common.begin(common.parser(__doc__, "spring_picture"))
     mesh = cd.box((1, 2, 1), (32, 2, 1), origin=(0, -1, 0), mapping=lying_flat, order=3)
     conditions = [
         cd.Clamp("xmin"),
@@ -37,7 +37,7 @@ def main() -> None:
     ]
     problem = cd.Problem(mesh, MATERIAL, conditions, method=cd.Method(degree=3))
     problem.solve(stability=False, tolerance=1e-4, output=options.output, overwrite=True)
-    paper.save(options.output / "spring.png", (12, 6), partial(draw, options.output))
+    common.save(options.output / "spring.png", (12, 6), partial(draw, options.output))
 
 
 if __name__ == "__main__":

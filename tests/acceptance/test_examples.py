@@ -20,7 +20,7 @@ def demo(tmp_path, monkeypatch):
 
     def run(name, *arguments):
         monkeypatch.setattr(sys, "argv", [name, "--output", str(tmp_path), *map(str, arguments)])
-        runpy.run_path(ROOT / "demos" / f"{name}.py", run_name="__main__")
+        runpy.run_path(ROOT / "demos" / "examples" / f"{name}.py", run_name="__main__")
         assert any(tmp_path.rglob("*.png"))
         return np.genfromtxt(tmp_path / "table.csv", delimiter=",", names=True)
 
@@ -35,7 +35,7 @@ def test_the_size_effect_of_cylinders(demo):
 
 
 def test_a_sweep_of_sizes_and_constants_compiles_nothing(monkeypatch):
-    study = runpy.run_path(ROOT / "demos" / "size_effect.py")["compliance"]
+    study = runpy.run_path(ROOT / "demos" / "examples" / "size_effect.py")["compliance"]
     material = study.__globals__["MATERIAL"]
 
     def solve(radius, layers):

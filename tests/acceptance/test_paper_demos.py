@@ -12,19 +12,21 @@ import pytest
 from helpers.cases import REFERENCE, ROOT, python
 
 DEMOS = ROOT / "demos"
+PLOTTED = DEMOS / "paper" / "paper_errors.csv"
 EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
 
 
 @pytest.fixture
 def demo(monkeypatch, tmp_path):
     """Run a demo in this process, and return the folder of its results."""
-    monkeypatch.syspath_prepend(DEMOS)
     monkeypatch.setattr(logging.getLogger("cosserat_dolfinx"), "filters", [])
 
     def run(command):
         name, *options = command.split()
+        script = DEMOS / f"{name}.py"
+        monkeypatch.syspath_prepend(script.parent)
         monkeypatch.setattr(sys, "argv", [name, *options, "--output", str(tmp_path)])
-        runpy.run_path(str(DEMOS / f"{name}.py"), run_name="__main__")
+        runpy.run_path(str(script), run_name="__main__")
         return tmp_path
 
     return run
@@ -71,10 +73,10 @@ def test_finer_springs_overwrite_each_other(demo):
     [("bending_small", 1e-6), ("bending_large", 1e-6), ("torsion_small", 1e-4)],
 )
 def test_the_coarsest_of_the_papers_points(demo, case, tolerance):
-    folder = demo(f"{case} --meshes 1 --elements euler bubble")
-    points = table(DEMOS / "paper_errors.csv", case=case)
+    folder = demo(f"paper/{case} --meshes 1 --elements euler bubble")
+    points = table(PLOTTED, case=case)
     coarsest = min((row["unknowns"] for row in points), key=int)
-    for point in table(DEMOS / "paper_errors.csv", case=case, unknowns=coarsest):
+    for point in table(PLOTTED, case=case, unknowns=coarsest):
         elements = "bubble" if point["bubble"] == "True" else "euler"
         series = {"ratio": point["mu_c_over_mu"], "coupling": point["coupling"]}
         (row,) = table(folder / "errors.csv", elements=elements, **series)
@@ -85,13 +87,13 @@ def test_the_coarsest_of_the_papers_points(demo, case, tolerance):
 
 
 def test_a_rotated_cube_has_no_strain(demo):
-    rows = table(demo("rotated_cube --boxes 2") / "strains.csv")
+    rows = table(demo("paper/rotated_cube --boxes 2") / "strains.csv")
     assert len(rows) == 6
     assert max(float(row[key]) for row in rows for key in ("strain", "rotation error")) < 1e-10
 
 
 def test_the_twists_of_large_torsion(demo):
-    path = demo("torsion_large --meshes 1") / "twists.csv"
+    path = demo("paper/torsion_large --meshes 1") / "twists.csv"
     for coupling, twist in {"standard": 0.82, "nedelec": 1.01, "gamma-spin": 1.18}.items():
         method = {"rotation": "euler", "coupling": coupling}
         energy = expected(case="torsion_large", **method)["stored_energy"]
@@ -100,7 +102,7 @@ def test_the_twists_of_large_torsion(demo):
 
 
 def test_gamma_spin_narrows_the_gap_in_biaxial_bending(demo):
-    path = demo("biaxial_bending --cells 4 1 1") / "motions.csv"
+    path = demo("paper/biaxial_bending --cells 4 1 1") / "motions.csv"
     for rotation in ("euler", "geodesic"):
         standard, gamma_spin = (
             value(path, "gap", rotation=rotation, coupling=coupling, degree="2")

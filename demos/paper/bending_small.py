@@ -3,14 +3,14 @@
 The paper's sizes, up to 499,230 unknowns, are --meshes 1 2 3 4 5.
 """
 
-import paper
+import common
 import paper_study
 
 import cosserat_dolfinx as cd
 
 STUDY = paper_study.Study(
     name="bending_small",
-    body=paper.plate,
+    body=common.plate,
     cells=[(n, 2, n) for n in (4, 8, 16, 32, 64)],
     load=cd.Traction("tip", value=(-0.2, 0.2, 0)),
     corner=(20, -0.5, 5),

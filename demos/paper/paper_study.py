@@ -7,11 +7,11 @@ from functools import cached_property, partial
 from itertools import product
 from pathlib import Path
 
+import common
 import numpy as np
-import paper
+from common import Row, column, select
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from paper import Row, column, select
 
 import cosserat_dolfinx as cd
 
@@ -65,7 +65,9 @@ class Study:
         ]
 
     def problem(self, mesh: cd.Mesh, ratio: int, method: cd.Method) -> cd.Problem:
-        return cd.Problem(mesh, paper.material(ratio), [cd.Clamp("root"), self.load], method=method)
+        return cd.Problem(
+            mesh, common.material(ratio), [cd.Clamp("root"), self.load], method=method
+        )
 
     def error(self, state: cd.State, ratio: int) -> float:
         """How far the corner's displacement is from the paper's cubic solution, in magnitude."""
@@ -75,17 +77,17 @@ class Study:
 
 def main(study: Study, description: str | None, quick: Sequence[str] = tuple(ELEMENTS)) -> None:
     """Run a study from the command line; by default the `quick` elements on two meshes."""
-    parser = paper.parser(description, study.name)
+    parser = common.parser(description, study.name)
     levels = range(1, len(study.cells) + 1)
     add = partial(parser.add_argument, nargs="+")
     add("--meshes", type=int, choices=levels, default=(1, 2), help="the paper has all")
     add("--ratios", type=int, choices=study.ratios, default=study.ratios, help="μc / μ")
-    add("--couplings", choices=paper.COUPLINGS, default=list(paper.COUPLINGS), help="to compare")
+    add("--couplings", choices=common.COUPLINGS, default=list(common.COUPLINGS), help="to compare")
     add("--elements", choices=ELEMENTS, default=quick, help="bubble: enriched Euler")
-    options = paper.begin(parser)
+    options = common.begin(parser)
 
     meshes = {level: study.body(study.cells[level - 1]) for level in sorted(options.meshes)}
-    table = paper.Table(options.output / "errors.csv", COLUMNS)
+    table = common.Table(options.output / "errors.csv", COLUMNS)
     for ratio, coupling, elements in product(options.ratios, options.couplings, options.elements):
         series = {"ratio": ratio, "coupling": coupling, "elements": elements}
         for level, mesh in meshes.items():
@@ -100,28 +102,28 @@ def main(study: Study, description: str | None, quick: Sequence[str] = tuple(ELE
     if misses := [abs(r["error"] - r["paper"]) for r in table.rows if r["paper"] is not None]:
         cd.print(f"\nPoints compared: {len(misses)}. The largest difference is {max(misses):.1e}.")
     size = (4.2 * min(len(study.ratios), 3) + 0.6, 7.2)
-    paper.save(options.output / f"{study.name}.png", size, partial(draw, study, table.rows))
+    common.save(options.output / f"{study.name}.png", size, partial(draw, study, table.rows))
     draw_coarsest(study, options.output)
 
 
 def draw_coarsest(study: Study, output: Path) -> None:
     """Solve the coarsest mesh at the largest μc, where the couplings differ to the eye."""
     mesh, folders = study.body(study.cells[0]), {}
-    for coupling, title in paper.COUPLINGS.items():
+    for coupling, title in common.COUPLINGS.items():
         problem = study.problem(mesh, max(study.ratios), cd.Method(coupling=coupling))
         folders[title] = output / coupling
         problem.solve(output=folders[title], overwrite=True, probes={"corner": study.corner})
-    draw = partial(paper.draw_bodies, folders=folders, columns=3, **study.view)
-    paper.save(output / f"{study.name}_shapes.png", (10, 3), draw)
+    draw = partial(common.draw_bodies, folders=folders, columns=3, **study.view)
+    common.save(output / f"{study.name}_shapes.png", (10, 3), draw)
 
 
 def draw(study: Study, rows: list[Row], figure: Figure) -> None:
     """A panel for each coupling if there are many ratios, as in the paper; else for each ratio."""
-    couplings = [({"coupling": c}, name, paper.COLOURS[c]) for c, name in paper.COUPLINGS.items()]
+    couplings = [({"coupling": c}, name, common.COLOURS[c]) for c, name in common.COUPLINGS.items()]
     ratios = [({"ratio": r}, f"μc/μ = {r:,}", c) for r, c in zip(study.ratios, RATIO_COLOURS)]
     panels, curves = (couplings, ratios) if len(ratios) > 3 else (ratios, couplings)
     grid = figure.subplots(2, len(panels), sharex=True, sharey=True)
-    for line, (rotation, kind) in zip(grid, paper.ROTATIONS.items()):
+    for line, (rotation, kind) in zip(grid, common.ROTATIONS.items()):
         for axes, (panel, title, _) in zip(line, panels):
             for curve, label, colour in curves:
                 _draw_series(axes, study, select(rows, **panel, **curve), rotation, label, colour)

@@ -3,14 +3,14 @@
 The paper's study, up to 430,950 unknowns, is --meshes 1 2 3 4 --elements euler bubble.
 """
 
-import paper
+import common
 import paper_study
 
 import cosserat_dolfinx as cd
 
 STUDY = paper_study.Study(
     name="bending_large",
-    body=paper.plate,
+    body=common.plate,
     cells=[(4, 2, 4), (8, 4, 8), (16, 6, 16), (32, 8, 32)],
     load=cd.Traction("tip", value=(-2, 2, 0)),
     corner=(20, -0.5, 5),

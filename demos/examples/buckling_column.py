@@ -1,6 +1,6 @@
 """A cantilever strip buckles under an end force: Euler's load, then the elastica.
 
-./run python demos/buckling_column.py
+./run python demos/examples/buckling_column.py
 """
 
 import argparse

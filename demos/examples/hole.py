@@ -1,6 +1,6 @@
 """Couple stresses lower the stress concentration at a small hole from its classical value of 3.
 
-./run python demos/hole.py
+./run python demos/examples/hole.py
 """
 
 import argparse
@@ -13,7 +13,7 @@ from scipy.special import kv
 
 import cosserat_dolfinx as cd
 
-GEOMETRY = Path(__file__).parents[1] / "geometry" / "plate_with_hole.geo"
+GEOMETRY = Path(__file__).parents[2] / "geometry" / "plate_with_hole.geo"
 NU, L_B, RADIUS, THICKNESS = 0.3, 0.5, 1.0, 0.5
 TENSION = 1e-3  # the exact solution is linear
 LIGAMENT = np.geomspace(1, 4, 25) * RADIUS  # points on the y axis, from the hole's edge outward

@@ -8,8 +8,8 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 
+import common
 import numpy as np
-import paper
 from matplotlib.figure import Figure
 
 import cosserat_dolfinx as cd
@@ -20,9 +20,9 @@ PAPER_GAPS = {"standard": 0.128, "gamma-spin": 0.054}
 
 
 def twisted_plate(cells: Sequence[int], method: cd.Method) -> cd.Problem:
-    mesh = cd.box((2, 1, 0.2), cells, names=paper.ENDS)
+    mesh = cd.box((2, 1, 0.2), cells, names=common.ENDS)
     conditions = [cd.Clamp("root"), cd.BodyCouple(value=(100, 0, 50))]
-    return cd.Problem(mesh, paper.material(1000), conditions, method=method)
+    return cd.Problem(mesh, common.material(1000), conditions, method=method)
 
 
 def largest_motion(state: cd.State) -> float:
@@ -32,7 +32,7 @@ def largest_motion(state: cd.State) -> float:
 
 def draw(folders: dict[str, Path], rotations: dict[str, np.ndarray], figure: Figure) -> None:
     above, below = figure.subfigures(2)
-    paper.draw_bodies(above, folders, columns=3, azimuth=-35, elevation=25)
+    common.draw_bodies(above, folders, columns=3, azimuth=-35, elevation=25)
     for k, axes in enumerate(below.subplots(1, 3)):
         for (title, vectors), colour in zip(rotations.items(), ("green", "#8e44ad", "#1f6fb5")):
             axes.plot(CENTRE_LINE[:, 0], vectors[:, k], color=colour, label=title)
@@ -42,16 +42,16 @@ def draw(folders: dict[str, Path], rotations: dict[str, np.ndarray], figure: Fig
 
 
 def main() -> None:
-    parser = paper.parser(__doc__, "biaxial_bending")
+    parser = common.parser(__doc__, "biaxial_bending")
     parser.add_argument("--cells", type=int, nargs=3, default=(4, 2, 1), help="boxes along x, y, z")
-    options = paper.begin(parser)
+    options = common.begin(parser)
     columns = {"rotation": "", "coupling": "", "degree": "d", "unknowns": ",", "motion": ".5f"}
-    table = paper.Table(options.output / "motions.csv", columns | {"gap": ".1%", "paper": ".1%"})
+    table = common.Table(options.output / "motions.csv", columns | {"gap": ".1%", "paper": ".1%"})
     # The first one, cubic on the same mesh, is the paper's reference.
     methods = [("standard", 3), ("standard", 2), ("gamma-spin", 2), ("gamma-spin", 3)]
     folders, rotations = {}, {}
 
-    for rotation, (coupling, degree) in product(paper.ROTATIONS, methods):
+    for rotation, (coupling, degree) in product(common.ROTATIONS, methods):
         method = cd.Method(rotation=rotation, coupling=coupling, degree=degree)
         problem = twisted_plate(options.cells, method)
         folder = options.output / f"{rotation}-{coupling}-{degree}"
@@ -63,11 +63,13 @@ def main() -> None:
         gap = 1 - motion / reference
         table.add(rotation, coupling, degree, problem.unknowns, motion, gap, theirs)
         if rotation == "geodesic" and (coupling, degree) in methods[:3]:
-            title = f"{paper.COUPLINGS[coupling]}, degree {degree}"
+            title = f"{common.COUPLINGS[coupling]}, degree {degree}"
             folders[title] = folder
             rotations[title] = np.array([state.rotation_at(point) for point in CENTRE_LINE])
 
-    paper.save(options.output / "biaxial_bending.png", (10, 5.5), partial(draw, folders, rotations))
+    common.save(
+        options.output / "biaxial_bending.png", (10, 5.5), partial(draw, folders, rotations)
+    )
 
 
 if __name__ == "__main__":

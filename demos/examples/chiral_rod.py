@@ -1,6 +1,6 @@
 """A chiral rod twists when it is compressed, and a thin one twists more.
 
-./run python demos/chiral_rod.py
+./run python demos/examples/chiral_rod.py
 """
 
 import argparse
@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 import cosserat_dolfinx as cd
 
-GEOMETRY = Path(__file__).parents[1] / "geometry" / "cylinder.geo"
+GEOMETRY = Path(__file__).parents[2] / "geometry" / "cylinder.geo"
 MATERIAL = cd.Material.lakes(
     young=1200,
     poisson=0.3,

@@ -12,7 +12,7 @@ import cosserat_dolfinx as cd
 
 YOUNG, POISSON = 1200, 0.3
 RING_LENGTH, RADIUS, TWIST = 20, 0.5, 2 * np.pi / 8
-CYLINDER = Path(__file__).parents[1] / "geometry" / "cylinder.geo"
+CYLINDER = Path(__file__).parents[2] / "geometry" / "cylinder.geo"
 GAUSS_POINTS, GAUSS_WEIGHTS = legendre.leggauss(40)
 
 

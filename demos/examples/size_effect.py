@@ -1,6 +1,6 @@
 """Thin cylinders are stiffer than classical elasticity says, in torsion and in bending.
 
-./run python demos/size_effect.py
+./run python demos/examples/size_effect.py
 """
 
 import argparse
@@ -13,7 +13,7 @@ from scipy.special import iv
 
 import cosserat_dolfinx as cd
 
-GEOMETRY = Path(__file__).parents[1] / "geometry" / "cylinder.geo"
+GEOMETRY = Path(__file__).parents[2] / "geometry" / "cylinder.geo"
 E, NU, N, L_T, L_B, PSI = 1200, 0.3, 0.5**0.5, 0.38, 0.5, 0.38372  # the paper's, at μc = μ
 MATERIAL = cd.Material.lakes(
     young=E, poisson=NU, coupling_number=N, torsion_length=L_T, bending_length=L_B, polar_ratio=PSI

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from functools import partial
 from itertools import product
 
+import common
 import numpy as np
-import paper
 
 import cosserat_dolfinx as cd
 
@@ -23,7 +23,7 @@ def torque(x: np.ndarray, load: float) -> np.ndarray:
 def twisted_bar(level: int, method: cd.Method) -> cd.Problem:
     k = 2 ** (level - 1)
     conditions = [cd.Clamp("root"), cd.Traction("tip", value=torque, follower=True)]
-    return cd.Problem(paper.bar((k, k, 2 * k)), paper.material(RATIO), conditions, method=method)
+    return cd.Problem(common.bar((k, k, 2 * k)), common.material(RATIO), conditions, method=method)
 
 
 def twist(states: Iterable[cd.State]) -> float:
@@ -32,16 +32,16 @@ def twist(states: Iterable[cd.State]) -> float:
 
 
 def main() -> None:
-    parser = paper.parser(__doc__, "torsion_large")
+    parser = common.parser(__doc__, "torsion_large")
     parser.add_argument(
         "--meshes", type=int, nargs="+", choices=range(1, 5), default=(1, 2), help="4 is the finest"
     )
-    options = paper.begin(parser)
+    options = common.begin(parser)
     columns = {"mesh": "d", "unknowns": ",", "coupling": "", "rotation": ""}
     columns |= {"energy": ".4f", "twist/π": ".4f", "paper's twists": ""}
-    table, folders = paper.Table(options.output / "twists.csv", columns), {}
+    table, folders = common.Table(options.output / "twists.csv", columns), {}
 
-    for level, coupling, rotation in product(options.meshes, paper.COUPLINGS, paper.ROTATIONS):
+    for level, coupling, rotation in product(options.meshes, common.COUPLINGS, common.ROTATIONS):
         problem = twisted_bar(level, cd.Method(rotation=rotation, coupling=coupling))
         folder = options.output / f"{level}-{coupling}-{rotation}"
         run = {"output": folder, "overwrite": True, "probes": {"corner": CORNER}}
@@ -50,10 +50,10 @@ def main() -> None:
         theirs = PAPER_TWISTS[coupling] if (level, rotation) == (1, "euler") else None
         table.add(level, problem.unknowns, coupling, rotation, energy, angle, theirs)
         if rotation == "geodesic":
-            folders[f"{paper.COUPLINGS[coupling]}\nmesh {level}: {angle:.2f} π"] = folder
+            folders[f"{common.COUPLINGS[coupling]}\nmesh {level}: {angle:.2f} π"] = folder
 
-    draw = partial(paper.draw_bodies, folders=folders, columns=len(folders), elevation=20)
-    paper.save(options.output / "torsion_large.png", (1.4 * len(folders) + 1, 4.5), draw)
+    draw = partial(common.draw_bodies, folders=folders, columns=len(folders), elevation=20)
+    common.save(options.output / "torsion_large.png", (1.4 * len(folders) + 1, 4.5), draw)
 
 
 if __name__ == "__main__":

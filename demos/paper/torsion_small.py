@@ -3,14 +3,14 @@
 The paper's sizes, up to 224,646 unknowns, are --meshes 1 2 3 4.
 """
 
-import paper
+import common
 import paper_study
 
 import cosserat_dolfinx as cd
 
 STUDY = paper_study.Study(
     name="torsion_small",
-    body=paper.bar,
+    body=common.bar,
     cells=[(k, k, 2 * k) for k in (1, 2, 4, 8)],
     load=cd.CoupleTraction("tip", value=(0, 0, 20)),
     corner=(0.5, 0.5, 8),

@@ -1,6 +1,6 @@
 """Uniform tension of a foam turns unstable, although Newton's method converges all the same.
 
-./run python demos/unstable_tension.py
+./run python demos/examples/unstable_tension.py
 """
 
 import argparse

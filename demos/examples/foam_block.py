@@ -1,6 +1,6 @@
 """Squeeze a block of foam by 30% and release it, between slippery plates and between glued ones.
 
-./run python demos/foam_block.py
+./run python demos/examples/foam_block.py
 """
 
 import argparse

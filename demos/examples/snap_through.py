@@ -1,6 +1,6 @@
 """A shallow arch snaps through: the whole curve under a force, checked by displacement control.
 
-./run python demos/snap_through.py
+./run python demos/examples/snap_through.py
 """
 
 import argparse
