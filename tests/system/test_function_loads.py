@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from pytest import approx
 
 import cosserat_dolfinx as cd
@@ -11,7 +12,7 @@ from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.system.model import Model
 
 from helpers.bodies import shuffled_bar
-from helpers.cases import MU, paper_material
+from helpers.cases import MU, paper_material, python
 
 SMALL = 1e-6
 DOWN = np.array([0, 0, -SMALL])
@@ -194,3 +195,19 @@ def test_a_harmless_body_couple_does_not_excuse_another(caplog):
         couple(value=(0.1, 0.2, 0), table=[[0, 0], [0.5, 0], [1, 1]]),
         couple(value=rippled, table=BRIEF),
     )
+
+
+def test_the_samples_do_not_depend_on_the_ranks():
+    done = python(__file__, ranks=2)
+    assert done.returncode == 0, done.stderr
+
+
+if __name__ == "__main__":
+    disc = KINDS["traction"][0](lambda x, y, z: np.hypot(x - 1.03, y - 0.6) < 0.1)
+    on_one_rank = cd.Traction("xmax", value=vectors(lambda x, y, z: y < 0.3))
+    for load in (disc, on_one_rank):
+        alone, shared = (
+            comm.allreduce(applied(cd.box((2, 1, 1), (2, 1, 1), comm=comm), load)[0].sum())
+            for comm in (MPI.COMM_SELF, MPI.COMM_WORLD)
+        )
+        assert shared == approx(alone, rel=1e-12)
