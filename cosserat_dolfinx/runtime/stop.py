@@ -37,8 +37,8 @@ class StopRequest:
         self._began = time.monotonic()
 
     def __enter__(self) -> Self:
-        if _may_set_handlers():
-            if not _listeners:
+        if self not in _listeners and _may_set_handlers():
+            if any(signal.getsignal(number) is not _note for number in _SIGNALS):
                 _install_handlers()
             _listeners.add(self)
         return self
