@@ -12,11 +12,10 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from .element import quaternions
-from .element.interpolations import INTERPOLATIONS, interpolate_at, nearest_axial_vector
 from .element.quaternions import Array
+from .element.rotations.interpolations import INTERPOLATIONS, interpolate_at, nearest_axial_vector
 from .errors import InputError
 from .inputs import validation as read
-from .inputs.method import ROTATIONS
 from .physics.pointwise import compile_polar
 
 __all__ = [
@@ -88,7 +87,7 @@ def interpolate(rotations: ArrayLike, weights: ArrayLike, *, rule: str = "geodes
     is "geodesic", "projection", "rodrigues" or "euler". The last two take the first node's smallest
     coordinates, and those nearest to them at the other nodes.
     """
-    rule = read.read_key("so3: rule", read.choice(*ROTATIONS), rule)
+    rule = read.read_key("so3: rule", read.choice(*INTERPOLATIONS), rule)
     q = _quaternions("rotations", rotations)
     if q.ndim < 2 or q.shape[-2] == 0:
         raise InputError("so3: rotations must hold a matrix for each node, as (..., nodes, 3, 3).")

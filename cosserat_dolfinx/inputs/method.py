@@ -1,14 +1,21 @@
 """The choice of discretisation."""
 
 from dataclasses import KW_ONLY
-from typing import Annotated, cast
+from functools import cache
+from typing import Annotated, Any, cast
 
 from pydantic import PlainValidator
 
+from cosserat_dolfinx.element.couplings import COUPLINGS
+from cosserat_dolfinx.element.elements import Elements
+from cosserat_dolfinx.element.rotations.interpolations import INTERPOLATIONS
+from cosserat_dolfinx.element.shapes import Shape
+
 from .validation import Flag, Input, choice, optional, validated, whole
 
-ROTATIONS = ("geodesic", "projection", "rodrigues", "euler")
-COUPLINGS = ("gamma-spin", "nedelec", "standard")
+
+def _coupling(value: Any) -> str:
+    return choice(*sorted(COUPLINGS))(value)
 
 
 @validated
@@ -29,8 +36,8 @@ class Method(Input):
     title = "method"
 
     _: KW_ONLY
-    rotation: Annotated[str, PlainValidator(choice(*ROTATIONS))] = "geodesic"
-    coupling: Annotated[str, PlainValidator(choice(*COUPLINGS))] = "gamma-spin"
+    rotation: Annotated[str, PlainValidator(choice(*INTERPOLATIONS))] = "geodesic"
+    coupling: Annotated[str, PlainValidator(_coupling)] = "gamma-spin"
     degree: Annotated[int, PlainValidator(whole(2, 3))] = 2
     rotation_degree: Annotated[int, PlainValidator(optional(whole(1, 12)))] = cast(int, None)
     bubble: Flag = False
@@ -38,14 +45,18 @@ class Method(Input):
     def __post_init__(self) -> None:
         if self.rotation_degree is None:
             object.__setattr__(self, "rotation_degree", self.degree)
-        if self.rotation_degree < self.degree and self.coupling != "standard":
-            raise ValueError(
-                f"rotation_degree = {self.rotation_degree} is below degree = {self.degree}, too "
-                f"low for the Nédélec space of the {self.coupling} coupling. Raise it, or use "
-                'coupling = "standard"'
-            )
+        coupling = COUPLINGS[self.coupling]
+        if objection := coupling.objection(self.degree, self.rotation_degree, self.bubble):
+            raise ValueError(objection)
         if self.bubble and self.rotation_degree not in (2, 3):
             raise ValueError(
                 f"the quartic bubble enriches rotations of degree 2 or 3 only, and rotation_degree "
                 f"= {self.rotation_degree}. Leave out one of the two"
             )
+
+
+@cache
+def elements_of(method: Method, shape: Shape) -> Elements:
+    """The elements of a method on a shape of cell."""
+    rule = COUPLINGS[method.coupling].quadrature
+    return Elements(shape, method.degree, method.rotation_degree, method.bubble, rule)

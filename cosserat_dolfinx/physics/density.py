@@ -1,28 +1,31 @@
-"""The density of the internal energy, in UFL."""
+"""The strain and the holding energy, in UFL."""
+
+from typing import NamedTuple
 
 import ufl
-from ufl.core.expr import Expr
 
-from cosserat_dolfinx.inputs.materials import Material
-
-from .polar import polar
+from .energies import Expr
 
 
-def coupled_rotation(coupling: str, R: Expr, nedelec_interpolant: Expr) -> Expr:
-    """What stands for R in the stretch: polar Π R for Γ-SPIN, Π R alone, or R itself."""
-    if coupling == "standard":
-        return R
-    return polar(nedelec_interpolant) if coupling == "gamma-spin" else nedelec_interpolant
+class Kinematics(NamedTuple):
+    """What a coupling forms the strain from, at one point.
+
+    Attributes:
+        distortion: F − 1.
+        R: The microrotation.
+        interpolants: Two matrices that depend on the whole cell, which the coupling's stage gives.
+        constants: The coupling's numbers for the cell.
+    """
+
+    distortion: Expr
+    R: Expr
+    interpolants: Expr
+    constants: Expr
 
 
-def strain(Q: Expr, displacement_gradient: Expr) -> Expr:
+def strain(Q: Expr, distortion: Expr) -> Expr:
     """Ū − 1 with the stretch Ū = QᵀF, formed so that tiny displacements do not cancel."""
-    return Q.T * displacement_gradient + (Q.T - ufl.Identity(3))
-
-
-def stored_energy(material: Material, strain: Expr, wryness: Expr, values: list[Expr]) -> Expr:
-    """The material's energy, with expressions in the place of its parameters."""
-    return material.energy(strain, wryness, **dict(zip(material.parameters, values, strict=True)))
+    return Q.T * distortion + (Q.T - ufl.Identity(3))
 
 
 def holding_energy(R: Expr, Q: Expr, modulus: Expr) -> Expr:

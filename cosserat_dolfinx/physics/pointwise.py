@@ -3,6 +3,7 @@
 Matrices go in and out as the kernel keeps them: three rows of four numbers.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -11,10 +12,8 @@ import ufl
 from mpi4py import MPI
 from ufl.core.expr import Expr
 
-from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.runtime.compilation import Pointwise, compile_pointwise, pointwise_input
 
-from .density import stored_energy
 from .polar import polar
 
 MATRIX = 12
@@ -39,17 +38,18 @@ class Law:
         return any(self.moduli([*x, *self.parameters])[:MATRIX, MATRIX:].any() for x in probes)
 
 
-def compile_law(material: Material, comm: MPI.Comm) -> Law:
+def compile_law(
+    energy: Callable[..., Expr], parameters: Mapping[str, float], comm: MPI.Comm
+) -> Law:
     """Differentiate a material's energy with UFL, and compile the result."""
-    count = len(material.parameters)
-    x = pointwise_input(STRAINS + count)
+    x = pointwise_input(STRAINS + len(parameters))
     strains = ufl.variable(ufl.as_vector([x[i] for i in range(STRAINS)]))
-    values = [x[STRAINS + i] for i in range(count)]
-    energy = stored_energy(material, _matrix(strains, 0), _matrix(strains, MATRIX), values)
-    gradient = ufl.diff(energy, strains)
-    first = ufl.as_vector([*(gradient[i] for i in range(STRAINS)), energy])
+    values = {name: x[STRAINS + i] for i, name in enumerate(parameters)}
+    density = energy(_matrix(strains, 0), _matrix(strains, MATRIX), **values)
+    gradient = ufl.diff(density, strains)
+    first = ufl.as_vector([*(gradient[i] for i in range(STRAINS)), density])
     stress, moduli = compile_pointwise([first, ufl.diff(gradient, strains)], "the material", comm)
-    return Law(stress, moduli, tuple(material.parameters.values()))
+    return Law(stress, moduli, tuple(parameters.values()))
 
 
 def compile_polar(comm: MPI.Comm) -> Pointwise:

@@ -7,9 +7,9 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from cosserat_dolfinx.element.elements import TETRAHEDRON, Array
 from cosserat_dolfinx.element.kernel.sampling import Quantity
-from cosserat_dolfinx.physics import density
+from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.physics.density import Kinematics
 from cosserat_dolfinx.runtime.compilation import compile_form
 
 from .assembly import CellKernel
@@ -17,6 +17,8 @@ from .configuration import Configuration
 from .spaces import new_function, space_of
 from .terms.loads import Loads
 from .unknowns import Nodes, Unknowns
+
+_SAMPLED = (Quantity.ROTATION, Quantity.WRYNESS, Quantity.INTERPOLANT, Quantity.SECOND_INTERPOLANT)
 
 
 def nodal_function(unknowns: Unknowns, nodes: Nodes, name: str) -> fem.Function:
@@ -34,52 +36,35 @@ def fill(function: fem.Function, by_cell: Array) -> fem.Function:
 
 
 class InternalEnergy:
-    """A form over the displacement, the N2curl interpolant of the rotation, and the wryness."""
+    """A form over the displacement, and over R, K and the coupling's interpolants at the points."""
 
     def __init__(self, kernel: CellKernel) -> None:
         self._kernel, body = kernel, kernel.body
-        mesh, domain, elements = body.mesh, body.mesh.domain, body.unknowns.elements
+        mesh, elements, constants = body.mesh, body.unknowns.elements, body.coupling_constants
         points, weights = elements.quadrature
         at_points = basix.ufl.quadrature_element(
-            TETRAHEDRON, (3, 3), points=points, weights=weights
+            elements.shape.kind, (3, 3), points=points, weights=weights
         )
         self._by_cell = space_of(mesh, ("DG", 0))
-
         self.displacement = nodal_function(body.unknowns, body.unknowns.displacement, "u")
-        self._R, self._K = (new_function(mesh, at_points, name) for name in "RK")
-        self._rows: list[fem.Function] = []  # of Π (R − 1)
-        interpolant = None
-        if elements.nedelec is not None:
-            # Each cell takes its own moments, so edges and faces need no common orientation.
-            broken = basix.ufl.element(
-                "N2curl", TETRAHEDRON, body.method.degree - 1, discontinuous=True
-            )
-            self._rows = [new_function(mesh, broken, f"row_{i}") for i in range(3)]
-            interpolant = ufl.Identity(3) + ufl.as_tensor(self._rows)
+        self._sampled = [new_function(mesh, at_points, each.name.lower()) for each in _SAMPLED]
 
-        Q = density.coupled_rotation(body.method.coupling, self._R, interpolant)
-        strain = density.strain(Q, ufl.grad(self.displacement))
-        hold = density.holding_energy(
-            self._R, Q, fill(new_function(mesh, ("DG", 0)), body.hold_moduli)
-        )
+        R, K, *interpolants = self._sampled
+        by_cell = fill(new_function(mesh, ("DG", 0, constants.shape[1:])), constants)
+        at = Kinematics(ufl.grad(self.displacement), R, interpolants, by_cell)
+        strain, extra = body.coupling.strain(at), body.coupling.extra_energy(at)
         self._parts = []
         for number, material in enumerate(body.materials):
-            values = fem.Constant(domain, np.array([*material.parameters.values(), 0.0]))
-            parameters = [values[i] for i in range(len(material.parameters))]
+            values = fem.Constant(mesh.domain, np.array([*material.parameters.values(), 0.0]))
+            parameters = {name: values[i] for i, name in enumerate(material.parameters)}
             cells = np.flatnonzero(body.material_of == number).astype(np.int32)
-            self._parts.append(
-                (density.stored_energy(material, strain, self._K, parameters) + hold, cells)
-            )
+            self._parts.append((material.energy(strain, K, **parameters) + extra, cells))
 
     def update(self, at: Configuration) -> None:
         """Give the form's coefficients their values in a configuration."""
         fill(self.displacement, at.displacement[at.unknowns.displacement.of_cells])
-        R, K = self._kernel.sample(at, [Quantity.ROTATION, Quantity.WRYNESS])
-        fill(self._R, R)
-        fill(self._K, K)
-        if self._rows:
-            for row, moments in zip(self._rows, np.moveaxis(self._kernel.moments(at), 2, 0)):
-                fill(row, moments)
+        for function, values in zip(self._sampled, self._kernel.sample(at, _SAMPLED)):
+            fill(function, values)
 
     def less_work(self, loads: Loads, load: float) -> ufl.Form:
         """The action: this energy less the work of the forces fixed in space."""

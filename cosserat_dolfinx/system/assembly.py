@@ -10,9 +10,9 @@ from dolfinx import fem
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from cosserat_dolfinx.element.couplings.coupling import Site
 from cosserat_dolfinx.element.elements import Array
 from cosserat_dolfinx.element.kernel.cell import SIGNATURE, tabulate_tensor
-from cosserat_dolfinx.element.kernel.nedelec import Nedelec
 from cosserat_dolfinx.element.kernel.sampling import Quantity
 from cosserat_dolfinx.element.kernel.workspace import Failure, Stage, Task
 from cosserat_dolfinx.runtime.compilation import compile_kernel
@@ -20,7 +20,7 @@ from cosserat_dolfinx.runtime.compilation import compile_kernel
 from .body import Body
 from .configuration import Configuration
 from .unknowns import Integers
-from .workspaces import coupling_stage, create_cell
+from .workspaces import create_cell
 
 _CELLS = fem.IntegralType.cell
 
@@ -33,7 +33,8 @@ class CellKernel:
         self._address = compile_kernel(tabulate_tensor, SIGNATURE, "the cell kernel", body.comm)
         self.record = cell = create_cell(body, points, weights)
         self._interpolation = body.interpolation.stage(cell)
-        self._coupling = coupling_stage(cell, body, points)
+        elements, geometry = body.unknowns.elements, body.unknowns.geometry_element
+        self._coupling = body.coupling.stage(Site(cell, elements, geometry, points, body.comm))
         cell.interpolation, cell.interpolation_data = self._link(self._interpolation)
         cell.coupling, cell.coupling_data = self._link(self._coupling)
         # What DOLFINx passes on as constants is the record itself, and as coefficients the cell.
@@ -77,15 +78,6 @@ class CellKernel:
         self._visit(Task.SAMPLE, at)
         samples, cell.samples = cell.samples, (0,)
         return np.moveaxis(samples, 2, 0)
-
-    def moments(self, at: Configuration) -> Array:
-        """The N2curl degrees of freedom [cell, dof, row] of R − 1."""
-        data = self._coupling.data
-        assert isinstance(data, Nedelec)
-        data.sampled_moments = (len(self._cells), len(data.moments))
-        self.sample(at, [])
-        moments, data.sampled_moments = data.sampled_moments, (0,)
-        return np.asarray(moments)
 
     def failure(self) -> Failure:
         """What went wrong in the last pass, on any rank."""

@@ -1,31 +1,27 @@
 """The body: a mesh with its unknowns, and a material in every cell."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+import basix
 import numpy as np
 
-from cosserat_dolfinx.element.elements import elements_of
-from cosserat_dolfinx.element.interpolations import INTERPOLATIONS
+from cosserat_dolfinx.element.couplings import COUPLINGS, CellProperties
+from cosserat_dolfinx.element.rotations.interpolations import INTERPOLATIONS
+from cosserat_dolfinx.element.shapes import Array, shape_of, tabulate
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Condition, Load
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.mesh import Mesh
-from cosserat_dolfinx.inputs.method import Method
-from cosserat_dolfinx.physics.pointwise import Law, compile_law, compile_polar
+from cosserat_dolfinx.inputs.method import Method, elements_of
+from cosserat_dolfinx.physics.pointwise import Law, compile_law
 from cosserat_dolfinx.runtime.parallel import warn
 
 from .configuration import Configuration
 from .unknowns import Integers, Unknowns
 
-# Only curvature holds the turns that the Nédélec moments miss, so it fails to as l_b falls below
-# the cell's diameter. Each cure is full below its first ratio, and off above its second.
-HOLD_RANGE = (0.008, 0.01)  # the holding energy κ ‖R − Q‖², and a body couple that acts on Q
-COUPLE_RANGE = (0.1, 0.3)  # the latter alone, if it is needed: see `solver.body_couples`
-HOLD_MODULUS = 0.1  # κ in shear moduli: soft, so that it does not lock
-THIN_LAYER = 0.05  # below this, a couple traction's boundary layer is not resolved
-NEDELEC_SOFTENS = 0.05  # below this, those turns shrink Π R almost for free
+THIN_LAYER = 0.05  # l_b over a cell's size: below this, a couple traction's layer is not resolved
 
 
 class Body:
@@ -36,48 +32,49 @@ class Body:
     ) -> None:
         self.mesh, self.method, self.comm = mesh, method, mesh.comm
         self.materials, self.material_of = _assign(mesh, material)
-        self.unknowns = Unknowns(mesh, elements_of(method))
-        self.interpolation = INTERPOLATIONS[method.rotation]
+        self.unknowns = Unknowns(mesh, elements_of(method, shape_of(mesh.domain)))
+        self.interpolation, self.coupling = (
+            INTERPOLATIONS[method.rotation],
+            COUPLINGS[method.coupling],
+        )
         self.at_rest = Configuration.at_rest(self.unknowns, self.interpolation.chart)
-        self._refuse_what_cannot_work()
+        self._refuse_too_curved()
 
-        corners = self.unknowns.cell_geometry[:, :4]
-        edges = corners[:, [1, 2, 3, 2, 3, 3]] - corners[:, [0, 0, 0, 1, 1, 2]]
-        diameters = np.linalg.norm(edges, axis=-1).max(axis=1)
-        volume = self.unknowns.total(np.abs(np.linalg.det(edges[:, :3])).sum() / 6)
-        self.volume = float(volume)  # of the straight cells: a scale only
+        shape = self.unknowns.elements.shape
+        corners = self.unknowns.cell_geometry[:, : len(shape.vertices)]
+        jacobians = corners.mT @ tabulate(shape.lattice(1), shape.centre[None])[1][0]
+        volumes = np.abs(np.linalg.det(jacobians)) * basix.cell.volume(shape.kind)
+        self.volume = float(self.unknowns.total(volumes.sum()))  # of straight cells: a scale only
         self.cell_size = (self.volume / self.unknowns.total(len(corners))) ** (1 / 3)
-        lengths = np.array([material.bending_length for material in self.materials])
-        moduli = np.array([HOLD_MODULUS * material.shear_modulus for material in self.materials])
-        self._resolution = ratios = lengths[self.material_of] / diameters
-        cured = (method.coupling == "gamma-spin", 0)
-        self.hold_moduli = moduli[self.material_of] * np.interp(ratios, HOLD_RANGE, cured)
-        self.held_couple_shares = np.interp(ratios, HOLD_RANGE, cured)
-        self.wide_couple_shares = np.interp(ratios, COUPLE_RANGE, cured)
+
+        first, second = np.triu_indices(len(shape.vertices), 1)
+        self._cells = CellProperties(
+            diameter=np.linalg.norm(corners[:, first] - corners[:, second], axis=-1).max(axis=1),
+            shear_modulus=self._by_cell(lambda material: material.shear_modulus),
+            couple_modulus=self._by_cell(lambda material: material.couple_modulus),
+            bending_length=self._by_cell(lambda material: material.bending_length),
+        )
+        self._doubts = [d for d in self.coupling.doubts(self._cells) if self._anywhere(d.cells)]
+        for doubt in self._doubts:
+            if doubt.is_fatal:
+                raise InputError(doubt.message)
+        self.coupling_constants = self.coupling.constants(self._cells)
+        self.held_couple_shares, self.wide_couple_shares = self.coupling.couple_shares(self._cells)
 
     @cached_property
     def laws(self) -> list[Law]:
         """The compiled materials."""
-        return [compile_law(material, self.comm) for material in self.materials]
-
-    @cached_property
-    def polar_address(self) -> int:
-        """The compiled polar operator, or 0 if the coupling has none."""
-        return compile_polar(self.comm).address if self.method.coupling == "gamma-spin" else 0
+        return [compile_law(each.energy, each.parameters, self.comm) for each in self.materials]
 
     def warn_of_coarse_cells(self, conditions: Sequence[Condition]) -> None:
         """Say where cells are too large for the internal length, and results suffer."""
-        if self.method.coupling == "nedelec" and self._any_below(NEDELEC_SOFTENS, slice(None)):
-            warn(
-                self.comm,
-                f"l_b is below {NEDELEC_SOFTENS:.0%} of some cells' size. There, coupling = "
-                '"nedelec" can be far too soft at finite rotations. Use "gamma-spin".',
-            )
+        for doubt in self._doubts:
+            warn(self.comm, doubt.message)
         for load in conditions:
             if not (isinstance(load, Load) and load.kind == "couple_traction"):
                 continue
             assert load.on is not None
-            if self._any_below(THIN_LAYER, self.mesh.facets(load.on)[:, 0]):
+            if self._anywhere(self._cells.resolution[self.mesh.facets(load.on)[:, 0]] < THIN_LAYER):
                 warn(
                     self.comm,
                     f"{load} acts through a layer about l_b thick, and l_b is below "
@@ -86,21 +83,19 @@ class Body:
                     "away are sound. Refine there, or apply the moment by force tractions.",
                 )
 
-    def _any_below(self, ratio: float, cells: Integers | slice) -> bool:
-        return bool(self.comm.allreduce(int(np.sum(self._resolution[cells] < ratio))))
+    def _by_cell(self, value_of: Callable[[Material], float]) -> Array:
+        return np.array([value_of(material) for material in self.materials])[self.material_of]
 
-    def _refuse_what_cannot_work(self) -> None:
+    def _anywhere(self, cells: np.ndarray) -> bool:
+        return self.unknowns.total(int(cells.sum())) > 0
+
+    def _refuse_too_curved(self) -> None:
         method, geometry_degree = self.method, self.unknowns.geometry_element.degree
         if geometry_degree > method.degree:
             raise InputError(
                 f"The mesh has curved cells of degree {geometry_degree}, and displacements of "
                 f"degree {method.degree} cannot turn those rigidly. Use degree = "
                 f"{geometry_degree}, or a mesh of order {method.degree}."
-            )
-        if method.coupling == "nedelec" and any(m.bending_length == 0 for m in self.materials):
-            raise InputError(
-                'With no internal length, coupling = "nedelec" leaves some nodal rotations '
-                'undetermined. Use coupling = "gamma-spin", which holds them.'
             )
 
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from cosserat_dolfinx.element.elements import elements_of
+from cosserat_dolfinx.element.shapes import shape_of
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.mesh import Mesh
-from cosserat_dolfinx.inputs.method import Method
+from cosserat_dolfinx.inputs.method import Method, elements_of
 from cosserat_dolfinx.runtime.memory import shortage
 
 _BYTES_PER_CELL = 1500  # node tables, and what the kernel keeps between passes
@@ -51,7 +51,7 @@ def tangent_size(mesh: Mesh, method: Method) -> tuple[int, int]:
     Two unknowns give an entry if they share a cell. Each such pair is counted on the smallest
     entity whose closure holds both. The faces follow from Euler's formula for bodies with no hole.
     """
-    topology, elements = mesh.domain.topology, elements_of(method)
+    topology, elements = mesh.domain.topology, elements_of(method, shape_of(mesh.domain))
     topology.create_entities(1)
     vertices, edges, cells = (topology.index_map(dim).size_global for dim in (0, 1, 3))
     counts = np.array([vertices, edges, mesh.bodies()[0] - vertices + edges + cells, cells])

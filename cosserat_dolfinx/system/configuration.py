@@ -7,7 +7,7 @@ import numpy as np
 
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.elements import Array
-from cosserat_dolfinx.element.interpolations import Chart
+from cosserat_dolfinx.element.rotations.interpolations import Chart
 
 from .unknowns import Unknowns
 

@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cosserat_dolfinx.element import quaternions
-from cosserat_dolfinx.element.elements import TETRAHEDRON, Array, tabulate
 from cosserat_dolfinx.element.kernel.sampling import Quantity
+from cosserat_dolfinx.element.shapes import Array, tabulate
 
 from .assembly import CellKernel
 from .body import Body
 from .configuration import Configuration
 from .location import locate
 from .unknowns import Integers
+
+_REPORTED = [quantity for quantity in Quantity if quantity <= Quantity.ENERGY_DENSITY]
 
 
 @dataclass(frozen=True)
@@ -55,10 +57,10 @@ class Sampler:
 
     def __call__(self, at: Configuration) -> dict[str, Array]:
         """The attributes of `Fields`, as arrays [cell, point, ...]."""
-        R, K, Q, F, strain, s, M, energy = self._kernel.sample(at, list(Quantity))
+        R, K, F, strain, stress, M, energy = self._kernel.sample(at, _REPORTED)
         with np.errstate(all="ignore"):  # det F = 0 has its own warning
             push = F.swapaxes(-1, -2) / np.linalg.det(F)[..., None, None]
-            stress, couple_stress = Q @ s, R @ M
+            couple_stress = R @ M
             return {
                 "displacement": self.interpolate(at.displacement),
                 "rotation": quaternions.log(quaternions.from_matrix(R)),
@@ -78,9 +80,8 @@ class Sampler:
 
 def lattice_element(body: Body) -> basix.finite_element.FiniteElement:
     """The equispaced Lagrange element that holds the solution's full degree."""
-    degree = max(body.method.degree, body.method.rotation_degree)
-    variant = basix.LagrangeVariant.equispaced
-    return basix.create_element(basix.ElementFamily.P, TETRAHEDRON, degree, variant)
+    elements = body.unknowns.elements
+    return elements.shape.lattice(elements.highest_degree)
 
 
 class Probe:

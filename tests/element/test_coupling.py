@@ -56,32 +56,35 @@ def jacobians(body, points):
 
 
 @pytest.mark.parametrize("degree", [2, 3])
-def test_moments_are_those_of_basix_where_both_integrate_exactly(degree):
+def test_the_interpolant_is_that_of_basix_where_both_integrate_exactly(degree):
     """Such fields are constant rotations on curved cells, and small polynomial ones on straight."""
     element = basix.ufl.element("N2curl", TETRAHEDRON, degree - 1).basix_element
+    points = basix.make_quadrature(TETRAHEDRON, 5)[0]
 
-    def basix_moments(body, rows):
+    def basix_interpolant(body, rows):
         pulled_back = rows @ jacobians(body, element.points)  # [cell, point, row, component]
         matrix = element.interpolation_matrix.reshape(element.dim, 3, -1)
-        return np.einsum("djp,cprj->cdr", matrix, pulled_back)
+        moments = np.einsum("djp,cprj->cdr", matrix, pulled_back)
+        reference = np.einsum("cdr,pdj->cprj", moments, element.tabulate(0, points)[0])
+        return reference @ np.linalg.inv(jacobians(body, points))
 
-    def kernel_moments(body, spin_at):
+    def kernel_interpolant(body, spin_at):
         spins, field = np.zeros(body.unknowns.count), body.unknowns.rotation
         spins[field.dofs] = spin_at(field.x)
-        return kernel_at(body, [[0.25] * 3]).moments(body.at_rest.moved(spins))
+        return kernel_at(body, points).sample(body.at_rest.moved(spins), [Quantity.INTERPOLANT])[0]
 
     method, turn = cd.Method(degree=degree), Rotation.from_rotvec([1.0, -2.0, 0.5])
     body = Body(shuffled_bar(), paper_material(), method)
-    expected = basix_moments(body, turn.as_matrix() - np.eye(3))
-    assert abs(kernel_moments(body, lambda x: turn.as_rotvec()) - expected).max() < 1e-13
+    expected = basix_interpolant(body, turn.as_matrix() - np.eye(3))
+    assert abs(kernel_interpolant(body, lambda x: turn.as_rotvec()) - expected).max() < 1e-13
 
     def spin(x):
         return (0.3 + x @ [[1, 2, 0], [0, 1, -1], [2, 0, 1]]) ** (degree - 1)
 
     body = Body(shuffled_bar(mapping=lambda x: x), paper_material(), method)
     anti = np.cross(np.eye(3), spin(body.unknowns.positions(element.points))[..., None, :])
-    ahead, back = (kernel_moments(body, lambda x, h=h: h * spin(x)) for h in (1e-6, -1e-6))
-    expected = basix_moments(body, anti)
+    ahead, back = (kernel_interpolant(body, lambda x, h=h: h * spin(x)) for h in (1e-6, -1e-6))
+    expected = basix_interpolant(body, anti)
     assert abs((ahead - back) / 2e-6 - expected).max() < 1e-9 * abs(expected).max()
 
 
@@ -97,7 +100,7 @@ def test_the_interpolant_is_tangentially_continuous_and_the_rotation_continuous(
     points = np.concatenate([weights @ corners[face] for face in faces])
     sides = np.repeat([(corners[face[1:]] - corners[face[0]]).T for face in faces], 3, axis=0)
     tangents = (jacobians(body, points) @ sides).reshape(-1, 3, 2)
-    sampled = kernel_at(body, points).sample(at, [Quantity.ROTATION, Quantity.FRAME])
+    sampled = kernel_at(body, points).sample(at, [Quantity.ROTATION, Quantity.INTERPOLANT])
     R, Z = sampled.reshape(2, -1, 3, 3)
 
     x = body.unknowns.positions(points).reshape(-1, 3)
@@ -111,10 +114,9 @@ def test_the_interpolant_is_tangentially_continuous_and_the_rotation_continuous(
 
 @pytest.mark.parametrize("degree", [2, 3])
 def test_gamma_spin_is_the_polar_of_the_interpolant(degree):
-    frames = {}
-    for coupling in ("nedelec", "gamma-spin"):
-        body, at = turned_body(0.4, coupling=coupling, degree=degree)
-        kernel = kernel_at(body, body.unknowns.elements.quadrature[0])
-        frames[coupling] = kernel.sample(at, [Quantity.FRAME]).reshape(-1, 3, 3)
-    expected = [scipy.linalg.polar(Z)[0] for Z in frames["nedelec"]]
-    assert abs(frames["gamma-spin"] - expected).max() < 1e-13
+    body, at = turned_body(0.4, degree=degree)
+    kernel = kernel_at(body, body.unknowns.elements.quadrature[0])
+    change, strain = kernel.sample(at, [Quantity.INTERPOLANT, Quantity.STRAIN]).reshape(2, -1, 3, 3)
+    expected = np.array([scipy.linalg.polar(Z)[0] for Z in np.eye(3) + change])
+    assert abs(np.eye(3) + strain.mT - expected).max() < 1e-13  # F = 1, so e = Qᵀ − 1
+    assert abs(np.eye(3) + change - expected).max() > 1e-2

@@ -8,8 +8,9 @@ from dolfinx import fem
 from scipy.spatial.transform import Rotation
 
 import cosserat_dolfinx as cd
+from cosserat_dolfinx.element.couplings import COUPLINGS
 from cosserat_dolfinx.element.kernel.sampling import Quantity
-from cosserat_dolfinx.inputs.method import COUPLINGS, ROTATIONS
+from cosserat_dolfinx.element.rotations.interpolations import INTERPOLATIONS
 from cosserat_dolfinx.runtime.compilation import compile_form
 from cosserat_dolfinx.system.model import Model
 
@@ -31,7 +32,7 @@ def case(material=PLAIN, loads=(), **method):
 
 BODY_COUPLE = (cd.BodyCouple(value=varying), cd.BodyCouple("left", value=(MU, 0, -MU)))
 ENERGIES = {
-    **{f"{r}, {c}": case(rotation=r, coupling=c) for r in ROTATIONS for c in COUPLINGS},
+    **{f"{r}, {c}": case(rotation=r, coupling=c) for r in INTERPOLATIONS for c in COUPLINGS},
     "bubble": case(bubble=True),
     "bubble, euler": case(bubble=True, rotation="euler"),
     "degree 3": case(degree=3),
@@ -183,7 +184,7 @@ def test_extrapolated_stresses_are_right_to_first_order(name):
 
 def test_the_cases_reach_what_they_are_named_for():
     names = ("bubble", "partly held, bubble", "held")
-    none, some, full = (model_of(name).body.hold_moduli.mean() for name in names)
+    none, some, full = (model_of(name).body.coupling_constants.mean() for name in names)
     assert 0 == none < some < full
     names = ("body couple, long Lc", "body couple", "body couple, held")
     on_R, on_both, on_Q = (model_of(name).body.wide_couple_shares.mean() for name in names)

@@ -6,7 +6,9 @@ from limits import body_couple_errors, thin_plate
 from spring import wavy_strip
 
 import cosserat_dolfinx as cd
-from cosserat_dolfinx.element import elements
+from cosserat_dolfinx.element.couplings import nedelec
+from cosserat_dolfinx.element.couplings.nedelec import moments
+from cosserat_dolfinx.element.elements import Elements
 from cosserat_dolfinx.system import body
 
 from helpers.cases import paper_material
@@ -47,7 +49,7 @@ def test_the_hold_is_exactly_inactive_above_one_percent(monkeypatch):
         return [cantilever(length).solve().rotation.x.array for length in lengths]
 
     held = rotations()
-    monkeypatch.setattr(body, "HOLD_MODULUS", 0.0)
+    monkeypatch.setattr(nedelec, "HOLD_MODULUS", 0.0)
     below, above = map(np.array_equal, held, rotations())
     assert above
     assert not below
@@ -85,7 +87,7 @@ def test_a_harmless_body_couple_acts_as_in_the_paper(monkeypatch):
     chosen = energy()
     monkeypatch.setattr("cosserat_dolfinx.solver.body_couples.SPURIOUS", 0)
     assert energy() != pytest.approx(chosen, rel=1e-5)
-    monkeypatch.setattr("cosserat_dolfinx.system.body.COUPLE_RANGE", (0, 1e-9))
+    monkeypatch.setattr(nedelec, "COUPLE_RANGE", (0, 1e-9))
     assert energy() == pytest.approx(chosen, rel=1e-12)
 
 
@@ -121,6 +123,8 @@ def test_finer_rules_change_nothing_that_matters_on_curved_cubic_cells(monkeypat
         return problem.solve(stability=False).displacement_at((50, 4, 0))[1]
 
     coarse, fine = deflection(3), deflection(6)
-    monkeypatch.setattr(elements, "quadrature_degrees", lambda method: (12, 13))
-    monkeypatch.setattr(body, "elements_of", elements.elements_of.__wrapped__)
+    monkeypatch.setattr(Elements, "cell_degree", 12)
+    monkeypatch.setattr(moments, "moment_degree", lambda elements: 13)
+    monkeypatch.setattr(nedelec, "moments_of", moments.moments_of.__wrapped__)
+    monkeypatch.setattr(body, "elements_of", body.elements_of.__wrapped__)
     assert 0 < abs(deflection(3) - coarse) < 1e-3 * abs(fine - coarse)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import cosserat_dolfinx as cd
-from cosserat_dolfinx.element.elements import elements_of
+from cosserat_dolfinx.element.shapes import shape_of
+from cosserat_dolfinx.inputs.method import elements_of
 from cosserat_dolfinx.system.location import locate
 from cosserat_dolfinx.system.unknowns import Unknowns
 
@@ -24,7 +25,7 @@ def shell(thickness, order=2):
 
 def misses(mesh, points):
     """How far from each point the places found for it are. They must be in or near their cells."""
-    unknowns = Unknowns(mesh, elements_of(cd.Method(degree=3)))
+    unknowns = Unknowns(mesh, elements_of(cd.Method(degree=3), shape_of(mesh.domain)))
     element = mesh.domain.ufl_domain().ufl_coordinate_element().basix_element
     for point in points:
         cells, xi = locate(unknowns, np.array(point, float), "It")

@@ -1,5 +1,5 @@
 """The compiled cell kernel: only what UFL cannot say.
 
-It interpolates rotations on SO(3), takes their Nédélec moments, and applies the chain rule through
-both. `cell` is the kernel; `mean`, `chart`, `direct` and `nedelec` are its interchangeable stages.
+`cell` is the kernel. It calls two interchangeable stages: one from `rotations`, for R and the
+wryness, and one from `couplings`, for the strain. `balance` applies the material to both.
 """

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from numba.core import types
+from numba import types
 
 from .algebra import det, inverse
 from .balance import extrapolate, residual, tangent
@@ -33,7 +33,7 @@ def gather(cell: Cell, index: int, coordinates: Any) -> None:
 
 @formula
 def map_geometry(cell: Cell) -> None:
-    """Jacobians at all points; volumes and shape gradients at the cell's own."""
+    """Jacobians at all points; volumes, shape gradients and F − 1 at the cell's own."""
     for p in range(len(cell.jacobian)):
         J = ZERO
         for n in range(len(cell.positions)):
@@ -44,8 +44,11 @@ def map_geometry(cell: Cell) -> None:
         cell.volume[q] = cell.weights[q] * abs(det(cell.jacobian[q]))
         for n in range(len(cell.nodal_rotation)):
             cell.gradients[q, n] = cell.shape_slopes[q, n] @ J_inverse
+        distortion = ZERO
         for a in range(len(cell.nodal_displacement)):
-            cell.displacement_gradients[q, a] = cell.displacement_slopes[q, a] @ J_inverse
+            slope = cell.displacement_gradients[q, a] = cell.displacement_slopes[q, a] @ J_inverse
+            distortion += outer(cell.nodal_displacement[a], slope)
+        cell.distortion[q] = distortion
 
 
 @formula
@@ -96,7 +99,7 @@ def tabulate_tensor(
     gather(cell, index, coordinates)
     map_geometry(cell)
     call(cell.interpolation, (cell, cell.interpolation_data, FORWARD, row))
-    call(cell.coupling, (cell, cell.coupling_data, FORWARD, row))
+    call(cell.coupling, (cell, cell.coupling_data, FORWARD, index))
     if cell.task == Task.TANGENT:
         tangent(cell, index)
         write_tangent(cell, tensor)

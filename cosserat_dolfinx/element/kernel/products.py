@@ -4,10 +4,16 @@ from typing import Any
 
 from .algebra import turn_stiffness
 from .records import Matrices
-from .tensors import ONES, ZERO, Mat, add_product, axial, formula, matrix
+from .tensors import ONES, ZERO, Mat, Vec, add_product, axial, formula, matrix
 from .workspace import Cell
 
 BATCH = 16  # points at a time, so that the tables of high degrees stay in the cache
+
+
+@formula
+def combine(table: Matrices, row: int, first: int, x: Vec) -> Mat:
+    """Σ_c x_c table[row, first + c]."""
+    return x[0] * table[row, first] + x[1] * table[row, first + 1] + x[2] * table[row, first + 2]
 
 
 @formula

@@ -9,10 +9,10 @@ from typing import Annotated, Any, ClassVar, get_args
 
 import numpy as np
 from llvmlite import ir
-from numba.core import types
-from numba.core.imputils import lower_builtin, lower_getattr_generic
-from numba.core.typing import signature, templates
-from numba.extending import intrinsic, models, register_model
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from cosserat_dolfinx.runtime.compilation.numba_internals import define_attributes
 
 from .tensors import (
     DOUBLE,
@@ -21,8 +21,10 @@ from .tensors import (
     MAT,
     REAL,
     VEC,
+    ZERO,
     emit_matrix,
     emit_vector,
+    formula,
     primitive,
     rows_of,
 )
@@ -64,20 +66,35 @@ PackedVectors = Annotated[Any, TableType(VEC, (3,))]
 PackedMatrices = Annotated[Any, TableType(MAT, (3, 3))]
 
 
+class _Room(tuple[int | str, ...]):
+    pass
+
+
+def room(*extents: int | str) -> Any:
+    """Declare a table that starts out as zeros. Its extents are numbers, or names of numbers."""
+    return _Room(extents)
+
+
 class Record:
     """Base class: give each field an integer, an array, or the shape of a zeroed table."""
 
-    numba_type: ClassVar[RecordType]
+    numba_type: ClassVar[RecordType] = RecordType("Record", {})
 
     def __init_subclass__(cls) -> None:
         kinds = {
             name: types.int64 if hint in (int, bool) else get_args(hint)[1]
             for name, hint in cls.__annotations__.items()
         }
-        cls.numba_type = RecordType(cls.__name__, kinds)
+        cls.numba_type = RecordType(
+            f"{cls.__module__}.{cls.__name__}", cls.numba_type.fields | kinds
+        )
 
-    def __init__(self, **values: Any) -> None:
+    def __init__(self, extents: dict[str, int], **values: Any) -> None:
+        self.extents = extents
         self.words = np.zeros((len(self.numba_type.fields), DESCRIPTOR), np.int64)
+        for name in self.numba_type.fields.keys() - values.keys():
+            if isinstance(declared := getattr(self, name, None), _Room):
+                values[name] = tuple(extents[n] if isinstance(n, str) else n for n in declared)
         for name, value in values.items():
             setattr(self, name, value)
 
@@ -87,7 +104,7 @@ class Record:
         return int(self.words.ctypes.data)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name != "words":
+        if name not in ("words", "extents"):
             kind = self.numba_type.fields[name]
             words = self.words[list(self.numba_type.fields).index(name)]
             if isinstance(kind, TableType):
@@ -122,19 +139,13 @@ def _word(builder: Any, pointer: Any, offset: int) -> Any:
     return word
 
 
-@templates.infer_getattr
-class _Fields(templates.AttributeTemplate):
-    key = RecordType
-
-    def generic_resolve(self, record: RecordType, name: str) -> types.Type:
-        return record.fields[name]
-
-
-@lower_getattr_generic(RecordType)
-def _field(_: Any, builder: Any, record: RecordType, pointer: Any, name: str) -> Any:
+def _field(builder: Any, record: RecordType, pointer: Any, name: str) -> Any:
     descriptor = builder.gep(pointer, [WORD(DESCRIPTOR * list(record.fields).index(name))])
     is_table = isinstance(record.fields[name], TableType)
     return descriptor if is_table else _word(builder, descriptor, 0)
+
+
+define_attributes(RecordType, lambda record, name: record.fields[name], _field)
 
 
 def _index_type(index: types.Type) -> types.Type:
@@ -142,22 +153,21 @@ def _index_type(index: types.Type) -> types.Type:
     return types.UniTuple(types.int64, len(index)) if is_tuple else types.int64
 
 
-@templates.infer_global(operator.getitem)
-class _GetItem(templates.AbstractTemplate):
-    def generic(self, args: Any, _: Any) -> Any:
-        table, index = args
-        if isinstance(table, TableType):
-            return signature(table.entry, table, _index_type(index))
-        return None
+@type_callable(operator.getitem)
+def _type_get(_: Any) -> Any:
+    def typer(table: Any, index: Any) -> Any:
+        return table.entry(table, _index_type(index)) if isinstance(table, TableType) else None
+
+    return typer
 
 
-@templates.infer_global(operator.setitem)
-class _SetItem(templates.AbstractTemplate):
-    def generic(self, args: Any, _: Any) -> Any:
-        table, index, _ = args
-        if isinstance(table, TableType):
-            return signature(types.void, table, _index_type(index), table.entry)
-        return None
+@type_callable(operator.setitem)
+def _type_set(_: Any) -> Any:
+    def typer(table: Any, index: Any, value: Any) -> Any:
+        is_table = isinstance(table, TableType)
+        return types.void(table, _index_type(index), table.entry) if is_table else None
+
+    return typer
 
 
 def _locate(builder: Any, table: TableType, descriptor: Any, index: Any) -> Any:
@@ -230,3 +240,10 @@ def call(_: Any, address: Any, arguments: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(types.int64, arguments), emit
+
+
+@formula
+def apply(function: int, arguments: Matrices, results: Matrices, q: int) -> None:
+    """Set one matrix to a function of another that FFCx has compiled."""
+    results[q] = ZERO  # FFCx adds to its output
+    call(function, (address_of(results, q), 0, address_of(arguments, q), 0, 0, 0, 0))

@@ -2,9 +2,10 @@
 
 from enum import IntEnum
 
+from .records import call
 from .response import ENERGY, respond
-from .tensors import formula
-from .workspace import Cell
+from .tensors import ONE, formula
+from .workspace import ADJOINT, Cell
 
 
 class Quantity(IntEnum):
@@ -12,20 +13,26 @@ class Quantity(IntEnum):
 
     ROTATION = 0
     WRYNESS = 1
-    FRAME = 2
-    DEFORMATION_GRADIENT = 3
-    STRAIN = 4
-    STRESS = 5
-    COUPLE_STRESS = 6
-    ENERGY_DENSITY = 7  # in the first entry
+    DEFORMATION_GRADIENT = 2
+    STRAIN = 3
+    PIOLA_STRESS = 4
+    COUPLE_STRESS = 5  # ∂W/∂K
+    ENERGY_DENSITY = 6  # in the first entry
+    STRESS = 7  # ∂W/∂e
+    INTERPOLANT = 8  # these two mean what the coupling says
+    SECOND_INTERPOLANT = 9
 
 
 @formula
 def sample(cell: Cell, index: int, row: int) -> None:
     """Copy the requested quantities to `cell.samples[row]`."""
     for q in range(len(cell.weights)):
-        F, strain, s, M = respond(cell, cell.material_of[index], q)
-        energy = cell.material_stress[ENERGY]
-        values = (cell.rotation[q], cell.wryness[q], cell.frame[q], F, strain, s, M, energy)
+        cell.stress[q] = respond(cell, cell.material_of[index], q)[0]
+    call(cell.coupling, (cell, cell.coupling_data, ADJOINT, index))
+    for q in range(len(cell.weights)):
+        motion = (cell.rotation[q], cell.wryness[q], ONE + cell.distortion[q], cell.strain[q])
+        s, M = respond(cell, cell.material_of[index], q)
+        response = (cell.piola[q], M, cell.material_stress[ENERGY], s)
+        values = motion + response + (cell.interpolants[q, 0], cell.interpolants[q, 1])
         for k in range(len(cell.sampled)):
             cell.samples[row, q, k] = values[cell.sampled[k]]

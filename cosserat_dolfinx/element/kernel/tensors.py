@@ -10,10 +10,10 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import types
-from numba.core.imputils import lower_builtin, lower_constant, lower_getattr
-from numba.core.typing import signature, templates
-from numba.extending import models, register_model, typeof_impl
+from numba import types
+from numba.extending import lower_builtin, models, register_model, typeof_impl
+
+from cosserat_dolfinx.runtime.compilation import numba_internals
 
 type Vec = Any
 type Mat = Any
@@ -54,8 +54,7 @@ def primitive(name: Any, result: Any, *arguments: Any) -> Callable[[Any], Any]:
     """Define what `name` means for these argument types, as a function that emits LLVM code."""
 
     def define(emit: Any) -> Any:
-        cases = {"cases": [signature(result, *arguments)]}
-        templates.infer_global(name)(type("Primitive", (templates.ConcreteTemplate,), cases))
+        numba_internals.declare_function(name, result(*arguments))
         lower_builtin(name, *arguments)(lambda _, builder, __, values: emit(builder, *values))
         return emit
 
@@ -175,15 +174,11 @@ def _transpose(builder: Any, A: Any) -> Any:
     )
 
 
-@templates.infer_getattr
-class _TensorAttributes(templates.AttributeTemplate):
-    key = MAT
-
-    def resolve_T(self, _: TensorType) -> TensorType:
-        return MAT
-
-
-lower_getattr(MAT, "T")(lambda _, builder, __, A: _transpose(builder, A))
+numba_internals.define_attributes(
+    TensorType,
+    lambda kind, name: MAT if (kind, name) == (MAT, "T") else None,
+    lambda builder, _, A, __: _transpose(builder, A),
+)
 
 
 @primitive(outer, MAT, VEC, VEC)
@@ -257,7 +252,7 @@ class _Constant:
 
 
 typeof_impl.register(_Constant)(lambda constant, _: constant.kind)
-lower_constant(TensorType)(lambda _, __, ___, constant: constant.value)
+numba_internals.define_constants(TensorType, lambda constant: constant.value)
 
 _UNITS = [ir.Constant(LANES, [float(i == j) for j in range(4)]) for i in range(3)]
 ONE: Mat = _Constant(MAT, ir.Constant(ROWS, _UNITS))

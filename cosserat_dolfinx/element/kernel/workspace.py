@@ -1,14 +1,16 @@
 """What the stages of the cell kernel share.
 
 A *patch* is a set of points with the rotation nodes that reach them. Patch 0 is the cell's own
-quadrature points, with all nodes; the others are the edges and faces that carry Nédélec moments.
-Indices: p a point, q a point of patch 0, n a node of a patch, a a displacement node, and
-j = 3n + c a *direction*: node n turning about the fixed axis c, R_n → exp(ε Anti e_c) R_n.
+points, with all nodes; a coupling may ask for others, on edges and faces.
 
-The forward phase of a stage gives values and their first variations in every direction. Its adjoint
-phase takes the *force* on each value (the energy's derivative) and contracts the second variation
-with it. That is always Σ variation · *partner*, plus nodal blocks, so each stage adds to the
-partners of its inputs, and products of variations and partners build `turn_hessian`.
+Indices: p a point, q a point of patch 0, n a node of a patch, a a displacement node, x a node of
+the geometry, and j = 3n + c a *direction*: node n turning about the fixed axis c,
+R_n → exp(ε Anti e_c) R_n. The index i runs over the directions 3a + c and then over j.
+
+A stage first gives values and their variations. Its adjoint takes the *force* on each value (the
+energy's derivative) and contracts the second variation with it. That is always
+Σ variation · *partner*, plus nodal blocks, so each stage adds to the partners of its inputs, and
+products of variations and partners build the tangent.
 """
 
 from collections.abc import Callable
@@ -16,9 +18,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
-from numba.core import types
+from numba import types
 
-from .records import Indices, Matrices, PackedMatrices, PackedVectors, Reals, Record, Vectors
+from .records import Indices, Matrices, PackedMatrices, PackedVectors, Reals, Record, Vectors, room
 
 
 class Task(IntEnum):
@@ -38,6 +40,12 @@ class Failure(IntEnum):
     NO_POLAR = 2
 
 
+# The phases of a stage. Forward, an interpolation gives R and K with their variations, and a
+# coupling gives `strain`. What a coupling's second phase gives depends on the task:
+#   RESIDUAL     adds the work of `stress` to `nodal_forces` and `nodal_torques`
+#   TANGENT      adds its derivative to `force_changes`, `turn_hessian` and the forces on R
+#   EXTRAPOLATE  `strain_change`, along `nodal_steps`
+#   SAMPLE       `piola` and `interpolants`
 FORWARD, ADJOINT = 0, 1
 
 
@@ -45,26 +53,25 @@ class Cell(Record):
     """The tables, the state of the body, and the values within the cell at hand."""
 
     task: int
-    failure: Indices  # [0]
-    work: Reals  # [0]: ∫ stress : strain over all cells, a scale for convergence
-    least_volume_ratio: Reals  # [0]: of det F over all cells
+    failure: Indices = room(1)
+    work: Reals = room(1)  # ∫ stress : strain over all cells, a scale for convergence
+    least_volume_ratio: Reals = room(1)  # of det F over all cells
 
     # Stages, by address
     interpolation: int
     interpolation_data: int
     coupling: int
     coupling_data: int
-    frame_is_rotation: bool
 
     # Reference cell
-    weights: Reals  # [q]
+    weights: Reals = room("q")
     patch_start: Indices  # [patch]: its first point; one more entry closes the last patch
     patch_size: Indices  # [patch]: its number of nodes
     patch_nodes: Indices  # [patch, n]
-    shape: Reals  # [p, n]: φ of the rotation nodes
+    shape: Reals = room("p", "n")  # φ of the rotation nodes
     shape_slopes: Vectors  # [q, n]
     displacement_slopes: Vectors  # [q, a]
-    geometry_slopes: Vectors  # [p, geometry node]
+    geometry_slopes: Vectors  # [p, x]
     displacement_slots: Indices  # [a]: where the node's three unknowns start in the cell
     rotation_slots: Indices  # [n]
 
@@ -74,8 +81,8 @@ class Cell(Record):
     moduli_functions: Indices  # [material]
     couples_strain_and_wryness: Indices  # [material]
     material_arguments: Matrices  # [material, k]: strain, wryness, then the parameters
-    material_stress: Matrices  # [k]: stress, couple stress, then the energy density
-    material_moduli: Matrices  # [input, its entry in rows of four, output]
+    material_stress: Matrices = room(3)  # stress, couple stress, then the energy density
+    material_moduli: Matrices = room(2, 12, 2)  # [input, its entry in rows of four, output]
 
     # The whole body
     displacement_nodes: Indices  # [cell, a]
@@ -87,51 +94,64 @@ class Cell(Record):
     rotation_steps: PackedVectors  # [node]
     extrapolated: PackedMatrices  # [cell, q, stress or couple stress]; empty: use the true ones
     body_couples: PackedVectors  # [cell, q]; may be empty
-    couple_shares: Reals  # [cell]: the share of a body couple that acts on Q instead of R
-    hold_moduli: Reals  # [cell]
+    couple_shares: Reals  # [cell]: the share of a body couple that the coupling applies itself
+    coupling_constants: Reals  # [cell, k]
     means: Reals  # [row, p, 4]: the quaternions that the last pass found; may be empty
     is_revisit: bool  # that pass had the same nodal rotations, so they are the answer again
     samples: PackedMatrices  # [row, q, k]
     sampled: Indices  # [k]: which of the values in `sampling.Quantity`
 
     # This cell
-    positions: Vectors  # [geometry node]
-    nodal_displacement: Vectors  # [a]
-    nodal_rotation: Vectors  # [n]
-    nodal_cosine: Reals  # [n]
-    jacobian: Matrices  # [p]
-    inverse_jacobian: Matrices  # [q]
-    volume: Reals  # [q]
-    gradients: Vectors  # [q, n]: g = ∇φ
-    displacement_gradients: Vectors  # [q, a]
+    positions: Vectors = room("x")
+    nodal_displacement: Vectors = room("a")
+    nodal_rotation: Vectors = room("n")
+    nodal_cosine: Reals = room("n")
+    nodal_steps: PackedVectors = room("a+n")
+    jacobian: Matrices = room("p")
+    inverse_jacobian: Matrices = room("q")
+    volume: Reals = room("q")
+    gradients: Vectors = room("q", "n")  # g = ∇φ
+    displacement_gradients: Vectors = room("q", "a")
+    distortion: Matrices = room("q")  # F − 1
 
-    # Forward phase
-    rotation: Matrices  # [p]: R
-    wryness: Matrices  # [q]: K
-    frame: Matrices  # [q]: Q, which stands for R in the stretch QᵀF
-    turns: Vectors  # [p, j]: w, with δR = R Anti w
-    wryness_changes: Matrices  # [q, j]: δK
-    frame_changes: Matrices  # [q, j]: δQ
+    # From the interpolation
+    rotation: Matrices = room("p")  # R
+    wryness: Matrices = room("q")  # K
+    turns: Vectors = room("p", "j")  # w, with δR = R Anti w
+    wryness_changes: Matrices = room("q", "j")  # δK
 
-    # Adjoint phase
-    torque: Vectors  # [p]: the force on w
-    wryness_force: Matrices  # [q]
-    frame_force: Matrices  # [q]
-    turn_partners: Vectors  # [p, j]
-    wryness_partners: Matrices  # [q, j]
-    frame_partners: Matrices  # [q, j]
+    # From the coupling
+    strain: Matrices = room("q")  # e
+    strain_change: Matrices = room("q")
+    piola: Matrices = room("q")  # the first Piola stress, as it is reported
+    interpolants: Matrices = room("q", 2)  # what the coupling's UFL takes from the whole cell
+
+    # Forces and partners
+    stress: Matrices = room("q")  # s = ∂W/∂e, per volume
+    wryness_force: Matrices = room("q")
+    torque: Vectors = room("p")  # the force on w
+    turn_partners: Vectors = room("p", "j")
+    wryness_partners: Matrices = room("q", "j")
 
     # Results
-    nodal_forces: Vectors  # [a]
-    nodal_torques: Vectors  # [j]: running totals, see `tensors.add_product`
-    force_changes: Vectors  # [direction of a displacement node or then j, a]
-    turn_hessian: Matrices  # [n, n]: only its symmetric part counts
-    circulatory: Matrices  # [n, n]: the skew part of the tangent, from body couples
+    nodal_forces: Vectors = room("a")
+    nodal_torques: Vectors = room("j")  # running totals, see `tensors.add_product`
+    force_changes: Vectors = room("i", "a")  # in the direction 3b + c, only a ≥ b counts
+    turn_hessian: Matrices = room("n", "n")  # only its symmetric part counts
+    circulatory: Matrices = room("n", "n")  # the skew part of the tangent, from body couples
+
+
+def extents(*, p: int, q: int, n: int, a: int, x: int) -> dict[str, int]:
+    """How far each index runs."""
+    return {"p": p, "q": q, "n": n, "a": a, "x": x, "j": 3 * n, "a+n": a + n, "i": 3 * (a + n)}
 
 
 @dataclass(frozen=True)
 class Stage:
-    """A part of the kernel that compiles on its own: `function(cell, data, phase, row)`."""
+    """A part of the kernel that compiles on its own: `function(cell, data, phase, number)`.
+
+    An interpolation gets the cell's row in this pass as the number, and a coupling its index.
+    """
 
     name: str
     function: Callable[..., None]

@@ -15,18 +15,15 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 from mpi4py import MPI
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
 
-from . import store
+from . import numba_internals, store
 from .cache import Recipe, digest, obtain
 
+_KERNEL_FILES = sorted(Path(__file__).parents[2].glob("element/**/[!.]*.py"))
+assert _KERNEL_FILES, "without its sources, a stale kernel could not be told from a fresh one"
 # Read at import, so that a file edited during a run is not mistaken for the code that is running.
 _SOURCES = digest(
-    [
-        path.read_bytes()
-        for path in sorted(Path(__file__).parents[2].glob("element/**/[!.]*.py")) + [Path(__file__)]
-    ]
+    [file.read_bytes() for file in (*_KERNEL_FILES, Path(__file__), Path(numba_internals.__file__))]
 )
 _engines: list[llvm.ExecutionEngine] = []  # Machine code lives as long as its engine.
 
@@ -38,7 +35,7 @@ def compile_kernel(function: Callable[..., Any], signature: Any, what: str, comm
     a closure over numbers, strings, arrays, other (jitted) functions and tuples of these. It may
     index pointers, but call `numba.carray` only through a helper jitted with `_nrt=True`.
     """
-    target = cpu_target.target_context.codegen().magic_tuple()
+    target = numba_internals.processor()
     _, cpu_name, _ = target
     settings = (repr(numba.config.OPT), numba.config.BOUNDSCHECK, numba.config.DEBUGINFO_DEFAULT)
     versions = (numba.__version__, llvmlite.__version__, np.__version__)
@@ -69,16 +66,13 @@ def _identity(value: Any) -> object:
 def _build(function: Callable[..., Any], signature: Any, _scratch: Path) -> bytes:
     options = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
     kernel = numba.cfunc(signature, **options)(function)
-    if kernel._library.has_dynamic_globals:
-        raise TypeError("It holds a pointer or a large array. Pass that as an argument.")
-    _, _, (object_code, _) = kernel._library.serialize_using_object_code()
-    return b"\0".join([kernel.native_name.encode(), object_code])
+    return b"\0".join([kernel.native_name.encode(), numba_internals.object_code(kernel)])
 
 
 def _load(path: Path) -> int:
     """Link object code in an engine of its own, since Numba's symbols repeat between processes."""
     symbol, object_code = store.read(path).split(b"\0", 1)
-    rtsys.initialize(cpu_target.target_context)  # Jitted helpers may refer to Numba's runtime.
+    numba_internals.load_runtime()  # Jitted helpers may refer to it.
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(object_code))

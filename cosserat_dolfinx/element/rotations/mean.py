@@ -6,11 +6,33 @@ A_n = S_n − ½ Anti v_n. A node's spin d is b = Rᵀd in the frame of the mean
 to it, so that δv = A c.
 """
 
-from .algebra import Quaternion, compose, det, inverse, normalised, rotation_matrix, sym, trace
+from cosserat_dolfinx.element.kernel.algebra import (
+    Quaternion,
+    compose,
+    det,
+    inverse,
+    normalised,
+    rotation_matrix,
+    sym,
+    trace,
+)
+from cosserat_dolfinx.element.kernel.products import combine
+from cosserat_dolfinx.element.kernel.records import Matrices, Record, Vectors, room
+from cosserat_dolfinx.element.kernel.tensors import (
+    NULL,
+    ONE,
+    ZERO,
+    Mat,
+    Vec,
+    anti,
+    cross,
+    formula,
+    outer,
+    vector,
+)
+from cosserat_dolfinx.element.kernel.workspace import FORWARD, Cell, Failure, Stage, Task
+
 from .distances import chordal, geodesic
-from .records import Matrices, Record, Vectors
-from .tensors import NULL, ONE, ZERO, Mat, Vec, anti, cross, formula, outer, vector
-from .workspace import FORWARD, Cell, Failure, Stage, Task
 
 MAX_ITERATIONS = 20
 
@@ -19,14 +41,14 @@ class Mean(Record):
     """What the adjoint phase needs from the forward one."""
 
     is_chordal: bool
-    v: Vectors  # [p, n]
-    sigma: Vectors  # [p, n]
-    beta: Vectors  # [p, n]
-    A: Matrices  # [p, n]
-    H_inverse: Matrices  # [p]
-    H_changes: Matrices  # [q, j]
-    totals: Matrices  # [δK or δH, c]: summed over the nodes
-    y: Vectors  # [n]
+    v: Vectors = room("p", "n")
+    sigma: Vectors = room("p", "n")
+    beta: Vectors = room("p", "n")
+    A: Matrices = room("p", "n")
+    H_inverse: Matrices = room("p")
+    H_changes: Matrices = room("q", "j")
+    totals: Matrices = room(2, 3)  # [δK or δH, c]: summed over the nodes
+    y: Vectors = room("n")
 
 
 @formula
@@ -122,12 +144,6 @@ def change_of_S(v: Vec, sigma: Vec, beta: Vec, dv: Vec) -> Mat:
 
 
 @formula
-def combine(table: Matrices, row: int, x: Vec) -> Mat:
-    """Σ_c x_c table[row, c]."""
-    return x[0] * table[row, 0] + x[1] * table[row, 1] + x[2] * table[row, 2]
-
-
-@formula
 def vary_wryness(cell: Cell, mean: Mean, q: int) -> None:
     """δK = H⁻¹ (Σ δv_n ⊗ g_n − δH K): first with the mean held still, then less its own turn."""
     R, K, H_inverse = cell.rotation[q], cell.wryness[q], mean.H_inverse[q]
@@ -142,8 +158,8 @@ def vary_wryness(cell: Cell, mean: Mean, q: int) -> None:
         mean.totals[0, c], mean.totals[1, c] = dK_total, dH_total
     for j in range(3 * cell.patch_size[0]):
         spin = R @ cell.turns[q, j]
-        cell.wryness_changes[q, j] -= combine(mean.totals, 0, spin)
-        mean.H_changes[q, j] -= combine(mean.totals, 1, spin)
+        cell.wryness_changes[q, j] -= combine(mean.totals, 0, 0, spin)
+        mean.H_changes[q, j] -= combine(mean.totals, 1, 0, spin)
 
 
 @formula
@@ -220,14 +236,6 @@ def interpolate_by_mean(cell: Cell, mean: Mean, phase: int, row: int) -> None:
 
 def mean_stage(cell: Cell, *, is_chordal: bool) -> Stage:
     """The geodesic or the projection-based interpolation."""
-    points, nodes = cell.shape.shape
-    by_node = dict.fromkeys(["v", "sigma", "beta", "A"], (points, nodes))
-    data = Mean(
-        is_chordal=is_chordal,
-        H_inverse=(points,),
-        H_changes=cell.wryness_changes.shape[:2],
-        totals=(2, 3),
-        y=(nodes,),
-        **by_node,
+    return Stage(
+        "the mean of rotations", interpolate_by_mean, Mean(cell.extents, is_chordal=is_chordal)
     )
-    return Stage("the mean of rotations", interpolate_by_mean, data)

@@ -6,10 +6,21 @@ w = T δθ and K = T ∇θ. A node's spin d changes its coordinates by δθ_n = 
 
 import math
 
-from .algebra import inner, inverse, power_series
-from .records import Matrices, Record, Vectors
-from .tensors import NULL, ONE, ZERO, Mat, Vec, anti, formula, matrix, outer, vector
-from .workspace import FORWARD, Cell, Stage, Task
+from cosserat_dolfinx.element.kernel.algebra import inner, inverse, power_series
+from cosserat_dolfinx.element.kernel.records import Matrices, Record, Vectors, room
+from cosserat_dolfinx.element.kernel.tensors import (
+    NULL,
+    ONE,
+    ZERO,
+    Mat,
+    Vec,
+    anti,
+    formula,
+    matrix,
+    outer,
+    vector,
+)
+from cosserat_dolfinx.element.kernel.workspace import FORWARD, Cell, Stage, Task
 
 
 def _series(shift: int) -> tuple[tuple[float, ...], ...]:
@@ -28,12 +39,12 @@ class Chart(Record):
     """The chart at each point, and after the points at each node."""
 
     is_euler: bool
-    T: Matrices  # [k]
-    T_slopes: Matrices  # [k, a]
-    T_bends: Matrices  # [k, a, b]
-    theta_gradient: Matrices  # [q]
-    nodal_changes: Matrices  # [n]: row c is δθ_n in direction c
-    nodal_forces: Vectors  # [n]: the force on θ_n
+    T: Matrices = room("k")
+    T_slopes: Matrices = room("k", 3)
+    T_bends: Matrices = room("k", 3, 3)
+    theta_gradient: Matrices = room("q")
+    nodal_changes: Matrices = room("n")  # row c is δθ_n in direction c
+    nodal_forces: Vectors = room("n")  # the force on θ_n
 
 
 @formula
@@ -175,15 +186,5 @@ def interpolate_in_chart(cell: Cell, chart: Chart, phase: int, row: int) -> None
 
 def chart_stage(cell: Cell, *, is_euler: bool) -> Stage:
     """Interpolation of Euler angles or of the axial vector."""
-    points, nodes = cell.shape.shape
-    places = points + nodes
-    data = Chart(
-        is_euler=is_euler,
-        T=(places,),
-        T_slopes=(places, 3),
-        T_bends=(places, 3, 3),
-        theta_gradient=(len(cell.weights),),
-        nodal_changes=(nodes,),
-        nodal_forces=(nodes,),
-    )
+    data = Chart(cell.extents | {"k": sum(cell.shape.shape)}, is_euler=is_euler)
     return Stage("the charts of rotations", interpolate_in_chart, data)

@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 from mpi4py import MPI
 
+from cosserat_dolfinx.element import quaternions
+from cosserat_dolfinx.element.kernel.workspace import FORWARD, Cell, Failure, Stage, Task, extents
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.runtime.compilation import compile_kernel
 
-from . import quaternions
-from .elements import Array
-from .kernel.chart import chart_stage
-from .kernel.mean import mean_stage
-from .kernel.workspace import FORWARD, Cell, Failure, Stage, Task
+from .chart import chart_stage
+from .mean import mean_stage
 
 TURN = 2 * np.pi
 _NO_AXIS = 1e-13  # an angle so small that its axis is rounding
@@ -95,10 +95,8 @@ def interpolate_at(interpolation: Interpolation, q: Array, weights: Array) -> Ar
     if chart := interpolation.chart:
         first = chart.nearest(q[:, 0], np.zeros((count, 3)))
         values = np.stack([chart.nearest(q[:, n], first) for n in range(nodes)], axis=1)
-    cell = Cell(task=Task.SAMPLE, failure=(1,), weights=(1,), shape=(1, nodes))
+    cell = Cell(extents(p=1, q=1, n=nodes, a=0, x=0), task=Task.SAMPLE)
     cell.patch_start, cell.patch_size, cell.patch_nodes = [0, 1], [nodes], [range(nodes)]
-    cell.nodal_rotation, cell.nodal_cosine, cell.gradients = (nodes,), (nodes,), (1, nodes)
-    cell.rotation, cell.wryness, cell.wryness_changes = (1,), (1,), (1, 3 * nodes)
     stage = interpolation.stage(cell)
     run = _STAGE(compile_kernel(stage.function, stage.signature, stage.name, MPI.COMM_SELF))
     addresses, R = (cell.address, stage.data.address), np.empty((count, 3, 3))

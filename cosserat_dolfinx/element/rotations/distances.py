@@ -8,8 +8,8 @@ are functions of t = v · v, and each comes as a vector: its value and its first
 import math
 from fractions import Fraction
 
-from .algebra import Quaternion, power_series
-from .tensors import Vec, formula, vector
+from cosserat_dolfinx.element.kernel.algebra import Quaternion, power_series
+from cosserat_dolfinx.element.kernel.tensors import Vec, formula, vector
 
 # |B₂|, |B₄|, …
 _BERNOULLI = ["1/6", "1/30", "1/42", "1/30", "5/66", "691/2730", "7/6", "3617/510", "43867/798"]

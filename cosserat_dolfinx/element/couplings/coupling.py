@@ -1,0 +1,111 @@
+"""What a coupling defines."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from cosserat_dolfinx.element.elements import Elements
+from cosserat_dolfinx.element.kernel.workspace import Cell, Stage
+from cosserat_dolfinx.element.shapes import Array, Shape, rule
+from cosserat_dolfinx.physics.density import Kinematics
+from cosserat_dolfinx.physics.energies import Expr
+
+COUPLINGS: dict[str, "Coupling"] = {}
+"""Every coupling that has been defined, by its name."""
+
+
+@dataclass(frozen=True)
+class CellProperties:
+    """Of each cell: its size, and its material at rest."""
+
+    diameter: Array
+    shear_modulus: Array
+    couple_modulus: Array
+    bending_length: Array
+
+    @property
+    def resolution(self) -> Array:
+        """The bending length l_b over the diameter."""
+        return self.bending_length / self.diameter
+
+
+class Patch(NamedTuple):
+    """Points at which R is needed, and the rotation nodes that reach them."""
+
+    points: Array
+    nodes: Sequence[int]
+
+
+class Site(NamedTuple):
+    """Where a stage is to run: at these points, in cells that a Basix element maps."""
+
+    cell: Cell
+    elements: Elements
+    geometry: Any
+    points: Array
+    comm: MPI.Comm
+
+
+class Doubt(NamedTuple):
+    """Cells on which a coupling is unreliable, or cannot work at all."""
+
+    cells: np.ndarray
+    message: str
+    is_fatal: bool = False
+
+
+class Coupling(ABC):
+    """The strain e, stated twice: in UFL for the action, and as a stage with its derivatives.
+
+    A Taylor test ties the two together. Defining a subclass with a `name` makes it available.
+    """
+
+    name: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            COUPLINGS[cls.name] = cls()
+
+    @abstractmethod
+    def strain(self, at: Kinematics) -> Expr:
+        """The strain, in UFL."""
+
+    def extra_energy(self, at: Kinematics) -> Expr:
+        """A density that the coupling adds to the material's."""
+        return 0
+
+    @abstractmethod
+    def stage(self, site: Site) -> Stage:
+        """The kernel's stage, with its tables and workspace. Collective."""
+
+    def fits(self, shape: Shape) -> bool:
+        """Whether it works on a shape of cell."""
+        return True
+
+    def objection(self, degree: int, rotation_degree: int, bubble: bool) -> str | None:
+        """Why it cannot work with such elements, and what to do."""
+        return None
+
+    def quadrature(self, elements: Elements) -> tuple[Array, Array]:
+        """The points and weights in a cell."""
+        return rule(elements.shape.kind, elements.cell_degree)
+
+    def patches(self, elements: Elements) -> list[Patch]:
+        """Where it needs R besides the cell's own points."""
+        return []
+
+    def constants(self, cells: CellProperties) -> Array:
+        """Numbers [cell, k], for `Kinematics.constants` and `Cell.coupling_constants`."""
+        return np.zeros((len(cells.diameter), 1))
+
+    def couple_shares(self, cells: CellProperties) -> tuple[Array, Array]:
+        """The shares of a body couple that its stage applies itself: always, and where need be."""
+        return np.zeros_like(cells.diameter), np.zeros_like(cells.diameter)
+
+    def doubts(self, cells: CellProperties) -> Iterator[Doubt]:
+        """What the user should be told. Every rank yields the same messages."""
+        yield from ()

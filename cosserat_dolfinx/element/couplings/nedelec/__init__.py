@@ -1,0 +1,105 @@
+"""The paper's couplings through the Nédélec interpolant Z = Π R: Q = polar Z, or Z alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import ufl
+
+from cosserat_dolfinx.element.couplings.coupling import CellProperties, Coupling, Doubt, Patch, Site
+from cosserat_dolfinx.element.elements import Elements
+from cosserat_dolfinx.element.kernel.workspace import Stage
+from cosserat_dolfinx.element.shapes import TETRAHEDRON, Array, Shape
+from cosserat_dolfinx.physics import density
+from cosserat_dolfinx.physics.energies import Expr
+from cosserat_dolfinx.physics.pointwise import compile_polar
+from cosserat_dolfinx.physics.polar import polar
+
+from .moments import moments_of, nedelec_element
+from .stage import Workspace, couple_through_nedelec
+
+# Only curvature holds the turns that the Nédélec moments miss, so it fails to as l_b falls below
+# the cell's diameter. Each cure is full below its first ratio, and off above its second.
+HOLD_RANGE = (0.008, 0.01)  # the holding energy κ ‖R − Q‖², and a body couple that acts on Q
+COUPLE_RANGE = (0.1, 0.3)  # the latter alone, if it is needed
+HOLD_MODULUS = 0.1  # κ in shear moduli: soft, so that it does not lock
+NEDELEC_SOFTENS = 0.05  # below this, those turns shrink Π R almost for free
+
+
+class _ThroughNedelec(Coupling):
+    """The first interpolant is Z − 1."""
+
+    def fits(self, shape: Shape) -> bool:
+        return shape is TETRAHEDRON
+
+    def objection(self, degree: int, rotation_degree: int, bubble: bool) -> str | None:
+        if rotation_degree < degree:
+            return (
+                f"rotation_degree = {rotation_degree} is below degree = {degree}, too low for the "
+                f'Nédélec space of the {self.name} coupling. Raise it, or use coupling = "standard"'
+            )
+        return None
+
+    def patches(self, elements: Elements) -> list[Patch]:
+        closures = elements.rotation.basix_element.entity_closure_dofs
+        return [Patch(m.points, closures[m.dimension][m.entity]) for m in moments_of(elements)]
+
+    def stage(self, site: Site) -> Stage:
+        cell, elements, _, points, _ = site
+        counts = [0] + [moments.tangents.shape[1] for moments in moments_of(elements)]
+        tangents = np.zeros((len(cell.shape), max(counts), 3))
+        for start, count, moments in zip(cell.patch_start[1:], counts[1:], moments_of(elements)):
+            tangents[start : start + len(moments.points), :count] = moments.tangents
+        data = Workspace(
+            cell.extents | {"k": sum(counts), "k of a patch": max(counts)},
+            moment_start=np.cumsum([0, *counts]),
+            reference_tangents=tangents,
+            reference_basis=nedelec_element(elements).tabulate(0, np.ascontiguousarray(points))[0],
+        )
+        return Stage("the Nédélec coupling", couple_through_nedelec, data)
+
+
+class Nedelec(_ThroughNedelec):
+    """e = ZᵀF − 1."""
+
+    name = "nedelec"
+
+    def strain(self, at: density.Kinematics) -> Expr:
+        return density.strain(ufl.Identity(3) + at.interpolants[0], at.distortion)
+
+    def doubts(self, cells: CellProperties) -> Iterator[Doubt]:
+        yield Doubt(
+            cells.bending_length == 0,
+            'With no internal length, coupling = "nedelec" leaves some nodal rotations '
+            'undetermined. Use coupling = "gamma-spin", which holds them.',
+            is_fatal=True,
+        )
+        yield Doubt(
+            cells.resolution < NEDELEC_SOFTENS,
+            f"l_b is below {NEDELEC_SOFTENS:.0%} of some cells' size. There, coupling = "
+            '"nedelec" can be far too soft at finite rotations. Use "gamma-spin".',
+        )
+
+
+class GammaSpin(_ThroughNedelec):
+    """e = (polar Z)ᵀF − 1. Its constant is the modulus κ of the holding energy."""
+
+    name = "gamma-spin"
+
+    def strain(self, at: density.Kinematics) -> Expr:
+        return density.strain(polar(ufl.Identity(3) + at.interpolants[0]), at.distortion)
+
+    def extra_energy(self, at: density.Kinematics) -> Expr:
+        Q = polar(ufl.Identity(3) + at.interpolants[0])
+        return density.holding_energy(at.R, Q, at.constants[0])
+
+    def stage(self, site: Site) -> Stage:
+        stage = super().stage(site)
+        stage.data.polar_function = compile_polar(site.comm).address
+        return stage
+
+    def constants(self, cells: CellProperties) -> Array:
+        return (HOLD_MODULUS * cells.shear_modulus * self.couple_shares(cells)[0])[:, None]
+
+    def couple_shares(self, cells: CellProperties) -> tuple[Array, Array]:
+        always = np.interp(cells.resolution, HOLD_RANGE, (1, 0))
+        return always, np.interp(cells.resolution, COUPLE_RANGE, (1, 0))

@@ -1,0 +1,46 @@
+"""All that we use of Numba's private parts. pyproject.toml caps its version for their sake."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba.core.imputils import lower_constant, lower_getattr_generic
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+from numba.core.typing import templates
+
+
+def declare_function(name: Any, signature: Any) -> None:
+    """Give a function or an operator one more signature, to which arguments are converted."""
+    cases = {"cases": [signature]}
+    templates.infer_global(name)(type("Primitive", (templates.ConcreteTemplate,), cases))
+
+
+def define_attributes(kind: type, type_of: Callable[..., Any], emit: Callable[..., Any]) -> None:
+    """Give a type attributes, by `type_of(type, name)` and `emit(builder, type, it, name)`."""
+    members = {"key": kind, "generic_resolve": lambda _, *given: type_of(*given)}
+    templates.infer_getattr(type("Attributes", (templates.AttributeTemplate,), members))
+    lower_getattr_generic(kind)(lambda _, *given: emit(*given))
+
+
+def define_constants(kind: type, emit: Callable[[Any], Any]) -> None:
+    """Let kernels use global values of a Numba type."""
+    lower_constant(kind)(lambda _, __, ___, value: emit(value))
+
+
+def processor() -> tuple[str, str, str]:
+    """The architecture, the name and the features of the CPU that Numba compiles for."""
+    triple, name, features = cpu_target.target_context.codegen().magic_tuple()
+    return triple, name, features
+
+
+def object_code(kernel: Any) -> bytes:
+    """The machine code of a `numba.cfunc`."""
+    if kernel._library.has_dynamic_globals:
+        raise TypeError("It holds a pointer or a large array. Pass that as an argument.")
+    _, _, (code, _) = kernel._library.serialize_using_object_code()
+    return bytes(code)
+
+
+def load_runtime() -> None:
+    """Make Numba's runtime known to the linker, as compiling anything would."""
+    rtsys.initialize(cpu_target.target_context)
