@@ -10,12 +10,13 @@ from petsc4py import PETSc
 
 from .analyses.comparison import Comparison, clear_refined, compare, next_degree, save, trace
 from .analyses.run import Run
+from .element.shapes import shape_of
 from .errors import InputError
 from .inputs import validation as read
 from .inputs.conditions import Condition
 from .inputs.materials import Material
 from .inputs.mesh import Mesh
-from .inputs.method import Method
+from .inputs.method import Method, method_on
 from .inputs.plan import Plan
 from .results.files.folder import REFINED
 from .runtime.parallel import inform, warn
@@ -33,7 +34,7 @@ class Problem:
         mesh: From `read_mesh`, `box` or `Mesh.from_dolfinx`.
         material: One material, or one for each volume group.
         conditions: Supports and loads.
-        method: The discretisation; by default geodesic Γ-SPIN of degree 2.
+        method: The discretisation; by default of degree 2, with a coupling that suits the cells.
         petsc_options: Options for SNES, KSP and PC, with no prefix. They win over ours.
     """
 
@@ -50,6 +51,7 @@ class Problem:
         _require("method", method, Method, "cd.Method(...)")
         _require("conditions", conditions, Iterable, "a list such as [cd.Clamp(...)]")
         _require("petsc_options", petsc_options or {}, Mapping, "a dict")
+        method = method_on(method, shape_of(mesh.domain))
         self._mesh, self._method, self._conditions = mesh, method, tuple(conditions)
         self._material = dict(material) if isinstance(material, Mapping) else material
         self._petsc_options = dict(petsc_options or {})
@@ -69,7 +71,7 @@ class Problem:
 
     @property
     def method(self) -> Method:
-        """The discretisation."""
+        """The discretisation, with the coupling that is used."""
         return self._method
 
     @property

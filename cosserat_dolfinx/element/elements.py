@@ -8,7 +8,9 @@ from typing import Any
 import basix
 import basix.ufl
 
-from .shapes import TETRAHEDRON, Array, Shape, tabulate  # noqa: F401
+from .shapes import Array, Shape, tabulate  # noqa: F401
+
+TETRAHEDRON = basix.CellType.tetrahedron
 
 
 @dataclass(frozen=True)

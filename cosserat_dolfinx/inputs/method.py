@@ -1,6 +1,6 @@
 """The choice of discretisation."""
 
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
 from functools import cache
 from typing import Annotated, Any, cast
 
@@ -10,26 +10,35 @@ from cosserat_dolfinx.element.couplings import COUPLINGS
 from cosserat_dolfinx.element.elements import Elements
 from cosserat_dolfinx.element.rotations.interpolations import INTERPOLATIONS
 from cosserat_dolfinx.element.shapes import Shape
+from cosserat_dolfinx.errors import InputError
 
 from .validation import Flag, Input, choice, optional, validated, whole
 
 
+class _Unstated(str):
+    """A coupling that was left to follow the cells. Until they are known, it reads as Γ-SPIN."""
+
+
+_FIRST_CHOICE, _ELSEWHERE = "gamma-spin", "regge"
+
+
 def _coupling(value: Any) -> str:
-    return choice(*sorted(COUPLINGS))(value)
+    return value if isinstance(value, _Unstated) else choice(*sorted(COUPLINGS))(value)
 
 
 @validated
 class Method(Input):
-    """How the fields are discretised. The default is geodesic Γ-SPIN on quadratic elements.
+    """How the fields are discretised. By default: geodesic rotations and quadratic elements.
 
     Args:
         rotation: How nodal rotations are interpolated: "geodesic", "projection", "rodrigues" or
             "euler". Only the first two are objective.
-        coupling: The rotation that enters the strain: "gamma-spin" (the polar of its Nédélec
-            interpolant), "nedelec" (that interpolant) or "standard" (the rotation itself).
-        degree: The displacement's degree, 2 or 3.
-        rotation_degree: The rotation's degree, by default `degree`. Up to 12; below `degree` only
-            with the standard coupling.
+        coupling: How the strain is formed. "regge" does not lock, and is the default on hexahedra.
+            In the others a rotation meets F: the polar of its Nédélec interpolant in "gamma-spin",
+            the default on tetrahedra, that interpolant in "nedelec", and itself in "standard".
+        degree: The displacement's degree, from 2 to 4; at most 3 with a Nédélec interpolant.
+        rotation_degree: The rotation's degree, by default `degree`, which "regge" needs. Up to 12;
+            below `degree` only with the standard coupling.
         bubble: Enrich a rotation of degree 2 or 3 with the cell's quartic bubble.
     """
 
@@ -37,22 +46,43 @@ class Method(Input):
 
     _: KW_ONLY
     rotation: Annotated[str, PlainValidator(choice(*INTERPOLATIONS))] = "geodesic"
-    coupling: Annotated[str, PlainValidator(_coupling)] = "gamma-spin"
-    degree: Annotated[int, PlainValidator(whole(2, 3))] = 2
+    coupling: Annotated[str, PlainValidator(_coupling)] = _Unstated(_FIRST_CHOICE)
+    degree: Annotated[int, PlainValidator(whole(2, 4))] = 2
     rotation_degree: Annotated[int, PlainValidator(optional(whole(1, 12)))] = cast(int, None)
     bubble: Flag = False
 
     def __post_init__(self) -> None:
         if self.rotation_degree is None:
             object.__setattr__(self, "rotation_degree", self.degree)
-        coupling = COUPLINGS[self.coupling]
-        if objection := coupling.objection(self.degree, self.rotation_degree, self.bubble):
+        stated = self.degree, self.rotation_degree, self.bubble
+        may_fit = isinstance(self.coupling, _Unstated) and not COUPLINGS[_ELSEWHERE].objection(
+            *stated
+        )
+        if not may_fit and (objection := COUPLINGS[self.coupling].objection(*stated)):
             raise ValueError(objection)
         if self.bubble and self.rotation_degree not in (2, 3):
             raise ValueError(
                 f"the quartic bubble enriches rotations of degree 2 or 3 only, and rotation_degree "
                 f"= {self.rotation_degree}. Leave out one of the two"
             )
+
+
+def method_on(method: Method, shape: Shape) -> Method:
+    """The method with its coupling settled for a shape of cell, which it must suit."""
+    if isinstance(method.coupling, _Unstated):
+        fits = COUPLINGS[_FIRST_CHOICE].fits(shape)
+        method = replace(method, coupling=_FIRST_CHOICE if fits else _ELSEWHERE)
+    if not COUPLINGS[method.coupling].fits(shape):
+        others = " or ".join(
+            f'"{name}"' for name in sorted(COUPLINGS) if COUPLINGS[name].fits(shape)
+        )
+        raise InputError(
+            f'method: coupling = "{method.coupling}" does not work on {shape.plural}. '
+            f"Leave it out, or use {others}."
+        )
+    if method.bubble and not shape.is_simplex:
+        raise InputError(f"method: {shape.plural} have no quartic bubble. Leave out bubble.")
+    return method
 
 
 @cache

@@ -53,7 +53,7 @@ def neo_hooke_energy(
     """
     beyond_trace = (ufl.tr(strain) ** 2 - ufl.inner(strain, strain.T)) / 2 + ufl.det(strain)
     dilation = ufl.tr(strain) + beyond_trace  # J − 1
-    remainder = _log_remainder(dilation)
+    remainder = log_remainder(dilation)
     return (
         mu * (_squared(strain) / 2 - beyond_trace + remainder)
         + lam / 2 * (dilation - remainder) ** 2
@@ -62,7 +62,7 @@ def neo_hooke_energy(
     )
 
 
-def _log_remainder(x: Expr) -> Expr:
+def log_remainder(x: Expr) -> Expr:
     """x − ln(1 + x), by its series where the difference would cancel."""
     series = x**2 * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x * (1 / 5 - x / 6))))
     return ufl.conditional(ufl.lt(x**2, 1e-6), series, x - ufl.ln(1 + x))

@@ -54,13 +54,20 @@ def compile_law(
 
 def compile_polar(comm: MPI.Comm) -> Pointwise:
     """Compile the polar operator."""
-    return compile_pointwise([_padded_polar()], "the polar operator", comm)[0]
+    return compile_matrix_function(polar, "the polar operator", comm)
+
+
+def compile_matrix_function(
+    function: Callable[[Expr], Expr], what: str, comm: MPI.Comm
+) -> Pointwise:
+    """Compile a function from matrices to matrices."""
+    return compile_pointwise([_padded(function)], what, comm)[0]
 
 
 @cache
-def _padded_polar() -> Expr:
-    P = polar(_matrix(pointwise_input(MATRIX), 0))
-    return ufl.as_matrix([[P[i, 0], P[i, 1], P[i, 2], 0] for i in range(3)])
+def _padded(function: Callable[[Expr], Expr]) -> Expr:
+    A = function(_matrix(pointwise_input(MATRIX), 0))
+    return ufl.as_matrix([[A[i, 0], A[i, 1], A[i, 2], 0] for i in range(3)])
 
 
 def _matrix(x: Expr, start: int) -> Expr:

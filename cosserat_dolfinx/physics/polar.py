@@ -36,6 +36,13 @@ def polar(Z: Expr) -> Expr:
     return ((t * t - s) * Z - Z * C + t * ufl.cofac(Z)) / (t * s - c)
 
 
+def square_root(C: Expr) -> Expr:
+    """U = √C for a positive definite C, from the invariants t, s, c of U."""
+    t, c = sum(ufl.sqrt(abs(value)) for value in eigenvalues(C)), ufl.sqrt(abs(ufl.det(C)))
+    s = (t * t - ufl.tr(C)) / 2
+    return ((t * t - s) * C - C * C + t * c * ufl.Identity(3)) / (t * s - c)
+
+
 def _deviator(A: Expr) -> Expr:
     """dev A for a symmetric A, with the diagonal formed from differences."""
 

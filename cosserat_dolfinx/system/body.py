@@ -9,10 +9,12 @@ import numpy as np
 
 from cosserat_dolfinx.element.couplings import COUPLINGS, CellProperties
 from cosserat_dolfinx.element.rotations.interpolations import INTERPOLATIONS
-from cosserat_dolfinx.element.shapes import Array, shape_of, tabulate
+from cosserat_dolfinx.element.shapes import Array, Shape, shape_of, tabulate
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Condition, Load
 from cosserat_dolfinx.inputs.materials import Material
+from cosserat_dolfinx.inputs.materials.at_rest import Moduli
+from cosserat_dolfinx.inputs.materials.material import moduli_of
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method, elements_of
 from cosserat_dolfinx.physics.pointwise import Law, compile_law
@@ -50,9 +52,12 @@ class Body:
         first, second = np.triu_indices(len(shape.vertices), 1)
         self._cells = CellProperties(
             diameter=np.linalg.norm(corners[:, first] - corners[:, second], axis=-1).max(axis=1),
-            shear_modulus=self._by_cell(lambda material: material.shear_modulus),
-            couple_modulus=self._by_cell(lambda material: material.couple_modulus),
-            bending_length=self._by_cell(lambda material: material.bending_length),
+            stockiness=_stockiness(shape, jacobians),
+            shear_modulus=self._by_cell(lambda moduli: moduli.shear),
+            bulk_modulus=self._by_cell(lambda moduli: moduli.bulk),
+            couple_modulus=self._by_cell(lambda moduli: moduli.couple),
+            bending_length=self._by_cell(lambda moduli: moduli.bending_length),
+            is_stiff_in_determinant=self._by_cell(lambda moduli: moduli.is_stiff_in_determinant),
         )
         self._doubts = [d for d in self.coupling.doubts(self._cells) if self._anywhere(d.cells)]
         for doubt in self._doubts:
@@ -83,8 +88,8 @@ class Body:
                     "away are sound. Refine there, or apply the moment by force tractions.",
                 )
 
-    def _by_cell(self, value_of: Callable[[Material], float]) -> Array:
-        return np.array([value_of(material) for material in self.materials])[self.material_of]
+    def _by_cell(self, value_of: Callable[[Moduli], float]) -> Array:
+        return np.array([value_of(moduli_of(each)) for each in self.materials])[self.material_of]
 
     def _anywhere(self, cells: np.ndarray) -> bool:
         return self.unknowns.total(int(cells.sum())) > 0
@@ -97,6 +102,12 @@ class Body:
                 f"degree {method.degree} cannot turn those rigidly. Use degree = "
                 f"{geometry_degree}, or a mesh of order {method.degree}."
             )
+
+
+def _stockiness(shape: Shape, jacobians: Array) -> Array:
+    """The least spread of each cell's corners in any direction, over the greatest."""
+    spreads = np.linalg.svd(jacobians @ (shape.vertices - shape.centre).T, compute_uv=False)
+    return np.asarray(spreads[:, -1] / spreads[:, 0])
 
 
 def _assign(

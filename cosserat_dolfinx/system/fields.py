@@ -50,14 +50,18 @@ class Sampler:
     """Evaluates the fields at the same reference points in each of some owned cells."""
 
     def __init__(self, body: Body, points: Array, cells: Integers) -> None:
-        self._kernel = CellKernel(body, points, np.ones(len(points)), cells)
+        # The points of the cell's own rule come first if the coupling integrates with them.
+        at, weights = body.unknowns.elements.quadrature
+        self._first = first = len(at) if body.coupling.needs_whole_cell else 0
+        weights = np.concatenate([weights[:first], np.zeros(len(points))])
+        self._kernel = CellKernel(body, np.vstack([at[:first], points]), weights, cells)
         field = body.unknowns.displacement
         self._shape = tabulate(field.element.basix_element, points)[0]
         self._nodes = field.of_cells[cells]
 
     def __call__(self, at: Configuration) -> dict[str, Array]:
         """The attributes of `Fields`, as arrays [cell, point, ...]."""
-        R, K, F, strain, stress, M, energy = self._kernel.sample(at, _REPORTED)
+        R, K, F, strain, stress, M, energy = self._kernel.sample(at, _REPORTED)[:, :, self._first :]
         with np.errstate(all="ignore"):  # det F = 0 has its own warning
             push = F.swapaxes(-1, -2) / np.linalg.det(F)[..., None, None]
             couple_stress = R @ M

@@ -41,6 +41,10 @@ ENERGIES = {
     "rotation degree 3": case(rotation_degree=3),
     "held": case(paper_material(3.0, 0.0)),
     "partly held, bubble": case(paper_material(3.0, 0.03), bubble=True),
+    "regge, degree 3": case(paper_material(30.0, 0.0), coupling="regge", degree=3),
+    "regge, degree 4, neo-hooke": case(PLAIN.neo_hooke(), coupling="regge", degree=4),
+    "regge, neo-hooke": case(PLAIN.neo_hooke(), coupling="regge"),
+    "regge, chiral": case(PLAIN.chiral(0.05 * MU), coupling="regge"),
     "no couple modulus": case(paper_material(0.0, 0.5)),
     "chiral": case(PLAIN.chiral(0.05 * MU)),
     "neo-hooke": case(PLAIN.neo_hooke()),
@@ -56,6 +60,7 @@ LOADS = {
     "body couple, partly held": case(paper_material(3.0, 0.03), BODY_COUPLE),
     "body couple, long Lc": case(paper_material(3.0, 2.0), BODY_COUPLE),
     "body couple, euler": case(loads=BODY_COUPLE, rotation="euler", coupling="standard"),
+    "body couple, regge": case(loads=BODY_COUPLE, coupling="regge"),
     "body couple, degree 3": case(loads=BODY_COUPLE, rotation="projection", degree=3),
 }
 CASES = ENERGIES | LOADS
@@ -68,6 +73,11 @@ bar = cache(shuffled_bar)
 def model_of(name):
     material, loads, method = CASES[name]
     return Model(bar(), material, [cd.Clamp("xmin"), *loads], method)
+
+
+def roughness(model):
+    """Quartic nodes are so close that the usual noise would nearly turn the material inside out."""
+    return 1 if model.body.method.degree < 4 else 0.25
 
 
 def posed(model, pose):
@@ -85,7 +95,7 @@ def posed(model, pose):
     moved = turn(np.array([[1, 0.5, 0.5]])).apply(x + 0.1 * np.sin(2 * x[:, [1, 2, 0]]))
     correction[unknowns.displacement.dofs] = moved - x
     correction[unknowns.rotation.dofs] = turn(unknowns.rotation.x).as_rotvec()
-    correction += 0.01 * np.random.default_rng(1).normal(size=unknowns.count)
+    correction += 0.01 * roughness(model) * np.random.default_rng(1).normal(size=unknowns.count)
     return at.moved(correction * (0.01 if pose == "slight" else 1))
 
 
@@ -94,7 +104,7 @@ def directions(model):
     unknowns, rng = model.body.unknowns, np.random.default_rng(2)
     for field in (unknowns.displacement, unknowns.rotation):
         direction = np.zeros(unknowns.count)
-        direction[field.dofs] = 0.2 * rng.normal(size=field.dofs.shape)
+        direction[field.dofs] = 0.2 * roughness(model) * rng.normal(size=field.dofs.shape)
         yield direction
 
 

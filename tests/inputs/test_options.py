@@ -43,7 +43,7 @@ def test_a_plan_is_plain_json(tmp_path):
     ("kind", "keys", "message"),
     [
         (Method, {"rotation": "geodesik"}, 'Did you mean "geodesic"'),
-        (Method, {"degree": 1}, "degree = 1: use 2 or 3"),
+        (Method, {"degree": 1}, "degree = 1: use a whole number from 2 to 4"),
         (Method, {"rotation_degree": 13}, "from 1 to 12"),
         (Method, {"degree": 3, "rotation_degree": 2}, "below degree = 3"),
         (Method, {"rotation_degree": 4, "bubble": True}, "degree 2 or 3 only"),

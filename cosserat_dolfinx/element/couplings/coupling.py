@@ -20,9 +20,17 @@ COUPLINGS: dict[str, "Coupling"] = {}
 
 @dataclass(frozen=True)
 class CellProperties:
-    """Of each cell: its size, and its material at rest."""
+    """Of each cell: its size and shape, and its material at rest.
+
+    Attributes:
+        stockiness: Its thinnest extent over its longest; 1 for a cube or a regular tetrahedron.
+        is_stiff_in_determinant: Whether the energy measures a change of volume by det(1 + e).
+    """
 
     diameter: Array
+    stockiness: Array
+    bulk_modulus: Array
+    is_stiff_in_determinant: Array
     shear_modulus: Array
     couple_modulus: Array
     bending_length: Array
@@ -65,6 +73,7 @@ class Coupling(ABC):
     """
 
     name: ClassVar[str]
+    needs_whole_cell = False  # for the strain at any point, its stage integrates over the cell
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):

@@ -109,8 +109,8 @@ class Record:
             words = self.words[list(self.numba_type.fields).index(name)]
             if isinstance(kind, TableType):
                 value = _table(kind, value)
-                outer_strides = value.strides[: value.ndim - len(kind.layout) - 1]
-                words[: 2 + len(outer_strides)] = value.ctypes.data, len(value), *outer_strides
+                strides = (*value.strides, 0)[:2]
+                words[:] = value.ctypes.data, len(value), *strides
             else:
                 words[0] = value
         super().__setattr__(name, value)
@@ -227,6 +227,32 @@ def address_of(_: Any, table: Any, index: Any) -> Any:
         return builder.ptrtoint(_locate(builder, table, *args), WORD)
 
     return types.int64(table, _index_type(index)), emit
+
+
+@intrinsic
+def extent_of(_: Any, table: Any) -> Any:
+    """The address of a table, and how many numbers it holds for each value of its first index."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        count = builder.udiv(_word(builder, args[0], 2), WORD(8))
+        return context.make_tuple(
+            builder, signature.return_type, [_word(builder, args[0], 0), count]
+        )
+
+    return types.UniTuple(types.int64, 2)(table), emit
+
+
+@intrinsic
+def reference_to(_: Any, value: Any) -> Any:
+    """The address of a copy of a number on the stack, as Fortran takes its arguments."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        with builder.goto_entry_block():
+            place = builder.alloca(args[0].type)
+        builder.store(args[0], place)
+        return builder.ptrtoint(place, WORD)
+
+    return types.int64(value), emit
 
 
 @intrinsic

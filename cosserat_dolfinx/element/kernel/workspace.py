@@ -38,6 +38,7 @@ class Failure(IntEnum):
     NONE = 0
     NO_MEAN = 1
     NO_POLAR = 2
+    INVERTED = 3
 
 
 # The phases of a stage. Forward, an interpolation gives R and K with their variations, and a

@@ -15,22 +15,29 @@ from .evaluation import evaluate
 
 _ROUNDING = 1e-10
 _STRAIN, _WRYNESS = slice(0, 9), slice(9, 18)
+_TRACELESS = (0.05, -0.05, 0.0)  # as logarithmic strains, they keep the determinant instead
 _SHEARS = ((1, 3), (2, 6), (5, 7))  # the entries ij and ji of a 3×3 tensor, row by row
 
 
 @dataclass(frozen=True)
 class Moduli:
-    """The isotropic constants μ, μc and l_b of an energy, averaged over the axes."""
+    """The isotropic constants of an energy, averaged over the axes.
+
+    Attributes:
+        is_stiff_in_determinant: It resists a change of det(1 + e), rather than one of tr e.
+    """
 
     shear: float
+    bulk: float
     couple: float
     bending_length: float
+    is_stiff_in_determinant: bool = False
 
 
 def moduli_at_rest(energy: Callable[..., Expr], parameters: Mapping[str, float]) -> Moduli:
     """Check that an energy has a stable, stress-free state at rest, and measure it there."""
     subject = f"material: the energy {shown(function_name(energy))}"
-    value, stress, hessian = _derivatives(energy, parameters, subject)
+    value, stress, hessian, energy_of = _derivatives(energy, parameters, subject)
     if not all(np.isfinite(part).all() for part in (value, stress, hessian)):
         raise InputError(
             f"{subject} or one of its first two derivatives is not finite at rest, where strain "
@@ -68,13 +75,18 @@ def moduli_at_rest(energy: Callable[..., Expr], parameters: Mapping[str, float])
             f"{subject} does not resist rotations at rest. Add a term in ufl.skew(strain), such as "
             "mu_c * ufl.inner(ufl.skew(strain), ufl.skew(strain)), or one in the wryness."
         )
-    return Moduli(shear, couple, bending_length=(max(bending, 0.0) / (4 * shear)) ** 0.5)
+    bulk, length = float(hessian[:9:4, :9:4].mean()), (max(bending, 0.0) / (4 * shear)) ** 0.5
+    is_logarithmic = energy_of(np.diag(np.expm1(_TRACELESS))) < energy_of(np.diag(_TRACELESS))
+    return Moduli(shear, bulk, couple, length, is_logarithmic)
 
 
 def _derivatives(
     energy: Callable[..., Expr], parameters: Mapping[str, float], subject: str
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """The energy, its gradient (18) and its Hessian (18, 18) in the strain and the wryness."""
+) -> tuple[float, np.ndarray, np.ndarray, Callable[[np.ndarray], float]]:
+    """The energy, its gradient (18) and its Hessian (18, 18) in the strain and the wryness.
+
+    Last comes the energy as a function of the strain.
+    """
     domain = ufl.Mesh(basix.ufl.element("Lagrange", "tetrahedron", 1, shape=(3,)))
     rest = ufl.Constant(domain, shape=(2, 3, 3))
     # The parameters are symbols here as in the solver, so what works here works there.
@@ -105,7 +117,11 @@ def _derivatives(
             f"{subject} cannot be differentiated and evaluated at a point ({error}). Build it from "
             "the strain, the wryness and its parameters, with algebra and elementary functions."
         ) from error
-    return float(value), first.reshape(18), second.reshape(18, 18)
+
+    def energy_of(strain: np.ndarray) -> float:
+        return float(evaluate(density, constants | {rest: np.stack([strain, 0 * strain])}))
+
+    return float(value), first.reshape(18), second.reshape(18, 18), energy_of
 
 
 def _is_scalar(density: object) -> bool:

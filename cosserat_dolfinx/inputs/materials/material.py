@@ -166,10 +166,15 @@ class Material:
         return self._stated.to_dislocation()
 
 
+def moduli_of(material: Material) -> Moduli:
+    """All that is known of a material at rest."""
+    return material._moduli
+
+
 def _isotropic(stated: Constants) -> Material:
     """The paper's material. Its moduli are known, so a sweep differentiates nothing."""
     paper = stated.to_dislocation()
     values = {f"alpha_{number}": alpha for number, alpha in enumerate(paper.alpha, start=1)}
     values |= {"lam": paper.lam, "length": paper.length, "mu": paper.mu, "mu_c": paper.mu_c}
-    moduli = Moduli(shear=paper.mu, couple=paper.mu_c, bending_length=paper.bending_length)
+    moduli = Moduli(paper.mu, paper.lam + 2 * paper.mu / 3, paper.mu_c, paper.bending_length)
     return Material(internal_energy, tuple(values.items()), moduli, stated)

@@ -32,6 +32,8 @@ class _ThroughNedelec(Coupling):
         return shape is TETRAHEDRON
 
     def objection(self, degree: int, rotation_degree: int, bubble: bool) -> str | None:
+        if degree > 3:
+            return f'{self.name} has only the degrees 2 and 3. For {degree}, use coupling = "regge"'
         if rotation_degree < degree:
             return (
                 f"rotation_degree = {rotation_degree} is below degree = {degree}, too low for the "

@@ -1,0 +1,112 @@
+"""The Regge element: the metric is interpolated, and the relative rotation and dilation projected.
+
+So thin cells do not lock, and μc and the bulk modulus act on few constraints. The ideas are those
+of Neunteufel and Schöberl (Regge interpolation), Dvorkin and Bathe (MITC), and Arnold and Brezzi
+(partial selective reduced integration).
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import ufl
+
+from cosserat_dolfinx.element.couplings.coupling import CellProperties, Coupling, Site
+from cosserat_dolfinx.element.elements import Elements
+from cosserat_dolfinx.element.kernel.dense import dgemm_address
+from cosserat_dolfinx.element.kernel.workspace import Stage
+from cosserat_dolfinx.element.shapes import Array, Shape, tabulate
+from cosserat_dolfinx.physics import regge
+from cosserat_dolfinx.physics.density import Kinematics
+from cosserat_dolfinx.physics.energies import Expr
+from cosserat_dolfinx.physics.pointwise import compile_matrix_function, compile_polar
+
+from . import tables
+from .stage import couple_through_regge
+from .workspace import ALPHA, BETA, IS_LOGARITHMIC, Workspace
+
+LEAST_FINE_MODULUS = 1e-3  # μ₀/μ in the thinnest cells
+
+
+class Regge(Coupling):
+    """The interpolants are Ẽ, and a matrix with the row Πg and then the entry Πθ."""
+
+    name = "regge"
+    needs_whole_cell = True
+
+    def strain(self, at: Kinematics) -> Expr:
+        E, projections = at.interpolants
+        g = regge.relative_rotation(at.R, at.distortion)
+        turn = regge.cayley(regge.filtered(g, projections[0, :], at.constants[ALPHA]))
+        stretch = regge.stretch(E)
+        given = stretch + turn + turn * stretch, projections[1, 0], at.constants[BETA]
+        return ufl.conditional(
+            ufl.gt(at.constants[IS_LOGARITHMIC], 0),
+            regge.with_filtered_determinant(*given),
+            regge.with_filtered_trace(*given),
+        )
+
+    def objection(self, degree: int, rotation_degree: int, bubble: bool) -> str | None:
+        if rotation_degree != degree or bubble:
+            return (
+                "the regge coupling gives both fields one degree. Leave out rotation_degree and "
+                "bubble, and raise degree instead"
+            )
+        return None
+
+    def quadrature(self, elements: Elements) -> tuple[Array, Array]:
+        return tables.cell_rule(elements.shape, elements.degree)
+
+    def constants(self, cells: CellProperties) -> Array:
+        """α² = min(1, μ₀/μc) and β² = min(1, μ/K): what Π misses feels only μ₀ and μ."""
+        fine = fine_modulus(cells)
+        alpha = np.sqrt(fine / np.maximum(cells.couple_modulus, fine))
+        beta = np.sqrt(cells.shear_modulus / np.maximum(cells.bulk_modulus, cells.shear_modulus))
+        return np.column_stack([alpha, beta, cells.is_stiff_in_determinant])
+
+    def stage(self, site: Site) -> Stage:
+        cell, elements, geometry, points, comm = site
+        shape, degree = elements.shape, elements.degree
+        parts = tables.components(shape, degree)
+        interpolation = _padded([part.interpolation(points).T for part in parts]).mT
+        polynomials, samples = (
+            tables.projection_basis(shape, degree, points),
+            interpolation.shape[2],
+        )
+        extents = {"s": samples, "r": 6 * samples, "k": len(polynomials)}
+        data = Workspace(
+            cell.extents | extents | {"3i": 3 * cell.extents["i"]},
+            dgemm=dgemm_address(),
+            polar_function=compile_polar(comm).address,
+            stretch_function=compile_matrix_function(regge.stretch, "the stretch", comm).address,
+            entries=tables.ENTRIES,
+            reference_duals=tables.duals(parts),
+            interpolation=interpolation,
+            slopes=_slopes(shape, degree, elements.displacement.basix_element),
+            geometry_slopes=_slopes(shape, degree, geometry),
+            polynomials=polynomials,
+        )
+        return Stage("the Regge strain", couple_through_regge, data)
+
+
+def fine_modulus(cells: CellProperties) -> Array:
+    """μ₀. A thin cell locks unless it is small, and a stocky one's rotations need it large."""
+    return np.asarray(cells.shear_modulus * np.maximum(cells.stockiness**2, LEAST_FINE_MODULUS))
+
+
+@lru_cache(maxsize=16)
+def _slopes(shape: Shape, degree: int, element: Any) -> Array:
+    """The shape functions' slopes [along a or b, sample of any component, node]."""
+    pairs = [
+        tabulate(element, part.points)[1] @ np.column_stack([part.a, part.b])
+        for part in tables.components(shape, degree)
+    ]
+    return np.ascontiguousarray(np.moveaxis(np.concatenate(_padded(pairs)), -1, 0))
+
+
+def _padded(by_sample: list[Array]) -> Array:
+    """Stack the components' arrays, with zeros where one has fewer samples than another."""
+    stack = np.zeros((len(by_sample), max(map(len, by_sample)), *by_sample[0].shape[1:]))
+    for padded, array in zip(stack, by_sample):
+        padded[: len(array)] = array
+    return stack

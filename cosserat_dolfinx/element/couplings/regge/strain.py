@@ -1,0 +1,156 @@
+"""The strain as a function of the variables at a point: ē = Q̃ Ũ − 1, with its dilation filtered.
+
+The dilation is θ = tr(ē)/3, and then e = ē + c 1 with c = (1 − β)(Πθ − θ). For an energy that is
+stiff in ln J, it is θ = ln det(1 + ē)/3, and 1 + e = exp(c)(1 + ē).
+"""
+
+import math
+
+from cosserat_dolfinx.element.kernel.algebra import det, inner, inverse, sym, trace
+from cosserat_dolfinx.element.kernel.dense import columns, multiply, rows, whole
+from cosserat_dolfinx.element.kernel.records import apply
+from cosserat_dolfinx.element.kernel.tensors import (
+    NULL,
+    ONE,
+    ZERO,
+    Mat,
+    Vec,
+    anti,
+    axial,
+    formula,
+    outer,
+)
+from cosserat_dolfinx.element.kernel.workspace import Cell, Failure
+
+from .turn import compliance
+from .workspace import DILATION, TURN, VARIABLES, Workspace, at_point, blend, over_points
+
+
+@formula
+def cayley(g: Vec) -> Mat:
+    """Q − 1 for a Gibbs vector."""
+    return 2 / (1 + g @ g) * (anti(g) + anti(g) @ anti(g))
+
+
+@formula
+def spin_rate(g: Vec) -> Mat:
+    """Γ⁻¹, which gives ξ for δg."""
+    return 2 / (1 + g @ g) * (ONE - anti(g))
+
+
+@formula
+def stretch_change(U_inverse: Mat, dE: Mat) -> Mat:
+    """The symmetric δU with U δU + δU U = 2 δE. This map is its own adjoint."""
+    Y = U_inverse @ dE
+    return Y - U_inverse @ anti(axial(Y) @ compliance(U_inverse))
+
+
+@formula
+def dilation(X: Mat, e: Mat, is_logarithmic: bool) -> float:
+    """θ, where X = Ũ − 1."""
+    if not is_logarithmic:
+        return trace(e) / 3
+    return math.log1p(trace(X) + (trace(X) ** 2 - inner(X, X)) / 2 + det(X)) / 3
+
+
+@formula
+def dilation_rates(data: Workspace, q: int, is_logarithmic: bool) -> tuple[Mat, float, Mat]:
+    """∂θ/∂ē, ∂e/∂ē and ∂e/∂c."""
+    if not is_logarithmic:
+        return 1 / 3 * ONE, 1.0, ONE
+    A, scale = ONE + data.unfiltered[q], math.exp(data.correction[q])
+    return 1 / 3 * inverse(A).T, scale, scale * A
+
+
+@formula
+def compose(cell: Cell, data: Workspace, beta: float, is_logarithmic: bool) -> None:
+    """The strain."""
+    for q in range(len(cell.weights)):
+        C = ONE + 2 * data.E[q]
+        if not (det(C) > 0 and trace(C) > 0 and trace(C) ** 2 > inner(C, C)):
+            cell.failure[0] = Failure.INVERTED
+        apply(data.stretch_function, data.E, data.stretch, q)
+        X = data.stretch[q]
+        e = data.unfiltered[q] = X + cayley(data.filtered_g[q]) @ (ONE + X)
+        data.correction[q] = data.projected_theta[q] = dilation(X, e, is_logarithmic)
+    blend(data, whole(data.projected_theta), 0.0, 1.0)
+    for q in range(len(cell.weights)):
+        c = data.correction[q] = (1 - beta) * (data.projected_theta[q] - data.correction[q])
+        e = data.unfiltered[q]
+        cell.strain[q] = e + (math.expm1(c) * (ONE + e) if is_logarithmic else c * ONE)
+
+
+@formula
+def vary(cell: Cell, data: Workspace, beta: float, is_logarithmic: bool) -> None:
+    """δē = Q̃ (Anti(ξ) Ũ + δŨ) and δe for each variable, and the row of δc."""
+    for q in range(len(cell.weights)):
+        g, U = data.filtered_g[q], ONE + data.stretch[q]
+        Q, U_inverse, spins = ONE + cayley(g), inverse(U), spin_rate(g).T
+        theta_rate, scale, correction_rate = dilation_rates(data, q, is_logarithmic)
+        for k in range(DILATION):
+            spin, dU = NULL, ZERO
+            if k < TURN:
+                i, j = data.entries[k, 0], data.entries[k, 1]
+                dU = stretch_change(
+                    U_inverse, (1.0 if i == j else 2.0) * sym(outer(ONE[i], ONE[j]))
+                )
+            else:
+                spin = spins[k - TURN]
+            change = data.unfiltered_changes[q, k] = Q @ (anti(spin) @ U + dU)
+            data.spins[q, k], data.stretch_changes[q, k] = spin, dU
+            data.strain_changes[q, k], data.amounts[q, k] = (
+                scale * change,
+                inner(theta_rate, change),
+            )
+        data.strain_changes[q, DILATION] = correction_rate
+        rates = columns(rows(whole(data.amounts), q, 1), 0, DILATION)
+        multiply(
+            data.dgemm,
+            at_point(data.rows, q, DILATION, 1),
+            rates,
+            at_point(data.rows, q, 0, DILATION),
+        )
+    blend(data, over_points(data, DILATION, 1), beta - 1, 1 - beta)
+
+
+@formula
+def pull_back(cell: Cell, data: Workspace, beta: float, is_logarithmic: bool) -> None:
+    """From the stress to the forces on θ, ē, Ẽ and g̃. Π is its own adjoint."""
+    for q in range(len(cell.weights)):
+        data.theta_force[q] = inner(cell.stress[q], dilation_rates(data, q, is_logarithmic)[2])
+    blend(data, whole(data.theta_force), beta - 1, 1 - beta)
+    for q in range(len(cell.weights)):
+        g, U = data.filtered_g[q], ONE + data.stretch[q]
+        theta_rate, scale, _ = dilation_rates(data, q, is_logarithmic)
+        data.unfiltered_force[q] = scale * cell.stress[q] + data.theta_force[q] * theta_rate
+        B = (ONE + cayley(g)).T @ data.unfiltered_force[q]
+        data.metric_force[q] = stretch_change(inverse(U), sym(B))
+        data.g_force[q] = axial(B @ U) @ spin_rate(g)
+
+
+@formula
+def contract(cell: Cell, data: Workspace, q: int, is_logarithmic: bool) -> None:
+    """Add s : δ²e to the point's `hessian`, of which only the symmetric part counts.
+
+    With Ξ = Anti ξ, δ²ē = Q̃ (Ξ² Ũ − (g̃ · ξ) Ξ Ũ + 2 Ξ δŨ + δ²Ũ), and Ũ² = 1 + 2Ẽ gives δ²Ũ.
+    """
+    g, U, S = data.filtered_g[q], ONE + data.stretch[q], data.metric_force[q]
+    B = (ONE + cayley(g)).T @ data.unfiltered_force[q]
+    for j in range(DILATION):
+        turned, dU = anti(data.spins[q, j]) @ U, data.stretch_changes[q, j]
+        on_spin, on_stretch = axial(B @ (turned + 2 * dU).T) - inner(B, turned) * g, S @ dU
+        for i in range(DILATION):
+            data.hessian[i, j] += on_spin @ data.spins[q, i] - inner(
+                on_stretch, data.stretch_changes[q, i]
+            )
+    if not is_logarithmic:
+        return
+    theta_rate = dilation_rates(data, q, True)[0]
+    for j in range(VARIABLES):
+        work = inner(cell.stress[q], data.strain_changes[q, j])
+        data.hessian[DILATION, j] += work if j == DILATION else 2 * work
+        on_change = (
+            3 * data.theta_force[q] * theta_rate @ data.unfiltered_changes[q, j].T @ theta_rate
+        )
+        for i in range(DILATION):
+            data.hessian[i, j] -= inner(on_change, data.unfiltered_changes[q, i])
