@@ -23,6 +23,8 @@ class Shape:
 
     kind: basix.CellType
     plural: str
+    gmsh_types: tuple[int, ...]  # of its solid elements, the straight one first
+    vtk_type: int  # of its Lagrange cell
 
     def __post_init__(self) -> None:
         SHAPES[self.name] = self
@@ -57,6 +59,16 @@ class Shape:
             rings.append(np.array(vertices)[np.argsort(angles.round(9) % (2 * np.pi))])
         return np.array(rings)
 
+    @property
+    def facet_kind(self) -> basix.CellType:
+        """The shape of its facets."""
+        return basix.cell.subentity_types(self.kind)[-2][0]
+
+    def entities(self, dim: int) -> Integers:
+        """The vertices [entity, k] of each vertex, edge or facet, or of the cell."""
+        topology = basix.topology(self.kind)
+        return self.facets if dim == len(topology) - 2 else np.array(topology[dim])
+
     def depth(self, points: Array) -> Array:
         """How far points lie inside: 0 on a facet, 1 at the farthest from it, negative outside."""
         heights = np.asarray(self.vertices @ self._normals.T)
@@ -75,12 +87,26 @@ class Shape:
         denominator = degree if self.is_simplex else degree ** self.vertices.shape[1]
         return np.asarray(np.rint(denominator * shares), np.int64)
 
+    def nodes_on(self, dim: int, degree: int) -> Integers:
+        """The lattice's nodes [entity, k] on each entity of a dimension, its boundary included."""
+        return np.array(self.lattice(degree).entity_closure_dofs[dim])
+
+    def mirrored(self, degree: int) -> Integers:
+        """The order of the lattice's nodes that swaps the last two axes, and so the handedness."""
+        steps = np.rint(degree * np.asarray(self.lattice(degree).points))
+        swapped = np.column_stack([steps[:, :-2], steps[:, -1], steps[:, -2]])
+        return np.asarray((swapped[:, None] == steps).all(axis=2).argmax(axis=1))
+
+    def degree_of(self, nodes: int) -> int:
+        """The degree of the lattice that has so many nodes."""
+        return next(degree for degree in range(1, nodes) if self.lattice(degree).dim >= nodes)
+
     @cached_property
     def _normals(self) -> Array:
         return np.asarray(basix.cell.facet_outward_normals(self.kind), float)
 
 
-TETRAHEDRON = Shape(basix.CellType.tetrahedron, "tetrahedra")
+TETRAHEDRON = Shape(basix.CellType.tetrahedron, "tetrahedra", (4, 11, 29), 71)
 
 
 def shape_of(domain: Any) -> Shape:

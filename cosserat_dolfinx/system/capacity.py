@@ -5,9 +5,9 @@ The figures lie below the least that was measured, so that nothing that would fi
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from math import comb
 from typing import Any
 
+import basix
 import numpy as np
 from petsc4py import PETSc
 
@@ -59,7 +59,8 @@ def tangent_size(mesh: Mesh, method: Method) -> tuple[int, int]:
     held = np.array(
         [sum(3 * f.num_entity_closure_dofs[dim][0] for f in fields) for dim in range(4)]
     )
-    parts = [[comb(dim + 1, lower + 1) for lower in range(4)] for dim in range(4)]
+    touching = basix.cell.sub_entity_connectivity(shape_of(mesh.domain).kind)
+    parts = np.tril([[len(others) for others in entities[0]] for entities in touching])
     rows, entries = counts @ np.linalg.solve(parts, np.column_stack([held, held**2]))
     return round(rows), round(entries)
 

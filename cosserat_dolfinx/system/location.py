@@ -1,4 +1,4 @@
-"""Find a point of the body in its cells. All that is known of their shape comes from Basix."""
+"""Find a point of the body in its cells. All that is known of their shape comes from `Shape`."""
 
 from functools import cache
 from typing import Any
@@ -6,10 +6,10 @@ from typing import Any
 import basix
 import numpy as np
 
-from cosserat_dolfinx.element.elements import Array, tabulate
+from cosserat_dolfinx.element.shapes import SHAPES, Array, Integers, Shape, tabulate
 from cosserat_dolfinx.errors import InputError
 
-from .unknowns import Integers, Unknowns
+from .unknowns import Unknowns
 
 # How far a cell's fields are extrapolated, in shares of its height, if it is straight and if it is
 # curved: a point on the true surface is not quite on the mesh's.
@@ -58,7 +58,7 @@ def _invert(element: Any, offsets: Array) -> tuple[Array, Array]:
         xi, step = np.clip(xi - change, -0.5, 1.5), np.abs(change).max(axis=1)
         if not np.any((step > 1e-12) & (np.abs(xi - 0.5).max(axis=1) < 1)):
             break
-    return xi, np.where(step < 1e-8, _depth(element.cell_type, xi), -np.inf)
+    return xi, np.where(step < 1e-8, _shape(element).depth(xi), -np.inf)
 
 
 def _nearest(element: Any, offsets: Array) -> tuple[Array, Array]:
@@ -70,13 +70,13 @@ def _nearest(element: Any, offsets: Array) -> tuple[Array, Array]:
     xi = _start(element, offsets)
     if not len(xi):
         return xi, np.zeros(0)
-    corners, axes = _entities(element.cell_type)
+    corners, axes = _entities(_shape(element))
     for _ in range(_ITERATIONS):
         miss, jacobian = (each[:, None] for each in _map(element, offsets, xi))
         at_corners = miss + _times(jacobian, corners - xi[:, None])
         trials = corners - _times(axes @ np.linalg.pinv(jacobian @ axes), at_corners)
         left = np.linalg.norm(miss + _times(jacobian, trials - xi[:, None]), axis=-1)
-        left[_depth(element.cell_type, trials) < -_TIE] = np.inf
+        left[_shape(element).depth(trials) < -_TIE] = np.inf
         xi, before = trials[np.arange(len(xi)), left.argmin(axis=1)], xi
         if np.abs(xi - before).max() < _TIE:
             break
@@ -105,7 +105,7 @@ def _surface_error(element: Any, nodes: Array, around: Array) -> Array:
 
 def _edges(element: Any, nodes: Array) -> tuple[Array, Array, Array]:
     """Each edge's chord, its direction, and its sag over the chord squared, as a vector."""
-    ends = basix.geometry(element.cell_type)[basix.topology(element.cell_type)[1]]
+    ends = _shape(element).vertices[_shape(element).entities(1)]
     first, last, middle = (
         tabulate(element, xi)[0] @ nodes for xi in (ends[:, 0], ends[:, 1], ends.mean(axis=1))
     )
@@ -132,17 +132,14 @@ def _times(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
 
 
-def _depth(shape: basix.CellType, xi: Array) -> Array:
-    """The least height above a facet, in shares of the cell's: negative outside."""
-    vertices, normals = basix.geometry(shape), basix.cell.facet_outward_normals(shape)
-    levels = vertices @ normals.T
-    return np.asarray(((levels.max(axis=0) - xi @ normals.T) / np.ptp(levels, axis=0)).min(axis=-1))
+def _shape(element: Any) -> Shape:
+    return SHAPES[element.cell_type.name]
 
 
 @cache
-def _entities(shape: basix.CellType) -> tuple[Array, Array]:
+def _entities(shape: Shape) -> tuple[Array, Array]:
     """A corner of each vertex, edge, face and the cell, and axes [3, 3] along it."""
-    parts = [basix.geometry(shape)[part] for parts in basix.topology(shape) for part in parts]
+    parts = [shape.vertices[part] for parts in basix.topology(shape.kind) for part in parts]
     axes = np.zeros((len(parts), 3, 3))
     for columns, part in zip(axes, parts):
         sides = (part - part[0]).T

@@ -9,7 +9,7 @@ from pydantic import PlainValidator
 
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.mesh import Mesh, box, read_mesh
-from cosserat_dolfinx.inputs.mesh.raw import MAX_CELLS
+from cosserat_dolfinx.inputs.mesh.raw import MAX_CELLS, MAX_ORDER
 from cosserat_dolfinx.inputs.validation import Input, Vector, validated
 
 MOST_PARAMETERS = 1_000
@@ -42,7 +42,7 @@ class MeshTable(Input):
     file: Path | None = None
     parameters: Annotated[dict[str, float] | None, PlainValidator(_parameters)] = None
     size: Annotated[float | None, PlainValidator(read.positive)] = None
-    order: Annotated[int | None, PlainValidator(read.whole(1, 3))] = None
+    order: Annotated[int | None, PlainValidator(read.whole(1, MAX_ORDER))] = None
     box: Box | None = None
 
     def __post_init__(self) -> None:

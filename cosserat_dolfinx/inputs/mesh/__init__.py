@@ -1,4 +1,4 @@
-"""Tetrahedral meshes with named groups.
+"""Meshes with named groups.
 
 Every source (a .msh file, a .geo script, a box, a DOLFINx mesh) first becomes a `RawMesh` of plain
 arrays on one rank. That is checked, and only then given to DOLFINx and spread over the ranks.

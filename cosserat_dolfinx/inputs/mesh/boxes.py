@@ -1,8 +1,7 @@
 """Structured meshes of a box, or of any shape that a box can be mapped to."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import permutations, product
@@ -12,21 +11,13 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
+from cosserat_dolfinx.element.shapes import TETRAHEDRON, Shape
 from cosserat_dolfinx.errors import InputError, did_you_mean
 
 from .checked import CheckedMesh, check
 from .distributed import Mesh, distribute
-from .raw import (
-    FACET_VERTICES,
-    Indices,
-    RawGroup,
-    RawMesh,
-    Reals,
-    check_cell_count,
-    check_order,
-    check_room,
-    from_gmsh_order,
-)
+from .formats.gmsh_cells import gmsh_order, own_model
+from .raw import Indices, RawGroup, RawMesh, Reals, check_cell_count, check_order, check_room
 
 _CELLS_PER_BOX = {"kuhn": 6, "mirrored": 6, "crossed": 24}
 _SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
@@ -78,8 +69,8 @@ def box(
 
     def build(grid: list[int]) -> CheckedMesh:
         degree = order or (1 if mapping is None else 2)
-        check_room(_CELLS_PER_BOX[cut] * math.prod(grid), degree)
-        unit = _unit_box(grid, cut, degree, group_names)
+        check_room(_CELLS_PER_BOX[cut] * math.prod(grid), TETRAHEDRON, degree)
+        unit = _unit_box(TETRAHEDRON, grid, cut, degree, group_names)
         points = corner + lengths * unit.points
         return check(replace(unit, points=points if mapping is None else _mapped(mapping, points)))
 
@@ -143,63 +134,37 @@ def _vertices(grid: list[int], pattern: str) -> Indices:
     within = np.array(shapes)
     if pattern == "mirrored":
         within = np.where(boxes % 2, 2 - within, within)
-    return (2 * boxes + within).reshape(-1, 4, 3)
+    return (2 * boxes + within).reshape(-1, *within.shape[-2:])
 
 
-def _unit_box(grid: list[int], pattern: str, order: int, names: list[str]) -> RawMesh:
+def _unit_box(shape: Shape, grid: list[int], pattern: str, order: int, names: list[str]) -> RawMesh:
     half_steps = 2 * np.array(grid)
     codes = np.ravel_multi_index(tuple(_vertices(grid, pattern).T), tuple(half_steps + 1)).T
     used, inverse = np.unique(codes, return_inverse=True)
     steps = np.column_stack(np.unravel_index(used, tuple(half_steps + 1)))
-    cells: Indices = inverse.reshape(-1, 4)
-    faces = cells[:, FACET_VERTICES].reshape(-1, 3)
-    groups = [RawGroup(3, len(_GROUPS), names[-1], np.arange(len(cells)))]
+    straight = RawMesh(shape, steps.astype(np.float64), inverse.reshape(codes.shape))
+    mesh = _through_gmsh(straight, order)
+    faces = mesh.entities(2)
+    groups = [RawGroup(3, len(_GROUPS), names[-1], np.arange(len(codes)))]
     for side, (axis, end) in enumerate(product(range(3), (0, 1))):
-        on_side = steps[:, axis] == end * half_steps[axis]
+        on_side = mesh.points[:, axis] == end * half_steps[axis]
         groups.append(RawGroup(2, side + 1, names[side], faces[on_side[faces].all(axis=1)]))
-    points, cells, vertex_index = _through_gmsh(steps.astype(np.float64), cells, order)
-    groups[1:] = [replace(group, members=vertex_index[group.members]) for group in groups[1:]]
-    return RawMesh(points / half_steps, cells, tuple(groups))
+    return replace(mesh, points=mesh.points / half_steps, groups=tuple(groups))
 
 
-def _through_gmsh(points: Reals, cells: Indices, order: int) -> tuple[Reals, Indices, Indices]:
-    """Let gmsh add the nodes of `order`. Return points, cells, and each old point's new index."""
-    with _own_model() as model:
+def _through_gmsh(mesh: RawMesh, order: int) -> RawMesh:
+    """Let gmsh add the nodes of `order`. Stored checkpoints depend on how it numbers them."""
+    straight = mesh.shape.gmsh_types[0]
+    cells = mesh.cells[:, gmsh_order(mesh.shape, straight).argsort()]
+    with own_model() as model:
         volume = model.addDiscreteEntity(3)
-        model.mesh.addNodes(3, volume, np.arange(1, len(points) + 1), points.ravel())
-        model.mesh.addElementsByType(volume, 4, [], (cells + 1).ravel())
+        model.mesh.addNodes(3, volume, np.arange(1, len(mesh.points) + 1), mesh.points.ravel())
+        model.mesh.addElementsByType(volume, straight, [], (cells + 1).ravel())
         model.mesh.setOrder(order)
         tags, coordinates, _ = model.mesh.getNodes()
-        nodes = model.mesh.getElements(3)[2][0]
+        (raised,), _, (nodes,) = model.mesh.getElements(3)
     index = np.empty(int(tags.max()) + 1, dtype=np.int64)
     index[tags] = np.arange(len(tags))
-    raised = from_gmsh_order(index[nodes].reshape(len(cells), -1))
-    vertex_index = np.empty(len(points), dtype=np.int64)
-    vertex_index[cells] = raised[:, :4]
+    cells = index[nodes].reshape(len(cells), -1)[:, gmsh_order(mesh.shape, raised)]
     # Every node lies on a multiple of 1/order: rounding makes the sides exactly plane.
-    return np.rint(order * coordinates.reshape(-1, 3)) / order, raised, vertex_index
-
-
-@contextmanager
-def _own_model() -> Iterator[Any]:
-    """Give a quiet, empty gmsh model, and leave a user's own gmsh session as it was."""
-    import gmsh
-
-    started_here = not gmsh.isInitialized()
-    if started_here:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-    options = {"General.Terminal": 0, "Mesh.SecondOrderIncomplete": 0, "Mesh.MeshOnlyVisible": 0}
-    saved = {name: gmsh.option.getNumber(name) for name in options}
-    current = gmsh.model.getCurrent()
-    for name, value in options.items():
-        gmsh.option.setNumber(name, value)
-    gmsh.model.add("cosserat_dolfinx.box")
-    try:
-        yield gmsh.model
-    finally:
-        gmsh.model.remove()
-        gmsh.model.setCurrent(current)
-        for name, value in saved.items():
-            gmsh.option.setNumber(name, value)
-        if started_here:
-            gmsh.finalize()
+    return RawMesh(mesh.shape, np.rint(order * coordinates.reshape(-1, 3)) / order, cells)

@@ -5,12 +5,13 @@ from dataclasses import replace
 import basix
 import numpy as np
 
+from cosserat_dolfinx.element.shapes import tabulate
 from cosserat_dolfinx.errors import InputError
 
-from .raw import Indices, RawMesh, Reals, node_weights, shape_functions
+from .raw import Indices, RawMesh, Reals
 
 _FLAT = 1e-10  # det J over the cube of the cell's extent
-_CHUNK = 2000  # cells whose Jacobians fit in the cache
+_CHUNK = 100_000  # Jacobians that fit in the cache
 
 
 def orientations(mesh: RawMesh) -> Indices:
@@ -47,15 +48,14 @@ def refuse_stray_orientations(mesh: RawMesh, signs: Indices) -> None:
 
 
 def oriented(mesh: RawMesh, signs: Indices) -> RawMesh:
-    """Swap the last two vertices of each cell whose Jacobian is negative."""
-    weights = node_weights(mesh.degree).tolist()
-    swapped = [weights.index([a, b, d, c]) for a, b, c, d in weights]
+    """Mirror the nodes of each cell whose Jacobian is negative."""
+    swapped = mesh.shape.mirrored(mesh.degree)
     return replace(mesh, cells=np.where(signs[:, None] > 0, mesh.cells, mesh.cells[:, swapped]))
 
 
 def describe_cells(mesh: RawMesh, chosen: np.ndarray, adjective: str) -> str:
     """Say how many cells a mask holds, and where."""
-    count, place = np.count_nonzero(chosen), mesh.place_of(mesh.cells[chosen.argmax(), :4])
+    count, place = np.count_nonzero(chosen), mesh.place_of(mesh.vertices[chosen.argmax()])
     if count == 1:
         return f"1 {adjective} cell, at {place}"
     return f"{count:,} {adjective} cells, the first at {place}"
@@ -63,14 +63,14 @@ def describe_cells(mesh: RawMesh, chosen: np.ndarray, adjective: str) -> str:
 
 def _jacobian_range(mesh: RawMesh) -> tuple[Reals, Reals]:
     """Return each cell's least and greatest det J on a lattice, for the cell scaled to size 1."""
-    intervals = {1: 0, 2: 5, 3: 8}[mesh.degree]
-    samples = basix.create_lattice(
-        basix.CellType.tetrahedron, intervals, basix.LatticeType.equispaced, True
-    )
-    gradients = np.asarray(shape_functions(mesh.degree).tabulate(1, samples))[1:, :, :, 0]
+    shape, degree = mesh.shape, mesh.degree
+    intervals = 0 if shape.is_simplex and degree == 1 else 3 * degree - 1
+    samples = basix.create_lattice(shape.kind, intervals, basix.LatticeType.equispaced, True)
+    gradients = np.moveaxis(tabulate(shape.lattice(degree), np.asarray(samples))[1], -1, 0)
     lowest, highest = np.empty((2, len(mesh.cells)))
-    for start in range(0, len(mesh.cells), _CHUNK):
-        chunk = slice(start, start + _CHUNK)
+    step = _CHUNK // len(samples)
+    for start in range(0, len(mesh.cells), step):
+        chunk = slice(start, start + step)
         nodes = mesh.points.T[:, mesh.cells[chunk].T]  # coordinate, node, cell
         nodes = nodes - nodes[:, :1]
         nodes /= np.maximum(np.abs(nodes).max(axis=(0, 1)), np.finfo(float).tiny)

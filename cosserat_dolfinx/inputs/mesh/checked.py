@@ -1,19 +1,20 @@
 """Turn a raw mesh into one that DOLFINx can be trusted with."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from .cell_shapes import orientations, oriented, refuse_stray_orientations
-from .connectivity import label_pieces, pair_faces, refuse_unfused
+from .connectivity import label_pieces, neighbours, refuse_unfused
 from .groups import Group
-from .raw import Indices, RawMesh, label_rows
+from .raw import Indices, RawGroup, RawMesh, label_rows
 
 
 @dataclass(frozen=True, eq=False)
 class CheckedMesh:
-    """A sound mesh with no unused nodes, and what the checks found out about it."""
+    """A sound mesh with no unused nodes, its groups, and what the checks found out about it."""
 
     raw: RawMesh
     groups: tuple[Group, ...]
@@ -22,39 +23,41 @@ class CheckedMesh:
 
 
 def check(mesh: RawMesh, *, from_file: bool = False) -> CheckedMesh:
-    """Check the cells and how they meet, and find the facets of each surface."""
+    """Check the cells and how they meet, and find the members of each group."""
     used = np.zeros(len(mesh.points), dtype=bool)
     used[mesh.cells] = True
     renumbered = np.cumsum(used) - 1
-    compact = RawMesh(mesh.points[used], renumbered[mesh.cells], ())
+    compact = RawMesh(mesh.shape, mesh.points[used], renumbered[mesh.cells])
     signs = orientations(compact)
     if from_file:
         refuse_stray_orientations(compact, signs)
     compact = oriented(compact, signs)
 
-    # Numbering the groups' triangles together with the cells' faces matches them up.
-    faces = compact.faces()
-    renumbered[~used] = np.arange(len(compact.points), len(mesh.points))
-    triangles = [renumbered[group.members] for group in mesh.groups if group.dim == 2]
-    labels, first = label_rows(np.concatenate([faces, *triangles]))
-    labels, triangle_labels = np.split(labels, [len(faces)])
-    one, other = pair_faces(compact, labels, first)
-    pieces = label_pieces(len(compact.cells), one // 4, other // 4)
+    labels, first = label_rows(compact.entities(2))
+    pieces = label_pieces(len(compact.cells), *neighbours(compact, labels, first))
     refuse_unfused(compact, pieces, np.flatnonzero(np.bincount(labels)[labels] == 1))
 
-    groups, raw_groups = [], []
+    renumbered[~used] = np.arange(len(compact.points), len(mesh.points))
+    found: dict[RawGroup, tuple[Indices, int]] = {}
+    for dim in {group.dim for group in mesh.groups} - {3}:
+        own = [group for group in mesh.groups if group.dim == dim]
+        found |= zip(own, _find(compact.entities(dim), [renumbered[g.members] for g in own]))
+    groups = []
     for group in mesh.groups:
-        members, stray = np.unique(group.members), group.stray
-        if group.dim == 2:
-            own, triangle_labels = np.split(triangle_labels, [len(group.members)])
-            found = np.unique(first[own])
-            members = found[found < len(faces)]
-            stray += len(found) - len(members)
+        members, stray = found.get(group) or (np.unique(group.members), 0)
+        stray += group.stray
         groups.append(Group(group.dim, group.number, group.name, members, len(members), stray))
-        members = faces[members] if group.dim == 2 else members
-        raw_groups.append(replace(group, members=members, stray=stray))
-    raw = replace(compact, groups=tuple(raw_groups))
-    return CheckedMesh(raw, tuple(groups), pieces, _fingerprint(raw))
+    return CheckedMesh(compact, tuple(groups), pieces, _fingerprint(compact))
+
+
+def _find(entities: Indices, groups: list[Indices]) -> Iterator[tuple[Indices, int]]:
+    """Yield the first entity that matches each of a group's rows, and how many match none."""
+    rows = np.concatenate(groups)
+    near = np.flatnonzero(np.isin(entities, rows).all(axis=1))
+    labels, first = label_rows(np.concatenate([entities[near], rows]))
+    for own in np.split(labels, np.cumsum([len(near), *map(len, groups)]))[1:-1]:
+        found = np.unique(first[own])
+        yield near[found[found < len(near)]], int(np.sum(found >= len(near)))
 
 
 def _fingerprint(mesh: RawMesh) -> str:

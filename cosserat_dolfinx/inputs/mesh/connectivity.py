@@ -9,7 +9,7 @@ from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.runtime.parallel import warn
 
 from .cell_shapes import describe_cells
-from .raw import Indices, RawMesh, Reals, label_rows, node_weights
+from .raw import Indices, RawMesh, Reals, label_rows
 
 _FUSE = (
     "Fuse them before meshing: `BooleanFragments{ Volume{:}; Delete; }{}` or `Coherence;` in a "
@@ -18,32 +18,34 @@ _FUSE = (
 _TOUCHING = 1e-6  # the widest gap that counts as contact, over the cell's size
 
 
-def pair_faces(mesh: RawMesh, labels: Indices, first: Indices) -> tuple[Indices, Indices]:
-    """Return the two sides of each interior face, for cells with positive Jacobians.
+def neighbours(mesh: RawMesh, labels: Indices, first: Indices) -> tuple[Indices, Indices]:
+    """Return the two cells at each interior face. All must have positive Jacobians.
 
-    `labels` and `first` number the rows of `mesh.faces()`, as `label_rows` does.
+    `labels` and `first` number the rows of `mesh.entities(2)`, as `label_rows` does.
     """
-    faces = mesh.faces()
+    faces, per_cell = mesh.entities(2), len(mesh.shape.facets)
     other = np.flatnonzero(first[labels] != np.arange(len(labels)))
     one = first[labels[other]]
     # Cells on opposite sides of a face run round it in opposite senses.
-    rises = np.count_nonzero(faces < np.roll(faces, 1, axis=1), axis=1)
-    overlapping = (rises[one] == rises[other]) | (np.bincount(labels)[labels[one]] > 2)
+    lowest, rows = faces.argmin(axis=1), np.arange(len(faces))
+    before, after = faces[rows, lowest - 1], faces[rows, (lowest + 1) % faces.shape[1]]
+    overlapping = (before[one] != after[other]) | (after[one] != before[other])
+    overlapping |= np.bincount(labels)[labels[one]] > 2
     if overlapping.any():
-        clashes = np.bincount(np.concatenate([one[overlapping], other[overlapping]]) // 4)
+        clashes = np.bincount(np.concatenate([one[overlapping], other[overlapping]]) // per_cell)
         worst = describe_cells(mesh, clashes == clashes.max(), "inverted or overlapping")
         raise InputError(
             f"The mesh has {worst}: such a cell lies on the same side of a face as its "
             "neighbour. Mesh it again, or put back the nodes that were moved."
         )
-    node_sums = (mesh.cells @ (node_weights(mesh.degree) == 0)).ravel()
+    node_sums = mesh.cells[:, mesh.shape.nodes_on(2, mesh.degree)].sum(axis=2).ravel()
     torn = node_sums[one] != node_sums[other]
     if torn.any():
         raise InputError(
             f"Two cells share the corners of the face at {mesh.place_of(faces[one[torn][0]])}, "
             "but not its other nodes. Merge duplicate nodes with gmsh's `Coherence Mesh;`."
         )
-    return one, other
+    return one // per_cell, other // per_cell
 
 
 def label_pieces(count: int, one: Indices, other: Indices) -> Indices:
@@ -63,17 +65,18 @@ def label_pieces(count: int, one: Indices, other: Indices) -> Indices:
 
 def refuse_unfused(mesh: RawMesh, pieces: Indices, boundary: Indices) -> None:
     """Refuse pieces that touch or overlap, and warn of a cut within a piece."""
-    triangles = mesh.faces()[boundary]
-    corners = mesh.points[triangles]
+    faces = mesh.entities(2)[boundary]
+    corners = mesh.points[faces]
     if pieces.max() > 0:
         # Meshes need not match where they touch, so look for one's surface in the other's cells.
-        weights = np.vstack([np.full(3, 1 / 3), 0.01 + 0.97 * np.eye(3)])
+        count = faces.shape[1]
+        weights = np.vstack([np.full(count, 1 / count), 0.03 / count + 0.97 * np.eye(count)])
         samples = (weights @ corners).reshape(-1, 3)
-        owners = np.repeat(pieces[boundary // 4], len(weights))
+        owners = np.repeat(pieces[boundary // len(mesh.shape.facets)], len(weights))
         touching = _inside_another_piece(mesh, pieces, samples, owners) // len(weights)
         if len(touching):
             raise InputError(
-                f"Two volumes touch or overlap at {mesh.place_of(triangles[touching[0]])} but "
+                f"Two volumes touch or overlap at {mesh.place_of(faces[touching[0]])} but "
                 f"were never fused, so they would float free of each other. {_FUSE}"
             )
     centres = corners.mean(axis=1) - corners.min(axis=(0, 1))
@@ -83,7 +86,7 @@ def refuse_unfused(mesh: RawMesh, pieces: Indices, boundary: Indices) -> None:
     if doubled.any():
         warn(
             MPI.COMM_SELF,
-            f"The mesh is cut at {mesh.place_of(triangles[doubled.argmax()])}: its cells meet "
+            f"The mesh is cut at {mesh.place_of(faces[doubled.argmax()])}: its cells meet "
             f"there but share no face, and will open like a crack. If that is not meant: {_FUSE}",
         )
 
@@ -96,7 +99,7 @@ def _inside_another_piece(
 
     tree = KDTree(samples)
     for chunk in np.array_split(np.arange(len(pieces)), 1 + len(pieces) // 5000):
-        vertices = mesh.points[mesh.cells[chunk, :4]]
+        vertices = mesh.points[mesh.vertices[chunk]]
         centres = vertices.mean(axis=1)
         radii = np.linalg.norm(vertices - centres[:, None], axis=2).max(axis=1)
         near = tree.query_ball_point(centres, 1.001 * radii)
@@ -106,7 +109,7 @@ def _inside_another_piece(
         cell, sample = cell[foreign], sample[foreign]
         to_reference = np.linalg.pinv(vertices[:, 1:] - vertices[:, :1])
         local = np.einsum("ni,nij->nj", samples[sample] - vertices[cell, 0], to_reference[cell])
-        inside = (local.min(axis=1) > -_TOUCHING) & (local.sum(axis=1) < 1 + _TOUCHING)
+        inside = mesh.shape.depth(local) > -_TOUCHING
         if inside.any():
             return sample[inside]
     return np.empty(0, dtype=np.int64)

@@ -10,13 +10,14 @@ import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from cosserat_dolfinx.element.shapes import SHAPES, Shape, shape_of
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.runtime.parallel import shared_errors
 
 from .checked import CheckedMesh, check
 from .gathering import Tags, gather
 from .groups import Group, labels, select
-from .raw import Indices, RawMesh, node_weights
+from .raw import Indices, RawMesh
 from .subdivision import split
 
 # Graph partitioners fail, or leave ranks empty, when there are only a few cells to a rank.
@@ -25,7 +26,7 @@ _CELLS_TO_PARTITION = 16
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mesh:
-    """Tetrahedra with named surfaces and volumes, from `read_mesh`, `box` or `from_dolfinx`.
+    """Cells with named surfaces and volumes, from `read_mesh`, `box` or `from_dolfinx`.
 
     `domain` is the DOLFINx mesh. It has no ghost cells, its Jacobians are positive, and neither its
     original cell indices nor the order of a cell's vertices depend on the number of ranks.
@@ -73,7 +74,8 @@ class Mesh:
 
     def facets(self, group: str | int) -> NDArray[np.int32]:
         """Return rows of (owned cell, local facet). Each facet is on exactly one rank, once."""
-        return np.column_stack(np.divmod(select(self._groups, group, 2), 4)).astype(np.int32)
+        rows = np.divmod(select(self._groups, group, 2), len(shape_of(self.domain).facets))
+        return np.column_stack(rows).astype(np.int32)
 
     def cells(self, group: str | int | None = None) -> NDArray[np.int32]:
         """Return the owned cells of a volume, or of the whole body."""
@@ -131,11 +133,18 @@ def _lasting(comm: MPI.Comm) -> MPI.Comm:
 
 
 def _spread(comm: MPI.Comm, checked: CheckedMesh | None, refine: Callable[[], Mesh] | None) -> Mesh:
-    degree, groups, pieces, fingerprint = comm.bcast(
-        checked and (checked.raw.degree, checked.groups, checked.pieces, checked.fingerprint)
+    name, nodes, groups, pieces, fingerprint = comm.bcast(
+        checked
+        and (
+            checked.raw.shape.name,
+            checked.raw.cells.shape[1],
+            checked.groups,
+            checked.pieces,
+            checked.fingerprint,
+        )
     )
-    no_cells = np.empty((0, len(node_weights(degree))), dtype=np.int64)
-    raw = checked.raw if checked else RawMesh(np.empty((0, 3)), no_cells, ())
+    nothing = RawMesh(SHAPES[name], np.empty((0, 3)), np.empty((0, nodes), dtype=np.int64))
+    raw = checked.raw if checked else nothing
     domain = _create_domain(comm, raw, len(pieces))
     originals = np.asarray(domain.topology.original_cell_index, dtype=np.int64)
     local_cell = np.full(len(pieces), -1)
@@ -143,24 +152,24 @@ def _spread(comm: MPI.Comm, checked: CheckedMesh | None, refine: Callable[[], Me
     return Mesh(
         domain,
         comm,
-        tuple(_owned_part(group, local_cell) for group in groups),
+        tuple(_owned_part(group, raw.shape, local_cell) for group in groups),
         (int(pieces.max()) + 1, pieces[originals].astype(np.int32)),
         fingerprint,
-        refine or (lambda: distribute(comm, lambda: check(split(raw)))),
+        refine or (lambda: distribute(comm, lambda: check(split(raw, groups)))),
     )
 
 
-def _owned_part(group: Group, local_cell: Indices) -> Group:
-    per_cell = 4 if group.dim == 2 else 1
-    cells, facets = np.divmod(group.members, per_cell)
-    members = per_cell * local_cell[cells] + facets
+def _owned_part(group: Group, shape: Shape, local_cell: Indices) -> Group:
+    per_cell = len(shape.entities(group.dim))
+    cells, local = np.divmod(group.members, per_cell)
+    members = per_cell * local_cell[cells] + local
     return replace(group, members=members[members >= 0])
 
 
 def _create_domain(comm: MPI.Comm, raw: RawMesh, cell_count: int) -> dolfinx.mesh.Mesh:
     variant = basix.LagrangeVariant.equispaced if raw.degree > 2 else basix.LagrangeVariant.unset
     element = basix.ufl.element(
-        "Lagrange", "tetrahedron", raw.degree, shape=(3,), lagrange_variant=variant
+        "Lagrange", raw.shape.name, raw.degree, shape=(3,), lagrange_variant=variant
     )
 
     def deal_in_order(*_: object) -> object:

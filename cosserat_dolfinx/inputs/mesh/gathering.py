@@ -6,17 +6,10 @@ import basix
 import dolfinx
 import numpy as np
 
+from cosserat_dolfinx.element.shapes import SHAPES, shape_of, tabulate
 from cosserat_dolfinx.errors import InputError
 
-from .raw import (
-    FACET_VERTICES,
-    Indices,
-    RawGroup,
-    RawMesh,
-    check_cell_count,
-    is_whole,
-    shape_functions,
-)
+from .raw import MAX_ORDER, Indices, RawGroup, RawMesh, check_cell_count, is_whole
 
 type Tags = dolfinx.mesh.MeshTags | None
 
@@ -27,7 +20,7 @@ def gather(
     """Return on rank 0 the whole mesh, in the order in which DOLFINx was given it."""
     _refuse_unsuitable(domain, facet_tags, cell_tags)
     topology, geometry = domain.topology, domain.geometry
-    element = _map_element(domain)
+    shape, cmap = shape_of(domain), geometry.cmaps[0]
     owned = topology.index_map(3).size_local
     try:
         originals, has_order = np.asarray(topology.original_cell_index), True
@@ -36,17 +29,19 @@ def gather(
         originals, has_order = np.asarray(topology.index_map(3).local_to_global(local)), False
     cells = np.asarray(geometry.input_global_indices)[geometry.dofmaps[0]]
     nodes = geometry.x[geometry.dofmaps[0][:owned]].astype(np.float64)
-    if element.degree == 3:  # The only degree whose nodes may be spaced unevenly.
-        nodes = element.tabulate(0, shape_functions(3).points)[0, :, :, 0] @ nodes
+    if cmap.degree > 2:  # Then the nodes may be spaced unevenly.
+        variant = basix.LagrangeVariant(cmap.variant)
+        element = basix.create_element(basix.ElementFamily.P, shape.kind, cmap.degree, variant)
+        nodes = tabulate(element, np.asarray(shape.lattice(cmap.degree).points))[0] @ nodes
 
     no_values: Indices = np.empty(0, dtype=np.int64)
     tagged_cells, cell_values = no_values, no_values
     if cell_tags is not None:
         tagged_cells, cell_values = originals[cell_tags.indices], cell_tags.values
-    triangles: Indices = np.empty((0, 3), dtype=np.int64)
+    faces: Indices = np.empty((0, shape.facets.shape[1]), dtype=np.int64)
     facet_values = no_values
     if facet_tags is not None:
-        triangles, facet_values = _triangles(domain, cells, facet_tags.indices), facet_tags.values
+        faces, facet_values = _faces(domain, cells, facet_tags.indices), facet_tags.values
 
     shares = domain.comm.gather(
         (
@@ -55,13 +50,13 @@ def gather(
             nodes,
             tagged_cells,
             cell_values,
-            triangles,
+            faces,
             facet_values,
         )
     )
     if shares is None:
         return None
-    originals, cells, nodes, tagged_cells, cell_values, triangles, facet_values = (
+    originals, cells, nodes, tagged_cells, cell_values, faces, facet_values = (
         np.concatenate(arrays) for arrays in zip(*shares, strict=True)
     )
     points = np.zeros((cells.max() + 1, 3))
@@ -69,31 +64,16 @@ def gather(
     by_number = np.argsort(originals, kind="stable")
     order = by_number if has_order else np.lexsort(cells.T)  # the same on any number of ranks
     tagged_cells = order.argsort()[by_number[np.searchsorted(originals[by_number], tagged_cells)]]
-    tagged = {2: (triangles, facet_values), 3: (tagged_cells, cell_values)}
-    return RawMesh(points, cells[order], _groups(tagged, names))
-
-
-def _map_element(domain: dolfinx.mesh.Mesh) -> basix.finite_element.FiniteElement:
-    """Return the scalar element that maps the reference cell."""
-    cmap = domain.geometry.cmaps[0]
-    return basix.create_element(
-        basix.ElementFamily.P,
-        basix.CellType.tetrahedron,
-        cmap.degree,
-        basix.LagrangeVariant(cmap.variant),
-    )
+    tagged = {2: (faces, facet_values), 3: (tagged_cells, cell_values)}
+    return RawMesh(shape, points, cells[order], _groups(tagged, names))
 
 
 def _refuse_unsuitable(domain: dolfinx.mesh.Mesh, facet_tags: Tags, cell_tags: Tags) -> None:
     shape = domain.topology.cell_name()
-    if shape != "tetrahedron":
-        raise InputError(
-            f"The mesh has {shape} cells, and only tetrahedra are supported. "
-            "Create it with CellType.tetrahedron."
-        )
-    degree = _map_element(domain).degree
-    if degree > 3:
-        raise InputError(f"The mesh has a geometry of degree {degree}. Use degree 1, 2 or 3.")
+    if shape not in SHAPES:
+        raise InputError(f"The mesh has {shape} cells. Use CellType.{' or '.join(SHAPES)}.")
+    if (degree := domain.geometry.cmaps[0].degree) > MAX_ORDER:
+        raise InputError(f"The mesh has a geometry of degree {degree}. Use at most {MAX_ORDER}.")
     count = domain.topology.index_map(3).size_global
     if count == 0:
         raise InputError("The mesh has no cells.")
@@ -109,13 +89,14 @@ def _refuse_unsuitable(domain: dolfinx.mesh.Mesh, facet_tags: Tags, cell_tags: T
             raise InputError(f"{name} must have integer values, not {tags.values.dtype}.")
 
 
-def _triangles(domain: dolfinx.mesh.Mesh, cells: Indices, facets: Indices) -> Indices:
+def _faces(domain: dolfinx.mesh.Mesh, cells: Indices, facets: Indices) -> Indices:
     """Return the vertices of facets, numbered as in `cells`."""
     domain.topology.create_connectivity(3, 2)
     facets_of_cells = domain.topology.connectivity(3, 2).array
     face_of_facet = np.empty(facets_of_cells.max(initial=-1) + 1, dtype=np.int64)
     face_of_facet[facets_of_cells] = np.arange(len(facets_of_cells))
-    return cells[:, FACET_VERTICES].reshape(-1, 3)[face_of_facet[facets]]
+    local = shape_of(domain).facets
+    return cells[:, local].reshape(-1, local.shape[1])[face_of_facet[facets]]
 
 
 def _groups(

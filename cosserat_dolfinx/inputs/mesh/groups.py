@@ -17,14 +17,14 @@ _LISTED = 20  # names in a message
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """A volume's cells, or a surface's facets as 4 * cell + local facet."""
+    """Entities of one dimension. With n of them to a cell, each is n * cell + local entity."""
 
     dim: int
     number: int
     name: str
     members: Indices
     size: int  # over all ranks
-    stray: int  # triangles that are no face of any cell
+    stray: int  # members that lie on no cell
 
     @property
     def label(self) -> str:

@@ -1,17 +1,14 @@
-"""A whole mesh as plain arrays on one rank, and the layout of the nodes in its cells."""
+"""A whole mesh as plain arrays on one rank."""
 
 from dataclasses import dataclass
-from functools import cache
 from numbers import Integral
 from typing import Any
 
-import basix
 import numpy as np
-from dolfinx.io.gmsh import cell_perm_array
-from dolfinx.mesh import CellType
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from cosserat_dolfinx.element.shapes import Shape, tabulate
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.runtime.memory import shortage
 
@@ -19,39 +16,47 @@ type Indices = NDArray[np.integer[Any]]
 type Reals = NDArray[np.floating[Any]]
 
 MAX_CELLS = 5_000_000
-DEGREE_BY_NODE_COUNT = {4: 1, 10: 2, 20: 3}
-_PEAK_BYTES_PER_CELL = {1: 600, 2: 850, 3: 2300}  # by degree, a little below what was measured
-
-# Facet i lies opposite vertex i, as in Basix. Seen from outside, each runs anticlockwise.
-FACET_VERTICES = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])
+MAX_ORDER = 3
+_PEAK_BYTES_PER_CELL, _PEAK_BYTES_PER_NODE = 600, 85  # a little below what was measured
 
 
 @dataclass(frozen=True, eq=False)
 class RawGroup:
-    """A physical group: cell indices if it is a volume, rows of three vertices if a surface."""
+    """A physical group: cell indices if it is a volume, and otherwise rows of vertices."""
 
     dim: int
     number: int
     name: str
     members: Indices
-    stray: int = 0  # triangles that were dropped for being no face of any cell
+    stray: int = 0  # members that were dropped for lying on no cell
 
 
 @dataclass(frozen=True, eq=False)
 class RawMesh:
     """Points, cells as rows of point indices in Basix's order, and groups."""
 
+    shape: Shape
     points: Reals
     cells: Indices
-    groups: tuple[RawGroup, ...]
+    groups: tuple[RawGroup, ...] = ()
 
     @property
     def degree(self) -> int:
-        return DEGREE_BY_NODE_COUNT[self.cells.shape[1]]
+        return self.shape.degree_of(self.cells.shape[1])
 
-    def faces(self) -> Indices:
-        """Return the vertices of every cell's facets: row 4 c + i is facet i of cell c."""
-        return self.cells[:, FACET_VERTICES].reshape(-1, 3)
+    @property
+    def vertices(self) -> Indices:
+        return self.cells[:, : len(self.shape.vertices)]
+
+    def entities(self, dim: int) -> Indices:
+        """Return the vertices of all cells' entities: with n to a cell, row n c + i is c's i-th."""
+        local = self.shape.entities(dim)
+        return self.cells[:, local].reshape(-1, local.shape[1])
+
+    def at(self, reference: Reals, cells: Indices | slice = slice(None)) -> Reals:
+        """Return where some cells' maps take reference points, as [cell, point, axis]."""
+        values = tabulate(self.shape.lattice(self.degree), np.asarray(reference, float))[0]
+        return np.asarray(values.round(14) @ self.points[self.cells[cells]])
 
     def place_of(self, nodes: Indices) -> str:
         """Say where some nodes are, for a message."""
@@ -59,26 +64,6 @@ class RawMesh:
         centre = points.mean(axis=0)
         centre[np.abs(centre) < 1e-12 * np.abs(points).max()] = 0
         return "({:.6g}, {:.6g}, {:.6g})".format(*centre)
-
-
-@cache
-def shape_functions(degree: int) -> basix.finite_element.FiniteElement:
-    """Return the element that maps the reference cell: gmsh's nodes are evenly spaced."""
-    return basix.create_element(
-        basix.ElementFamily.P, basix.CellType.tetrahedron, degree, basix.LagrangeVariant.equispaced
-    )
-
-
-@cache
-def node_weights(degree: int) -> Indices:
-    """Return each node's barycentric coordinates times the degree, which are whole numbers."""
-    steps = np.rint(degree * shape_functions(degree).points).astype(np.int64)
-    return np.column_stack([degree - steps.sum(axis=1), steps])
-
-
-def from_gmsh_order(cells: Indices) -> Indices:
-    """Put the nodes of each cell in Basix's order."""
-    return cells[:, cell_perm_array(CellType.tetrahedron, cells.shape[1])]
 
 
 def label_rows(rows: Indices) -> tuple[Indices, Indices]:
@@ -108,10 +93,11 @@ def check_cell_count(count: int) -> None:
         )
 
 
-def check_room(count: int, degree: int) -> None:
+def check_room(count: int, shape: Shape, degree: int) -> None:
     """Refuse a mesh that this rank has no memory to prepare."""
     check_cell_count(count)
-    if short := shortage(MPI.COMM_SELF, count * _PEAK_BYTES_PER_CELL[degree]):
+    per_cell = max(_PEAK_BYTES_PER_CELL, _PEAK_BYTES_PER_NODE * shape.lattice(degree).dim)
+    if short := shortage(MPI.COMM_SELF, count * per_cell):
         raise InputError(
             f"Preparing a mesh of {count:,} cells needs at least {short[0] / 1e9:.3g} GB of memory "
             f"where {short[1] / 1e9:.3g} GB are free. Use larger cells, or more memory."
@@ -120,8 +106,10 @@ def check_room(count: int, degree: int) -> None:
 
 def check_order(order: object) -> None:
     """Refuse a degree of the geometry that we do not have."""
-    if order is not None and not (is_whole(order) and order in (1, 2, 3)):
-        raise InputError(f"The mesh order must be 1, 2 or 3, not {order!r}.")
+    if order is not None and not (is_whole(order) and order in range(1, MAX_ORDER + 1)):
+        raise InputError(
+            f"The mesh order must be a whole number from 1 to {MAX_ORDER}, not {order!r}."
+        )
 
 
 def is_whole(value: object) -> bool:

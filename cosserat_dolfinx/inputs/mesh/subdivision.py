@@ -1,95 +1,93 @@
 """Split cells, or change their degree, by evaluating each cell's own map at new nodes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from .raw import (
-    FACET_VERTICES,
-    Indices,
-    RawMesh,
-    Reals,
-    check_room,
-    label_rows,
-    node_weights,
-    shape_functions,
-)
+from cosserat_dolfinx.element.shapes import Shape
 
-# Children as nodes of a quadratic cell: four at the corners, and four round one of the three
-# diagonals of the octahedron that is left.
-_CORNERS = [[0, 9, 8, 7], [9, 1, 6, 5], [8, 6, 2, 4], [7, 5, 4, 3]]
+from .groups import Group
+from .raw import Indices, RawGroup, RawMesh, Reals, check_room, label_rows
+
+# Cutting off a tetrahedron's corners leaves an octahedron. It is cut in four round one of its
+# three diagonals. These are nodes of the quadratic cell.
 _DIAGONALS = np.array([[4, 9], [5, 8], [6, 7]])
 _RINGS = [[5, 6, 8, 7], [4, 6, 9, 7], [4, 5, 9, 8]]
-_CHILDREN = np.array(
-    [
-        _CORNERS + [[*diagonal, ring[i - 1], ring[i]] for i in range(4)]
-        for diagonal, ring in zip(_DIAGONALS, _RINGS, strict=True)
-    ]
-)
 
 
 def with_degree(mesh: RawMesh, degree: int) -> RawMesh:
     """Return the same cells with maps of another degree."""
     if degree == mesh.degree:
         return mesh
-    nodes = _shape_values(mesh.degree, node_weights(degree) / degree) @ mesh.points[mesh.cells]
-    return _with_nodes(mesh, degree, nodes)
+    nodes = mesh.at(np.asarray(mesh.shape.lattice(degree).points))
+    return completed(replace(mesh, cells=mesh.vertices), nodes)
 
 
-def split(mesh: RawMesh) -> RawMesh:
-    """Split each cell in eight and each triangle of a group in four. The shape stays exact."""
-    check_room(8 * len(mesh.cells), mesh.degree)
+def split(mesh: RawMesh, groups: Sequence[Group]) -> RawMesh:
+    """Split each cell in eight, and the members of the groups with it. The shape stays exact."""
+    shape, patterns = mesh.shape, _children(mesh.shape)
+    count = patterns.shape[1]
+    check_room(count * len(mesh.cells), shape, mesh.degree)
     quadratic = with_degree(mesh, 2)
-    ends = quadratic.points[quadratic.cells[:, _DIAGONALS]]
-    shortest = np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=2).argmin(axis=1)
-    children = np.take_along_axis(quadratic.cells, _CHILDREN[shortest].reshape(-1, 32), axis=1)
+    choices = np.zeros(len(mesh.cells), dtype=np.int64)
+    if shape.is_simplex:
+        ends = quadratic.points[quadratic.cells[:, _DIAGONALS]]
+        choices = np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=2).argmin(axis=1)
+    children = quadratic.cells[np.arange(len(choices))[:, None, None], patterns[choices]]
 
-    weights = node_weights(mesh.degree) / mesh.degree
-    nodes = np.empty((len(mesh.cells), 8 * len(weights), 3))
-    for choice, pattern in enumerate(_CHILDREN):
-        in_parent = (weights @ node_weights(2)[pattern] / 2).reshape(-1, 4)
-        parents = mesh.points[mesh.cells[shortest == choice]]
-        nodes[shortest == choice] = _shape_values(mesh.degree, in_parent) @ parents
+    weights = shape.node_weights(mesh.degree)
+    nodes = np.empty((len(mesh.cells), count * len(weights), 3))
+    for choice, pattern in enumerate(patterns):
+        in_parent = weights @ np.asarray(shape.lattice(2).points)[pattern] / weights[0].sum()
+        nodes[choices == choice] = mesh.at(in_parent.reshape(-1, 3), choices == choice)
 
-    groups = []
-    for group in mesh.groups:
-        if group.dim == 2:
-            members = _split_triangles(quadratic, group.members)
-        else:
-            members = (8 * group.members[:, None] + np.arange(8)).ravel()
-        groups.append(replace(group, members=members))
-    straight = RawMesh(quadratic.points, children.reshape(-1, 4), tuple(groups))
-    return _with_nodes(straight, mesh.degree, nodes.reshape(-1, len(weights), 3))
+    parts = tuple(
+        RawGroup(g.dim, g.number, g.name, _parts(quadratic, g, patterns[0]), g.stray)
+        for g in groups
+    )
+    straight = RawMesh(shape, quadratic.points, children.reshape(-1, len(shape.vertices)), parts)
+    return completed(straight, nodes.reshape(-1, len(weights), 3))
 
 
-def _shape_values(degree: int, barycentric: Reals) -> Reals:
-    points = np.ascontiguousarray(barycentric[:, 1:])
-    values = np.asarray(shape_functions(degree).tabulate(0, points))[0, :, :, 0]
-    return np.round(values, 14)
-
-
-def _with_nodes(mesh: RawMesh, degree: int, nodes: Reals) -> RawMesh:
-    """Give each cell the nodes at `nodes[cell]`, shared with its neighbours. Vertices stay."""
-    if degree == 1:
-        return replace(mesh, cells=mesh.cells[:, :4])
-    # A node is known by the vertices that it is the mean of.
-    parents = np.array([np.repeat(range(4), weights) for weights in node_weights(degree)[4:]])
-    labels, first = label_rows(mesh.cells[:, parents].reshape(-1, degree))
-    points = np.concatenate([mesh.points, nodes[:, 4:].reshape(-1, 3)[first]])
+def completed(mesh: RawMesh, nodes: Reals) -> RawMesh:
+    """Give each cell those of `nodes[cell]` that it lacks, shared with its neighbours."""
+    known = mesh.cells.shape[1]
+    if known == nodes.shape[1]:
+        return mesh
+    # A node is known by the vertices that it is a mean of, and by their weights.
+    weights = mesh.shape.node_weights(mesh.shape.degree_of(nodes.shape[1]))[known:]
+    parents = np.argsort(-weights, axis=1)[:, : np.count_nonzero(weights, axis=1).max()]
+    weights, total = np.take_along_axis(weights, parents, axis=1), weights[0].sum()
+    keys = total * np.where(weights, mesh.cells[:, parents] + 1, len(mesh.points) + 1) - weights
+    labels, first = label_rows(keys.reshape(-1, parents.shape[1]))
+    points = np.concatenate([mesh.points, nodes[:, known:].reshape(-1, 3)[first]])
     added = len(mesh.points) + labels.reshape(len(mesh.cells), -1)
-    return RawMesh(points, np.hstack([mesh.cells[:, :4], added]), mesh.groups)
+    return replace(mesh, points=points, cells=np.hstack([mesh.cells, added]))
 
 
-def _split_triangles(quadratic: RawMesh, triangles: Indices) -> Indices:
-    """Return the quarters of triangles that are faces of a quadratic mesh."""
-    weights = node_weights(2).tolist()
-    unit = np.eye(4, dtype=int)
-    middles = [
-        [weights.index((unit[facet[i - 1]] + unit[facet[i - 2]]).tolist()) for i in range(3)]
-        for facet in FACET_VERTICES
-    ]
-    cells = quadratic.cells[np.isin(quadratic.cells[:, :4], triangles).sum(axis=1) >= 3]
-    faces = cells[:, np.hstack([FACET_VERTICES, middles])].reshape(-1, 6)
-    labels, first = label_rows(np.concatenate([faces[:, :3], triangles]))
-    found = faces[first[labels[len(faces) :]]]
-    return found[:, [[0, 5, 4], [1, 3, 5], [2, 4, 3], [3, 4, 5]]].reshape(-1, 3)
+def _children(shape: Shape) -> Indices:
+    """Return the ways to split a cell, as nodes [way, child, vertex] of the quadratic cell."""
+    halfway = (shape.vertices[:, None] + shape.vertices) / 2
+    corners = np.isclose(halfway[:, :, None], shape.lattice(2).points).all(axis=3).argmax(axis=2)
+    if not shape.is_simplex:
+        return np.asarray(corners[None])
+    return np.array(
+        [
+            [*corners, *([*diagonal, ring[i - 1], ring[i]] for i in range(4))]
+            for diagonal, ring in zip(_DIAGONALS, _RINGS, strict=True)
+        ]
+    )
+
+
+def _parts(quadratic: RawMesh, group: Group, children: Indices) -> Indices:
+    """Return the children of a group's cells, or the vertices of the parts of its other members."""
+    if group.dim == 3:
+        return (len(children) * group.members[:, None] + np.arange(len(children))).ravel()
+    inner = np.concatenate(children[:, quadratic.shape.entities(group.dim)])
+    inner = inner[label_rows(inner)[1]]
+    parts = np.array(
+        [inner[np.isin(inner, on).all(axis=1)] for on in quadratic.shape.nodes_on(group.dim, 2)]
+    )
+    cells, local = np.divmod(group.members, len(parts))
+    return quadratic.cells[cells[:, None, None], parts[local]].reshape(-1, inner.shape[1])

@@ -1,6 +1,5 @@
-"""The field file's points and cells: Lagrange tetrahedra that share nodes within each region."""
+"""The field file's points and cells: Lagrange cells that share nodes within each region."""
 
-from functools import cache
 from typing import Any
 
 import basix
@@ -10,34 +9,24 @@ from dolfinx.mesh import CellType, Mesh
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from cosserat_dolfinx.element.shapes import Shape, shape_of, tabulate
+
 from .exchange import CellOrder, Route
 from .skeleton import Share
 
 type Integers = NDArray[np.int64]
 
-_VTK_LAGRANGE_TETRAHEDRON = 71
 
-
-@cache
-def node_weights(nodes: int) -> Integers:
-    """Return degree times the barycentric coordinates of an equispaced tetrahedron's nodes."""
-    degree = round((6 * nodes) ** (1 / 3)) - 2
-    points = basix.create_element(
-        basix.ElementFamily.P, basix.CellType.tetrahedron, degree, basix.LagrangeVariant.equispaced
-    ).points
-    steps = np.rint(degree * np.asarray(points)).astype(np.int64)
-    return np.column_stack([degree - steps.sum(axis=1), steps])
-
-
-def vtk_order(nodes: int) -> Integers:
-    """Return Basix's number for each node of VTK's Lagrange tetrahedron."""
-    return np.argsort(cell_perm_vtk(CellType.tetrahedron, nodes))
+def vtk_order(shape: Shape, nodes: int) -> Integers:
+    """Return Basix's number for each node of VTK's Lagrange cell."""
+    return np.argsort(cell_perm_vtk(CellType[shape.name], nodes))
 
 
 def cell_vertices(domain: Mesh) -> Integers:
     """Return the owned cells' vertices, by their numbers in the mesh's input."""
     cells = domain.geometry.dofmaps[0][: domain.topology.index_map(3).size_local]
-    return np.asarray(domain.geometry.input_global_indices, dtype=np.int64)[cells[:, :4]]
+    vertices = cells[:, : len(shape_of(domain).vertices)]
+    return np.asarray(domain.geometry.input_global_indices, dtype=np.int64)[vertices]
 
 
 class _Groups:
@@ -63,7 +52,9 @@ class Grid:
 
     def __init__(self, domain: Mesh, regions: Integers, cells: CellOrder, nodes: int) -> None:
         self._domain, self._regions, self._cells = domain, regions, cells
-        self._weights = node_weights(nodes)
+        self._shape = shape_of(domain)
+        self._degree = self._shape.degree_of(nodes)
+        self._weights = self._shape.node_weights(self._degree)
         comm = domain.comm
 
         # Equal nodes are merged on each rank first, then on the rank that writes their point.
@@ -91,27 +82,22 @@ class Grid:
         cells, nodes = self._cells, len(self._weights)
         geometry = self._domain.geometry
         x = geometry.x[geometry.dofmaps[0][: len(self._regions)]]
-        element = basix.create_element(
-            basix.ElementFamily.P,
-            basix.CellType.tetrahedron,
-            geometry.cmaps[0].degree,
-            basix.LagrangeVariant(geometry.cmaps[0].variant),
-        )
-        reference = self._weights[:, 1:] / self._weights[0, 0]
-        shapes = np.asarray(element.tabulate(0, reference))[0, :, :, 0]
-        slopes = np.asarray(element.tabulate(1, np.full((1, 3), 0.25)))[1:, 0, :, 0]
+        shape, cmap = self._shape, geometry.cmaps[0]
+        variant = basix.LagrangeVariant(cmap.variant)
+        element = basix.create_element(basix.ElementFamily.P, shape.kind, cmap.degree, variant)
+        shapes = tabulate(element, np.asarray(shape.lattice(self._degree).points))[0]
+        slopes = tabulate(element, shape.centre[None])[1][0].T
 
         points = self._route.back(self._start + self._merged.of_row)[self._local.of_row]
         points = points.reshape(-1, nodes)
         # DOLFINx takes cells of either handedness; VTK gives left-handed ones a negative volume.
         left_handed = np.linalg.det(slopes @ x) < 0
-        mirror = (self._weights[:, None, [0, 2, 1, 3]] == self._weights).all(axis=2).argmax(axis=1)
-        points[left_handed] = points[left_handed][:, mirror]
-        connectivity = cells.share(points[:, vtk_order(nodes)]).rows.ravel()
+        points[left_handed] = points[left_handed][:, shape.mirrored(self._degree)]
+        connectivity = cells.share(points[:, vtk_order(shape, nodes)]).rows.ravel()
 
         # A rank's last offset is the next rank's first, and both give the same value.
         offsets = nodes * np.arange(cells.start, cells.stop + 1)
-        types = np.full(cells.stop - cells.start, _VTK_LAGRANGE_TETRAHEDRON, dtype=np.uint8)
+        types = np.full(cells.stop - cells.start, shape.vtk_type, dtype=np.uint8)
         return {
             "Points": self.pick(shapes @ x),
             "Connectivity": Share(connectivity, nodes * cells.start, nodes * cells.total),
@@ -126,10 +112,10 @@ class Grid:
 
     def _node_keys(self) -> Integers:
         """Name each node by the vertices that it lies between, its weights, and its region."""
-        degree = self._weights[0, 0]
-        terms = (cell_vertices(self._domain)[:, None] + 1) * (degree + 1) + self._weights
+        total, most = self._weights[0].sum(), np.count_nonzero(self._weights, axis=1).max()
+        terms = (cell_vertices(self._domain)[:, None] + 1) * (total + 1) + self._weights
         terms *= self._weights > 0
-        terms = np.sort(terms.reshape(-1, 4), axis=1)[:, ::-1][:, :degree]
+        terms = np.sort(terms.reshape(-1, terms.shape[2]), axis=1)[:, ::-1][:, :most]
         return np.column_stack([terms, np.repeat(self._regions, len(self._weights))])
 
 

@@ -127,7 +127,8 @@ def _outline(surface: Surface, seen: Floats) -> Floats:
     ]
     normals = _normals(seen[:, np.array(beside)]).reshape(-1, 3)
     crease = np.sum(normals[one] * normals[other], axis=1) < _CREASE_COSINE
-    facing = _normals(seen[:, surface.sides[:, 0]])[:, 2] > 1e-9
-    silhouette = facing[one // 3] != facing[other // 3]
-    face, side = np.divmod(one[crease | silhouette], 3)
+    facing = _normals(seen[:, surface.sides[:3, 0]])[:, 2] > 1e-9
+    count = len(surface.sides)
+    silhouette = facing[one // count] != facing[other // count]
+    face, side = np.divmod(one[crease | silhouette], count)
     return seen[face[:, None], surface.sides[side], :2]

@@ -7,13 +7,13 @@ import basix
 import numpy as np
 from numpy.typing import NDArray
 
+from cosserat_dolfinx.element.shapes import SHAPES, Shape, tabulate
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.results.files.grid import Integers, node_weights, vtk_order
+from cosserat_dolfinx.inputs.mesh.raw import Indices, label_rows
+from cosserat_dolfinx.results.files.grid import vtk_order
 
 type Floats = NDArray[np.float64]
 
-# The vertices of a right-handed tetrahedron's faces, anticlockwise as seen from outside.
-_FACES = np.array([[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]])
 _TRIANGLES_WANTED = 60_000
 
 
@@ -25,9 +25,9 @@ class Surface:
     position: Floats
     displacement: Floats
     angle: Floats
-    vertices: Integers  # (faces, 3): the point numbers of each face's corners
-    triangles: Integers  # (triangles, 3): the lattice's small triangles
-    sides: Integers  # (3, points): the lattice's points from each corner to the next
+    vertices: Indices  # (faces, corners): the point numbers of each face's corners
+    triangles: Indices  # (triangles, 3): the lattice's small triangles
+    sides: Indices  # (corners, points): the lattice's points from each corner to the next
 
 
 def read_surface(path: Path, step: int) -> Surface:
@@ -40,6 +40,7 @@ def read_surface(path: Path, step: int) -> Surface:
             loads = root["FieldData/load"][: root["Steps"].attrs["NSteps"]]
             points = root["Points"][:]
             cells = root["Connectivity"][:].reshape(len(root["Types"]), -1)
+            shape = {each.vtk_type: each for each in SHAPES.values()}[root["Types"][0]]
             if not -len(loads) <= step < len(loads):
                 raise InputError(f'No step {step} in "{path}". Choose from 0 to {len(loads) - 1}.')
 
@@ -53,43 +54,50 @@ def read_surface(path: Path, step: int) -> Surface:
             f'Cannot read the fields in "{path}". If its run was killed, --resume mends it.'
         ) from error
 
-    weights = node_weights(cells.shape[1])[vtk_order(cells.shape[1])]
-    degree = int(weights[0, 0])
-    triangle = basix.create_element(
-        basix.ElementFamily.P, basix.CellType.triangle, degree, basix.LagrangeVariant.equispaced
-    )
-    faces = _outer_faces(cells, weights, np.rint(degree * np.asarray(triangle.points)))
-    cuts = int(np.clip(np.sqrt(_TRIANGLES_WANTED / len(faces)), 1, 24))
-    lattice, triangles, sides = _lattice(cuts)
-    shapes = np.asarray(triangle.tabulate(0, lattice))[0, :, :, 0]
+    degree = shape.degree_of(cells.shape[1])
+    variant = basix.LagrangeVariant.equispaced
+    face = basix.create_element(basix.ElementFamily.P, shape.facet_kind, degree, variant)
+    cells = cells[:, vtk_order(shape, cells.shape[1]).argsort()]
+    faces, vertices = _outer_faces(shape, cells, np.asarray(face.points))
+    cuts = int(np.clip(np.sqrt(_TRIANGLES_WANTED / len(faces) / (vertices.shape[1] - 2)), 1, 24))
+    lattice, triangles, sides = _lattice(shape, cuts)
+    shapes = tabulate(face, lattice)[0]
     angle = np.linalg.norm(rotation[faces], axis=2)
     return Surface(
         load=float(loads[step]),
         position=shapes @ points[faces],
         displacement=shapes @ displacement[faces],
         angle=np.clip(angle @ shapes.T, angle.min(), angle.max()),
-        vertices=faces[:, :3],
+        vertices=vertices,
         triangles=triangles,
         sides=sides,
     )
 
 
-def _outer_faces(cells: Integers, weights: Integers, face_nodes: Floats) -> Integers:
-    """Return the points of the faces that have one cell, in the order of Basix's triangle."""
-    corners = np.sort(cells[:, _FACES].reshape(-1, 3), axis=1)
-    order = np.lexsort(corners.T)
-    differs = np.r_[True, np.diff(corners[order], axis=0).any(axis=1), True]
-    cell, face = np.divmod(order[differs[:-1] & differs[1:]], 4)
-    wanted = np.column_stack([weights[0, 0] - face_nodes.sum(axis=1), face_nodes])
-    nodes = (wanted[:, None, None] == weights[:, _FACES]).all(axis=3).argmax(axis=1).T
-    return np.take_along_axis(cells[cell], nodes[face], axis=1)
+def _outer_faces(shape: Shape, cells: Indices, face_nodes: Floats) -> tuple[Indices, Indices]:
+    """Return the points at `face_nodes`, and the vertices, of the faces that have one cell."""
+    vertices = cells[:, shape.facets].reshape(-1, shape.facets.shape[1])
+    labels, first = label_rows(vertices)
+    outer = first[np.bincount(labels) == 1]
+    cell, face = np.divmod(outer, len(shape.facets))
+    corners = shape.vertices[shape.facets]
+    wanted = corners[:, :1] + face_nodes @ (corners[:, [1, -1]] - corners[:, :1])
+    lattice = shape.lattice(shape.degree_of(cells.shape[1])).points
+    nodes = np.isclose(wanted[:, :, None], lattice).all(axis=3).argmax(axis=2)
+    return np.take_along_axis(cells[cell], nodes[face], axis=1), vertices[outer]
 
 
-def _lattice(cuts: int) -> tuple[Floats, Integers, Integers]:
-    """Return the points, small triangles and sides of the unit triangle cut evenly."""
-    pairs = [(i, j) for i in range(cuts + 1) for j in range(cuts + 1 - i)]
-    at = {pair: number for number, pair in enumerate(pairs)}
-    up = [(at[i, j], at[i + 1, j], at[i, j + 1]) for i, j in pairs if i + j < cuts]
-    down = [(at[i + 1, j], at[i + 1, j + 1], at[i, j + 1]) for i, j in pairs if i + j < cuts - 1]
-    sides = [(at[k, 0], at[cuts - k, k], at[0, cuts - k]) for k in range(cuts + 1)]
-    return np.array(pairs) / cuts, np.array(up + down), np.array(sides).T
+def _lattice(shape: Shape, cuts: int) -> tuple[Floats, Indices, Indices]:
+    """Return the points, small triangles and sides of the reference face cut evenly."""
+    points = np.asarray(
+        basix.create_lattice(shape.facet_kind, cuts, basix.LatticeType.equispaced, True)
+    )
+    i, j = np.rint(cuts * points).astype(int).T
+    at = np.full((cuts + 2, cuts + 2), -1)
+    at[i, j] = np.arange(len(points))
+    triangles = np.hstack(
+        [[at[i, j], at[i + 1, j], at[i, j + 1]], [at[i + 1, j], at[i + 1, j + 1], at[i, j + 1]]]
+    ).T
+    corners = np.array([[0, 0], [1, 0], *[[1, 1]] * (not shape.is_simplex), [0, 1]])[:, :, None]
+    steps = cuts * corners + (np.roll(corners, -1, axis=0) - corners) * np.arange(cuts + 1)
+    return points, triangles[triangles.min(axis=1) >= 0], at[steps[:, 0], steps[:, 1]]

@@ -117,7 +117,7 @@ def test_splitting_keeps_groups_and_cell_quality():
         ({"cells": (1000, 1000, 1000)}, "6,000,000,000 cells"),
         ({"cells": (1e300, 1e300, 1)}, "limit"),
         ({"pattern": "crosed"}, 'Did you mean "crossed"'),
-        ({"order": 2.5}, "1, 2 or 3"),
+        ({"order": 2.5}, "whole number from 1 to"),
         ({"names": {"left": "root"}}, "A box has: xmin"),
         ({"mapping": lambda points: points.T}, "one row for each point"),
         ({"mapping": lambda points: points[:, 3]}, "IndexError"),

@@ -181,7 +181,7 @@ def test_bad_contents_and_arguments_are_refused(tmp_path):
             read_bytes(tmp_path, content)
     assert not (tmp_path / "ran").exists()
     for options in [{"size": 1}, {"parameters": {"a": 1}}, {"order": 4}, {"order": 0}]:
-        with pytest.raises(InputError, match=r"not a \.geo script|1, 2 or 3"):
+        with pytest.raises(InputError, match=r"not a \.geo script|whole number from 1 to"):
             read_mesh(MESHES / "good_41.msh", **options)
 
 

@@ -18,17 +18,17 @@ from cosserat_dolfinx.inputs.mesh.raw import (
     RawMesh,
     Reals,
     check_cell_count,
-    from_gmsh_order,
     label_rows,
 )
 
 from . import msh_entities, msh_rows
-from .msh_blocks import Block, not_tetrahedra
+from .gmsh_cells import gmsh_order
+from .msh_blocks import Block, unsupported
 from .msh_sections import Section, damaged, split_sections
 
 
 def parse_msh(content: bytes) -> RawMesh:
-    """Return the tetrahedra and groups in the content of a file."""
+    """Return the cells and groups in the content of a file."""
     sections = split_sections(content)
     versions = {section.version for section in sections["Nodes"] + sections["Elements"]}
     if len(versions) > 1:
@@ -67,18 +67,20 @@ def _nodes(
 def _assemble(
     tags: Indices, points: Reals, blocks: list[Block], names: dict[tuple[int, int], str]
 ) -> RawMesh:
-    solids = [block.nodes for block in blocks if block.dim == 3]
-    if not solids:
+    kinds = {block.kind: block.kind.shape for block in blocks if block.kind.shape}
+    if not kinds:
         raise InputError(
             "The mesh has no volume cells. Mesh it in 3D (gmsh -3) and put its volumes in a "
             "Physical Volume: once there are groups, gmsh saves only what is in one."
         )
-    if len({nodes.shape[1] for nodes in solids}) > 1:
-        raise InputError("The mesh mixes tetrahedra of different orders. Mesh it with one order.")
+    if len(kinds) > 1:
+        listed_kinds = (f"{shape.plural} of {kind.nodes} nodes" for kind, shape in kinds.items())
+        raise unsupported(f"a mixture of {' and '.join(listed_kinds)}")
+    kind, shape = kinds.popitem()
 
     # Version 2 repeats a cell for each group that it is in.
-    listed = _node_indices(tags, np.concatenate(solids))
-    labels, first = label_rows(listed[:, :4])
+    listed = _node_indices(tags, np.concatenate([b.nodes for b in blocks if b.kind == kind]))
+    labels, first = label_rows(listed[:, : kind.vertices])
     kept = np.sort(first)
     check_cell_count(len(kept))
     cell_of_row = np.searchsorted(kept, first)[labels]
@@ -86,20 +88,22 @@ def _assemble(
     members: dict[tuple[int, int], list[Indices]] = defaultdict(list)
     for block in blocks:
         found: Indices = np.empty(0, dtype=np.int64)
-        if block.dim == 3:
+        dim = block.kind.dim
+        if dim == 3:
             found, cell_of_row = np.split(cell_of_row, [len(block.nodes)])
-        elif block.dim == 2 and block.groups:
-            if block.nodes.shape[1] in (4, 8, 12, 16):
-                raise not_tetrahedra("quadrangles in a surface group")
-            found = _node_indices(tags, block.nodes[:, :3])
+        elif dim == 2 and block.groups:
+            if block.kind.vertices != shape.facets.shape[1]:
+                raise unsupported("quadrangles in a surface group")
+            found = _node_indices(tags, block.nodes[:, : block.kind.vertices])
         for number in block.groups:
-            members[block.dim, number].append(found)
+            members[dim, number].append(found.ravel())
     groups = []
     for dim, number in sorted({*members, *names}):
-        nothing = np.empty((0, 3) if dim == 2 else 0, dtype=np.int64)
-        found = np.concatenate([nothing, *members[dim, number]])
+        found = np.concatenate([np.empty(0, dtype=np.int64), *members[dim, number]])
+        if dim < 3:
+            found = found.reshape(-1, shape.entities(dim).shape[1])
         groups.append(RawGroup(dim, number, names.get((dim, number), ""), found))
-    return RawMesh(points, from_gmsh_order(listed[kept]), tuple(groups))
+    return RawMesh(shape, points, listed[kept][:, gmsh_order(shape, kind.number)], tuple(groups))
 
 
 def _node_indices(sorted_tags: Indices, nodes: Indices) -> Indices:

@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 
+from cosserat_dolfinx.element.shapes import SHAPES, Shape
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.mesh.raw import Indices
+from cosserat_dolfinx.inputs.mesh.raw import MAX_ORDER, Indices
 
-# Node counts by gmsh's element type, for points, lines, faces and tetrahedra.
-_NODE_COUNTS = (
-    {15: 1},
-    {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
-    {2: 3, 9: 6, 20: 9, 21: 10, 23: 15, 25: 21, 3: 4, 16: 8, 10: 9, 39: 12, 36: 16},
-    {4: 4, 11: 10, 29: 20},
-)
+from .gmsh_cells import gmsh_basis
+
+# Node counts by gmsh's element type, for each dimension and number of vertices below a cell's.
+_NODE_COUNTS = {
+    (0, 1): {15: 1},
+    (1, 2): {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
+    (2, 3): {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
+    (2, 4): {3: 4, 16: 8, 10: 9, 39: 12, 36: 16, 40: 16, 37: 25, 41: 20, 38: 36},
+}
 _OTHER_CELLS = {
     "hexahedra": (5, 12, 17, 92, 93, 99),
     "prisms": (6, 13, 18, 90, 91, 111),
@@ -19,33 +22,44 @@ _OTHER_CELLS = {
 }
 
 
+@dataclass(frozen=True)
+class Kind:
+    """One of gmsh's types of element. Only a cell has a shape."""
+
+    number: int
+    dim: int
+    vertices: int
+    nodes: int
+    shape: Shape | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """Elements of one type that are in the same groups, as rows of node tags."""
 
-    dim: int
+    kind: Kind
     groups: tuple[int, ...]
     nodes: Indices
 
 
-def shape(element_type: int) -> tuple[int, int]:
-    """Return the dimension and the node count of a type of element."""
-    for dim, counts in enumerate(_NODE_COUNTS):
-        if element_type in counts:
-            return dim, counts[element_type]
-    for name, types in _OTHER_CELLS.items():
-        if element_type in types:
-            raise not_tetrahedra(name)
-    raise InputError(
-        f"The mesh has elements of gmsh's type {element_type}. Mesh it with complete tetrahedra "
-        "of order 1, 2 or 3."
-    )
+def kind_of(number: int) -> Kind:
+    """Describe a type of element, unless it cannot be used."""
+    for (dim, vertices), counts in _NODE_COUNTS.items():
+        if number in counts:
+            return Kind(number, dim, vertices, counts[number])
+    for shape in SHAPES.values():
+        if number in shape.gmsh_types:
+            return Kind(number, 3, len(shape.vertices), gmsh_basis(shape, number).shape[1], shape)
+    others = (name for name, types in _OTHER_CELLS.items() if number in types)
+    raise unsupported(next(others, f"elements of gmsh's type {number}"))
 
 
-def not_tetrahedra(found: str) -> InputError:
-    """Return the error for cells of another shape."""
+def unsupported(found: str) -> InputError:
+    """Return the error for cells that cannot be used."""
     return InputError(
-        f"The mesh has {found}, and only tetrahedra are supported. Mesh it again without Recombine."
+        f"The mesh has {found}, but its cells must be all "
+        f"{' or all '.join(shape.plural for shape in SHAPES.values())}, of one order from 1 to "
+        f"{MAX_ORDER}. Mesh it again: without Recombine, gmsh makes tetrahedra."
     )
 
 

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from cosserat_dolfinx.inputs.mesh.raw import Indices, Reals
 from cosserat_dolfinx.runtime.parallel import warn
 
-from .msh_blocks import Block, only_a_part, shape
+from .msh_blocks import Block, kind_of, only_a_part
 from .msh_sections import Numbers, Section, damaged
 
 
@@ -44,10 +44,10 @@ def elements(sections: dict[str, list[Section]]) -> Iterator[Block]:
         numbers = section.numbers()
         take = numbers.ints if section.version == 4 else numbers.sizes
         for _, tag, element_type, count in _headers(numbers, section.version):
-            dim, node_count = shape(element_type)
-            rows = take(count * (1 + node_count)).reshape(-1, 1 + node_count)
-            yield Block(dim, entities.get((dim, tag), _Entity()).groups, rows[:, 1:])
-            if dim == 3:
+            kind = kind_of(element_type)
+            rows = take(count * (1 + kind.nodes)).reshape(-1, 1 + kind.nodes)
+            yield Block(kind, entities.get((kind.dim, tag), _Entity()).groups, rows[:, 1:])
+            if kind.dim == 3:
                 saved.add(tag)
 
     volumes = {tag: entity for (dim, tag), entity in entities.items() if dim == 3}

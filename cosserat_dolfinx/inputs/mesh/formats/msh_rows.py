@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cosserat_dolfinx.inputs.mesh.raw import Indices, Reals
 
-from .msh_blocks import Block, only_a_part, shape
+from .msh_blocks import Block, Kind, kind_of, only_a_part
 from .msh_sections import Numbers, Section, damaged
 
 _NODE = "i4,(3,)f8"
@@ -50,13 +50,13 @@ def elements(sections: dict[str, list[Section]], node_tags: Indices) -> Iterator
     has_ghosts = False
     for section in sections["Elements"]:
         groups = _entity_groups(sections["Entities"]) if section.version == 3 else None
-        for dim, labels, rows, partitions in _runs(section):
+        for kind, labels, rows, partitions in _runs(section):
             for label in np.unique(labels).tolist():
                 own = (label,) if label else ()
-                found = own if groups is None else groups.get((dim, label), ())
-                yield Block(dim, found, rows[labels == label])
+                found = own if groups is None else groups.get((kind.dim, label), ())
+                yield Block(kind, found, rows[labels == label])
             # A count, the partition that owns the cell, and those where it is a ghost.
-            if dim == 3 and partitions.shape[1] == partitions[:1, :1].sum() + 1 > 1:
+            if kind.dim == 3 and partitions.shape[1] == partitions[:1, :1].sum() + 1 > 1:
                 owners.update(partitions[:, 1].tolist())
                 has_ghosts |= partitions.shape[1] > 2
     # The count of partitions is not stored, but a part keeps the node numbers of the whole.
@@ -65,8 +65,8 @@ def elements(sections: dict[str, list[Section]], node_tags: Indices) -> Iterator
         raise only_a_part(owners.pop())
 
 
-def _runs(section: Section) -> Iterator[tuple[int, Indices, Indices, Indices]]:
-    """Yield the dimension, groups (entities in version 3), nodes and partitions of like rows.
+def _runs(section: Section) -> Iterator[tuple[Kind, Indices, Indices, Indices]]:
+    """Yield the kind, groups (entities in version 3), nodes and partitions of like rows.
 
     Version 1: number, type, group, entity, node count, nodes.
     Version 2: number, type, tag count, tags (group, entity, partitions), nodes.
@@ -78,14 +78,14 @@ def _runs(section: Section) -> Iterator[tuple[int, Indices, Indices, Indices]]:
     headed = section.version == 2 and section.byte_order is not None
     while remaining > 0 and len(values) > 3:
         head = values[:4].tolist()
-        dim, node_count = shape(head[0 if headed else 1])
+        kind = kind_of(head[0 if headed else 1])
         if section.version == 1:
             start, tag_count, extra, key = 2, 3, 0, slice(1, 2)
         elif section.version == 3:
-            start, tag_count, extra, key = 2, 2, head[3] - node_count, slice(1, 4, 2)
+            start, tag_count, extra, key = 2, 2, head[3] - kind.nodes, slice(1, 4, 2)
         else:
             start, tag_count, extra, key = 1 if headed else 3, head[2], 0, slice(1 - headed, 3)
-        width = start + tag_count + node_count + extra
+        width = start + tag_count + kind.nodes + extra
         stride = 3 + head[1] * width if headed else width
         if min(tag_count, extra) < 0 or not width <= stride <= len(values):
             break
@@ -93,8 +93,8 @@ def _runs(section: Section) -> Iterator[tuple[int, Indices, Indices, Indices]]:
         records = records[: _leading_repeats(records[:, key])]
         rows = records[:, 3 * headed :].reshape(-1, width)
         values, remaining = values[records.size :], remaining - len(rows)
-        _, tags, nodes, rest = np.split(rows, np.cumsum([start, tag_count, node_count]), axis=1)
-        yield dim, np.abs(tags[:, :1].sum(axis=1)), nodes, rest if extra else tags[:, 2:]
+        _, tags, nodes, rest = np.split(rows, np.cumsum([start, tag_count, kind.nodes]), axis=1)
+        yield kind, np.abs(tags[:, :1].sum(axis=1)), nodes, rest if extra else tags[:, 2:]
     if remaining or len(values):
         raise damaged(f"${section.name} does not hold the elements that it announces")
 

@@ -1,0 +1,53 @@
+"""Ask gmsh how it lays out the nodes of its cells."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from cosserat_dolfinx.element.shapes import Shape
+from cosserat_dolfinx.inputs.mesh.raw import Indices, Reals
+
+
+@cache
+def gmsh_basis(shape: Shape, element_type: int) -> Reals:
+    """Return the values [node of the shape's lattice, gmsh's node] of gmsh's shape functions."""
+    with own_model() as model:
+        _, _, degree, count, nodes, _ = model.mesh.getElementProperties(element_type)
+        low, high = nodes.min(), nodes.max()
+        points = low + (high - low) * np.asarray(shape.lattice(degree).points)
+        values = model.mesh.getBasisFunctions(element_type, points.ravel(), "Lagrange")[1]
+    return np.reshape(values, (-1, count))
+
+
+def gmsh_order(shape: Shape, element_type: int) -> Indices:
+    """Return gmsh's number for each of a cell's nodes, in Basix's order."""
+    basis = gmsh_basis(shape, element_type)
+    return np.asarray(basis[: basis.shape[1]].argmax(axis=1))
+
+
+@contextmanager
+def own_model() -> Iterator[Any]:
+    """Give a quiet, empty gmsh model, and leave a user's own gmsh session as it was."""
+    import gmsh
+
+    started_here = not gmsh.isInitialized()
+    if started_here:
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+    options = {"General.Terminal": 0, "Mesh.SecondOrderIncomplete": 0, "Mesh.MeshOnlyVisible": 0}
+    saved = {name: gmsh.option.getNumber(name) for name in options}
+    current = gmsh.model.getCurrent()
+    for name, value in options.items():
+        gmsh.option.setNumber(name, value)
+    gmsh.model.add("cosserat_dolfinx")
+    try:
+        yield gmsh.model
+    finally:
+        gmsh.model.remove()
+        gmsh.model.setCurrent(current)
+        for name, value in saved.items():
+            gmsh.option.setNumber(name, value)
+        if started_here:
+            gmsh.finalize()
