@@ -106,7 +106,8 @@ class Shape:
         return np.asarray(basix.cell.facet_outward_normals(self.kind), float)
 
 
-TETRAHEDRON = Shape(basix.CellType.tetrahedron, "tetrahedra", (4, 11, 29), 71)
+TETRAHEDRON = Shape(basix.CellType.tetrahedron, "tetrahedra", (4, 11, 29, 30, 137, 32), 71)
+HEXAHEDRON = Shape(basix.CellType.hexahedron, "hexahedra", (5, 12, 92, 93, 17, 99, 100), 72)
 
 
 def shape_of(domain: Any) -> Shape:

@@ -8,7 +8,10 @@ import numpy as np
 MESHES = Path(__file__).parents[1] / "data" / "meshes"
 REFERENCE = Path(__file__).parents[1] / "data" / "reference" / "meshes"
 GEOMETRY = Path(__file__).parents[2] / "geometry"
-TETRAHEDRON = basix.CellType.tetrahedron
+
+
+def kind(mesh):
+    return mesh.domain.basix_cell()
 
 
 def cell_nodes(mesh):
@@ -32,17 +35,17 @@ def jacobians(mesh, cells, points):
 
 def volume(mesh, group=None):
     """The signed volume, so that a cell with a negative Jacobian shows."""
-    points, weights = basix.make_quadrature(TETRAHEDRON, 6)
+    points, weights = basix.make_quadrature(kind(mesh), 11)
     local = np.sum(np.linalg.det(jacobians(mesh, mesh.cells(group), points)) @ weights)
     return mesh.comm.allreduce(local)
 
 
 def area(mesh, group):
-    points, weights = basix.make_quadrature(basix.CellType.triangle, 8)
+    points, weights = basix.make_quadrature(basix.cell.subentity_types(kind(mesh))[2][0], 8)
     rows, local = mesh.facets(group), 0.0
-    for facet, vertices in enumerate(basix.topology(TETRAHEDRON)[2]):
-        corners = basix.geometry(TETRAHEDRON)[vertices]
-        sides = corners[1:] - corners[0]
+    for facet, vertices in enumerate(basix.topology(kind(mesh))[2]):
+        corners = basix.geometry(kind(mesh))[vertices]
+        sides = corners[1:3] - corners[0]
         cells = rows[rows[:, 1] == facet, 0]
         tangents = jacobians(mesh, cells, corners[0] + points @ sides) @ sides.T
         normals = np.cross(tangents[..., 0], tangents[..., 1])
@@ -52,7 +55,7 @@ def area(mesh, group):
 
 def facet_corners(mesh, group):
     cells, facets = mesh.facets(group).T
-    vertices = np.array(basix.topology(TETRAHEDRON)[2])[facets]
+    vertices = np.array(basix.topology(kind(mesh))[2])[facets]
     return cell_nodes(mesh)[cells[:, None], vertices]
 
 
@@ -66,8 +69,8 @@ def write_msh(path, points, elements):
     lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", len(points)]
     lines += [f"{i + 1} {x!r} {y!r} {z!r}" for i, (x, y, z) in enumerate(np.array(points).tolist())]
     lines += ["$EndNodes", "$Elements", len(elements)]
-    for i, (kind, group, nodes) in enumerate(elements):
-        lines.append(f"{i + 1} {kind} 2 {group} 0 " + " ".join(str(node + 1) for node in nodes))
+    for i, (number, group, nodes) in enumerate(elements):
+        lines.append(f"{i + 1} {number} 2 {group} 0 " + " ".join(str(node + 1) for node in nodes))
     path.write_text("\n".join(map(str, [*lines, "$EndElements", ""])))
     return path
 

@@ -7,8 +7,10 @@ from typing import Annotated
 from mpi4py import MPI
 from pydantic import PlainValidator
 
+from cosserat_dolfinx.element.shapes import SHAPES
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.mesh import Mesh, box, read_mesh
+from cosserat_dolfinx.inputs.mesh.boxes import PATTERNS
 from cosserat_dolfinx.inputs.mesh.raw import MAX_CELLS, MAX_ORDER
 from cosserat_dolfinx.inputs.validation import Input, Vector, validated
 
@@ -28,8 +30,9 @@ class Box(Input):
     _: KW_ONLY
     size: Annotated[tuple[float, ...], PlainValidator(_size)]
     cells: Annotated[tuple[int, ...], PlainValidator(_cells)]
+    cell: Annotated[str, PlainValidator(read.choice(*SHAPES))] = "tetrahedron"
     origin: Vector = (0.0, 0.0, 0.0)
-    pattern: Annotated[str, PlainValidator(read.choice("kuhn", "mirrored", "crossed"))] = "kuhn"
+    pattern: Annotated[str, PlainValidator(read.choice(*PATTERNS))] = "kuhn"
 
 
 @validated

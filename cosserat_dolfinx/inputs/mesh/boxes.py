@@ -11,15 +11,16 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from cosserat_dolfinx.element.shapes import TETRAHEDRON, Shape
+from cosserat_dolfinx.element.shapes import SHAPES, Shape
 from cosserat_dolfinx.errors import InputError, did_you_mean
+from cosserat_dolfinx.inputs.validation import choice, read_key
 
 from .checked import CheckedMesh, check
 from .distributed import Mesh, distribute
 from .formats.gmsh_cells import gmsh_order, own_model
 from .raw import Indices, RawGroup, RawMesh, Reals, check_cell_count, check_order, check_room
 
-_CELLS_PER_BOX = {"kuhn": 6, "mirrored": 6, "crossed": 24}
+PATTERNS = ("kuhn", "mirrored", "crossed")
 _SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 _GROUPS = (*_SIDES, "body")
 
@@ -28,6 +29,7 @@ def box(
     size: Sequence[float],
     cells: Sequence[int],
     *,
+    cell: str = "tetrahedron",
     origin: Sequence[float] = (0, 0, 0),
     pattern: Literal["kuhn", "mirrored", "crossed"] = "kuhn",
     mapping: Callable[[Reals], ArrayLike] | None = None,
@@ -40,11 +42,12 @@ def box(
     Args:
         size: The lengths of its sides.
         cells: The number of small boxes along each side.
+        cell: "tetrahedron", or "hexahedron" for one cell to each small box.
         origin: Its lowest corner.
         pattern: How a small box is cut. "kuhn" is six tetrahedra round its diagonal, "mirrored" is
             that reflected in every grid plane, and "crossed" is 24 round its centre.
         mapping: Takes points of the box, shape (n, 3), and returns where they go.
-        order: The degree of the geometry. The default is 2 with a mapping, and 1 without.
+        order: The degree of the geometry, up to 4. The default is 2 with a mapping, and 1 without.
         names: New names for groups, such as {"xmin": "root"}. Sides may share a name.
         comm: The ranks that share the mesh.
     """
@@ -56,21 +59,27 @@ def box(
         raise InputError(f"The box's cells must be whole numbers from 1 up, not {cells!r}.")
     grid = [int(count) for count in counts]
     cut = str(pattern).lower()
-    if cut not in _CELLS_PER_BOX:
+    if cut not in PATTERNS:
         raise InputError(
-            f'No pattern "{pattern}".{did_you_mean(cut, _CELLS_PER_BOX)} '
-            f"The patterns are: {', '.join(_CELLS_PER_BOX)}."
+            f'No pattern "{pattern}".{did_you_mean(cut, PATTERNS)} '
+            f"The patterns are: {', '.join(PATTERNS)}."
         )
+    shape = SHAPES[read_key("cell", choice(*SHAPES), cell)]
+    if cut != PATTERNS[0] and not shape.is_simplex:
+        raise InputError(
+            f'The pattern "{cut}" cuts boxes into tetrahedra. Leave it out for {shape.plural}.'
+        )
+    per_box = len(_vertices(shape, [1, 1, 1], cut))
     if mapping is not None and not callable(mapping):
         raise InputError(f"The mapping must be a function of points, not {mapping!r}.")
     check_order(order)
-    check_cell_count(_CELLS_PER_BOX[cut] * math.prod(grid))
+    check_cell_count(per_box * math.prod(grid))
     group_names = _group_names({} if names is None else names)
 
     def build(grid: list[int]) -> CheckedMesh:
         degree = order or (1 if mapping is None else 2)
-        check_room(_CELLS_PER_BOX[cut] * math.prod(grid), TETRAHEDRON, degree)
-        unit = _unit_box(TETRAHEDRON, grid, cut, degree, group_names)
+        check_room(per_box * math.prod(grid), shape, degree)
+        unit = _unit_box(shape, grid, cut, degree, group_names)
         points = corner + lengths * unit.points
         return check(replace(unit, points=points if mapping is None else _mapped(mapping, points)))
 
@@ -120,10 +129,12 @@ def _mapped(mapping: Callable[[Reals], ArrayLike], points: Reals) -> Reals:
     return moved
 
 
-def _vertices(grid: list[int], pattern: str) -> Indices:
+def _vertices(shape: Shape, grid: list[int], pattern: str) -> Indices:
     """Return every cell's vertices on a grid of half steps, which holds the boxes' centres too."""
     axes = np.eye(3, dtype=np.int64)
-    if pattern == "crossed":
+    if not shape.is_simplex:
+        shapes = [2 * shape.vertices.astype(np.int64)]
+    elif pattern == "crossed":
         shapes = [
             1 + np.array([0 * a, s * a, s * a + t * b - c, s * a + t * b + c])
             for (a, b, c), s, t in product(permutations(axes), (-1, 1), (-1, 1))
@@ -139,7 +150,7 @@ def _vertices(grid: list[int], pattern: str) -> Indices:
 
 def _unit_box(shape: Shape, grid: list[int], pattern: str, order: int, names: list[str]) -> RawMesh:
     half_steps = 2 * np.array(grid)
-    codes = np.ravel_multi_index(tuple(_vertices(grid, pattern).T), tuple(half_steps + 1)).T
+    codes = np.ravel_multi_index(tuple(_vertices(shape, grid, pattern).T), tuple(half_steps + 1)).T
     used, inverse = np.unique(codes, return_inverse=True)
     steps = np.column_stack(np.unravel_index(used, tuple(half_steps + 1)))
     straight = RawMesh(shape, steps.astype(np.float64), inverse.reshape(codes.shape))

@@ -72,16 +72,25 @@ class Mesh:
         """The names of the volume groups. One with no name is listed by its number."""
         return labels(self._groups, 3)
 
+    @property
+    def curves(self) -> tuple[str, ...]:
+        """The names of the groups of edges. One with no name is listed by its number."""
+        return labels(self._groups, 1)
+
+    @property
+    def points(self) -> tuple[str, ...]:
+        """The names of the groups of vertices. One with no name is listed by its number."""
+        return labels(self._groups, 0)
+
     def facets(self, group: str | int) -> NDArray[np.int32]:
         """Return rows of (owned cell, local facet). Each facet is on exactly one rank, once."""
-        rows = np.divmod(select(self._groups, group, 2), len(shape_of(self.domain).facets))
-        return np.column_stack(rows).astype(np.int32)
+        return entities(self, group, 2)[1]
 
     def cells(self, group: str | int | None = None) -> NDArray[np.int32]:
         """Return the owned cells of a volume, or of the whole body."""
         if group is None:
             return np.arange(self.domain.topology.index_map(3).size_local, dtype=np.int32)
-        return select(self._groups, group, 3).astype(np.int32)
+        return select(self._groups, group, 3)[1].astype(np.int32)
 
     def bodies(self) -> tuple[int, NDArray[np.int32]]:
         """Return the number of pieces that shared faces hold together, and each owned cell's."""
@@ -101,6 +110,16 @@ class Mesh:
     def __repr__(self) -> str:
         count = self.domain.topology.index_map(3).size_global
         return f"Mesh({count} cells, surfaces={self.surfaces}, volumes={self.volumes})"
+
+
+def entities(mesh: Mesh, group: str | int, *dims: int) -> tuple[int, NDArray[np.int32]]:
+    """Return which of `dims` a group has, and rows of (owned cell, local entity as in Basix).
+
+    Each entity is on exactly one rank, once. A surface wins over other groups of the same name.
+    """
+    dim, members = select(mesh._groups, group, *dims)
+    rows = np.divmod(members, len(shape_of(mesh.domain).entities(dim)))
+    return dim, np.column_stack(rows).astype(np.int32)
 
 
 def bounding_box(mesh: Mesh) -> NDArray[np.float64]:

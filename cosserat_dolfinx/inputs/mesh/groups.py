@@ -1,4 +1,4 @@
-"""Groups of facets or cells, and how a name or a number finds them."""
+"""Groups of vertices, edges, facets or cells, and how a name or a number finds them."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -11,7 +11,8 @@ from cosserat_dolfinx.inputs.validation import printable
 
 from .raw import Indices, is_whole
 
-_KINDS = ("point", "curve", "surface", "volume")
+KINDS = ("point", "curve", "surface", "volume")
+PARTS = ("vertices", "edges", "faces", "cells")
 _LISTED = 20  # names in a message
 
 
@@ -20,7 +21,7 @@ class Group:
     """Entities of one dimension. With n of them to a cell, each is n * cell + local entity."""
 
     dim: int
-    number: int
+    number: int | None  # None if it was picked by position
     name: str
     members: Indices
     size: int  # over all ranks
@@ -36,40 +37,54 @@ def labels(groups: Sequence[Group], *dims: int) -> tuple[str, ...]:
     return tuple(dict.fromkeys(group.label for group in groups if group.dim in dims))
 
 
-def select(groups: Sequence[Group], wanted: str | int, dim: int) -> Indices:
-    """Return the members of a group. Every rank knows the sizes, so all raise alike."""
+def select(groups: Sequence[Group], wanted: str | int, *dims: int) -> tuple[int, Indices]:
+    """Return a group's dimension and members. Every rank knows the sizes, so all raise alike."""
     if not (isinstance(wanted, str) or is_whole(wanted)):
         raise InputError(f"A group is a name or a number, not {wanted!r}.")
-    text, name = _plain(str(wanted)), printable(str(wanted))
-    named = [g for g in groups if isinstance(wanted, str) and _plain(g.label) == text]
-    numbered = [g for g in groups if str(g.number) == text]
-    found = [g for g in named if g.dim == dim] or [g for g in numbered if g.dim == dim]
-    if not found and (named or numbered):
-        listing = _listing(labels(groups, dim)) or "none"
+    name, kinds = printable(str(wanted)), " or ".join(KINDS[dim] for dim in dims)
+    found = matches(groups, wanted, 2) if 2 in dims else []
+    found = found or matches(groups, wanted, *dims)
+    if not found and (others := matches(groups, wanted, *range(len(KINDS)))):
         raise InputError(
-            f'The group "{name}" is a {_KINDS[(named or numbered)[0].dim]}, but a {_KINDS[dim]} '
-            f"is needed here. This mesh's {_KINDS[dim]}s: {listing}."
+            f'The group "{name}" is a {KINDS[others[-1].dim]}, but a {kinds} is needed here. This '
+            f"mesh's {' and '.join(KINDS[dim] + 's' for dim in dims)}: "
+            f"{_listing(labels(groups, *dims)) or 'none'}."
         )
     if not found:
-        raise _unknown(labels(groups, dim), name, dim)
+        raise _unknown(labels(groups, *dims), name, kinds, KINDS[dims[0]])
+    dim = found[0].dim
+    if found[-1].dim != dim:
+        raise InputError(
+            f'Both a {KINDS[dim]} and a {KINDS[found[-1].dim]} are called "{name}". Give each a '
+            "name of its own."
+        )
     if stray := sum(group.stray for group in found):
         raise InputError(
-            f'The surface "{name}" has {stray:,} triangles that are not faces of any cell. Put '
-            "the volume behind it in a Physical Volume, or fuse the surface with its volume."
+            f'The {KINDS[dim]} "{name}" has {stray:,} element(s) that '
+            f"are not {PARTS[dim]} of any cell. Put the volume that it "
+            f"lies on in a Physical Volume, or fuse the {KINDS[dim]} with that volume: "
+            f"use BooleanFragments, or embed it with `{KINDS[dim].title()}{{...}} In ...`."
         )
     if not any(group.size for group in found):
         raise InputError(
-            f'The group "{name}" is empty. Check what its Physical {_KINDS[dim].title()} '
+            f'The group "{name}" is empty. Check what its Physical {KINDS[dim].title()} '
             "selects, and do not save version 2.2 with Mesh.SaveAll, which empties every group."
         )
-    return np.unique(np.concatenate([group.members for group in found]))
+    return dim, np.unique(np.concatenate([group.members for group in found]))
 
 
-def _unknown(choices: Sequence[str], wanted: str, dim: int) -> InputError:
+def matches(groups: Sequence[Group], wanted: str | int, *dims: int) -> list[Group]:
+    """Return the groups of some dimensions that have a name, or else those with that number."""
+    text, own = _plain(str(wanted)), [group for group in groups if group.dim in dims]
+    named = [g for g in own if isinstance(wanted, str) and _plain(g.label) == text]
+    return named or [g for g in own if g.number is not None and str(g.number) == text]
+
+
+def _unknown(choices: Sequence[str], wanted: str, kinds: str, kind: str) -> InputError:
     if not choices:
         return InputError(
-            f'No group "{wanted}". This mesh has no {_KINDS[dim]} groups: define one in gmsh with '
-            f'Physical {_KINDS[dim].title()}("{wanted}") = {{...}}.'
+            f'No group "{wanted}". This mesh has no {kinds} groups: define one in gmsh with '
+            f'Physical {kind.title()}("{wanted}") = {{...}}, or pick it with mesh.with_{kind}.'
         )
     hint = printable(did_you_mean(wanted, choices))
     return InputError(f'No group "{wanted}".{hint} This mesh has: {_listing(choices)}.')

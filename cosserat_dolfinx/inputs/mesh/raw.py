@@ -16,7 +16,7 @@ type Indices = NDArray[np.integer[Any]]
 type Reals = NDArray[np.floating[Any]]
 
 MAX_CELLS = 5_000_000
-MAX_ORDER = 3
+MAX_ORDER = 4
 _PEAK_BYTES_PER_CELL, _PEAK_BYTES_PER_NODE = 600, 85  # a little below what was measured
 
 
@@ -25,7 +25,7 @@ class RawGroup:
     """A physical group: cell indices if it is a volume, and otherwise rows of vertices."""
 
     dim: int
-    number: int
+    number: int | None
     name: str
     members: Indices
     stray: int = 0  # members that were dropped for lying on no cell

@@ -51,10 +51,12 @@ def test_boxes_are_the_reference_meshes(name):
         assert as_sets(facet_corners(ours, group)) == as_sets(facet_corners(reference, group))
 
 
-@pytest.mark.parametrize("pattern", ["kuhn", "mirrored", "crossed"])
-@pytest.mark.parametrize("order", [1, 2, 3])
-def test_a_box_has_its_volume_and_sides(pattern, order):
-    mesh = box((2, 3, 5), (3, 1, 2), origin=(1, 1, 1), pattern=pattern, order=order)
+@pytest.mark.parametrize(
+    "cut", [{}, {"pattern": "mirrored"}, {"pattern": "crossed"}, {"cell": "hexahedron"}], ids=str
+)
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_a_box_has_its_volume_and_sides(cut, order):
+    mesh = box((2, 3, 5), (3, 1, 2), origin=(1, 1, 1), order=order, **cut)
     assert (degree(mesh), volume(mesh, "body")) == approx((order, 30))
     assert [area(mesh, side) for side in mesh.surfaces] == approx([15, 15, 10, 10, 6, 6])
     assert np.all(facet_corners(mesh, "ymax")[..., 1] == 4)
@@ -80,15 +82,16 @@ def test_the_fingerprint_tells_shapes_apart_but_not_rounding():
     assert len({fingerprint(), fingerprint(pattern="mirrored"), *others}) == 5
 
 
-@pytest.mark.parametrize("order", [1, 2, 3])
-def test_splitting_keeps_a_curved_shape(order):
+@pytest.mark.parametrize(("cell", "count"), [("tetrahedron", 96), ("hexahedron", 16)])
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_splitting_keeps_a_curved_shape(cell, count, order):
     def bulge(points):
         x, y, z = points.T
         return np.column_stack([x, y, z * (1 + 0.3 * x ** (order - 1))])
 
-    source = box((1, 1, 1), (2, 1, 1), mapping=bulge, order=order)
+    source = box((1, 1, 1), (2, 1, 1), cell=cell, mapping=bulge, order=order)
     fine = Mesh.from_dolfinx(source.domain).refined()
-    assert (cell_count(fine), degree(fine), volume(fine)) == approx((96, order, 1 + 0.3 / order))
+    assert (cell_count(fine), degree(fine), volume(fine)) == approx((count, order, 1 + 0.3 / order))
 
 
 def test_splitting_keeps_groups_and_cell_quality():
@@ -117,6 +120,8 @@ def test_splitting_keeps_groups_and_cell_quality():
         ({"cells": (1000, 1000, 1000)}, "6,000,000,000 cells"),
         ({"cells": (1e300, 1e300, 1)}, "limit"),
         ({"pattern": "crosed"}, 'Did you mean "crossed"'),
+        ({"cell": "hexahedra"}, 'Did you mean "hexahedron"'),
+        ({"cell": "hexahedron", "pattern": "crossed"}, "Leave it out for hexahedra"),
         ({"order": 2.5}, "whole number from 1 to"),
         ({"names": {"left": "root"}}, "A box has: xmin"),
         ({"mapping": lambda points: points.T}, "one row for each point"),
@@ -187,14 +192,12 @@ def test_a_cubic_dolfinx_mesh_with_uneven_nodes_keeps_its_shape():
 
 def test_bad_dolfinx_meshes_are_refused():
     domain, tags = tagged_cube()
-    hexahedra = dolfinx.mesh.create_unit_cube(
-        MPI.COMM_WORLD, 1, 1, 1, dolfinx.mesh.CellType.hexahedron
-    )
+    prisms = dolfinx.mesh.create_unit_cube(MPI.COMM_WORLD, 1, 1, 1, dolfinx.mesh.CellType.prism)
     tangled, other_tags = tagged_cube()
     tangled.geometry.x[np.all(tangled.geometry.x == 0.5, axis=1)] = (1.2, 0.6, 0.45)
     for given, options, message in [
         ("cube.msh", {}, "not a str"),
-        (hexahedra, {}, "hexahedron cells"),
+        (prisms, {}, "prism cells"),
         (tangled, {}, "inverted"),
         (domain, {"facet_tags": tags["cell_tags"]}, "dimension 2"),
         (domain, other_tags, "another mesh"),

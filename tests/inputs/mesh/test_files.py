@@ -147,7 +147,7 @@ def test_a_volume_that_gmsh_did_not_save_is_noticed(caplog):
     mesh = read_mesh(MESHES / "one_volume_untagged.msh")
     assert "no cells for volume 2" in caplog.text
     for version in (mesh, mesh.refined()):
-        with pytest.raises(InputError, match=r"4 triangles that are not faces.*Physical Volume"):
+        with pytest.raises(InputError, match=r"4 .* not faces.*Physical Volume"):
             version.facets("right")
 
 
@@ -155,7 +155,6 @@ def test_a_volume_that_gmsh_did_not_save_is_noticed(caplog):
     ("name", "message"),
     [
         ("abaqus.inp", "format is not supported"),
-        ("hex8.msh", "hexahedra"),
         ("surfaces_only.msh", "no volume cells"),
         ("truncated.msh", "truncated"),
         ("unfused.msh", "never fused"),
@@ -180,7 +179,7 @@ def test_bad_contents_and_arguments_are_refused(tmp_path):
         with pytest.raises(InputError, match=message):
             read_bytes(tmp_path, content)
     assert not (tmp_path / "ran").exists()
-    for options in [{"size": 1}, {"parameters": {"a": 1}}, {"order": 4}, {"order": 0}]:
+    for options in [{"size": 1}, {"parameters": {"a": 1}}, {"order": 5}, {"order": 0}]:
         with pytest.raises(InputError, match=r"not a \.geo script|whole number from 1 to"):
             read_mesh(MESHES / "good_41.msh", **options)
 

@@ -23,7 +23,10 @@ def gmsh_basis(shape: Shape, element_type: int) -> Reals:
 
 
 def gmsh_order(shape: Shape, element_type: int) -> Indices:
-    """Return gmsh's number for each of a cell's nodes, in Basix's order."""
+    """Return gmsh's number for each of a cell's nodes, in Basix's order.
+
+    An incomplete cell has nodes on its vertices and edges only, which come first in both orders.
+    """
     basis = gmsh_basis(shape, element_type)
     return np.asarray(basis[: basis.shape[1]].argmax(axis=1))
 

@@ -5,7 +5,7 @@ one, and merges the groups of a version 2 file whose elements share an entity.
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -20,9 +20,10 @@ from cosserat_dolfinx.inputs.mesh.raw import (
     check_cell_count,
     label_rows,
 )
+from cosserat_dolfinx.inputs.mesh.subdivision import completed
 
 from . import msh_entities, msh_rows
-from .gmsh_cells import gmsh_order
+from .gmsh_cells import gmsh_basis, gmsh_order
 from .msh_blocks import Block, unsupported
 from .msh_sections import Section, damaged, split_sections
 
@@ -86,15 +87,19 @@ def _assemble(
     cell_of_row = np.searchsorted(kept, first)[labels]
 
     members: dict[tuple[int, int], list[Indices]] = defaultdict(list)
+    stray: Counter[tuple[int, int]] = Counter()
     for block in blocks:
         found: Indices = np.empty(0, dtype=np.int64)
         dim = block.kind.dim
         if dim == 3:
             found, cell_of_row = np.split(cell_of_row, [len(block.nodes)])
-        elif dim == 2 and block.groups:
-            if block.kind.vertices != shape.facets.shape[1]:
-                raise unsupported("quadrangles in a surface group")
-            found = _node_indices(tags, block.nodes[:, : block.kind.vertices])
+        elif block.groups:
+            rows = block.nodes[:, : block.kind.vertices]
+            # A point or a curve may be saved without its nodes, and a face may have another shape.
+            fits = np.full(len(rows), rows.shape[1] == shape.entities(dim).shape[1])
+            fits &= dim == 2 or np.isin(rows, tags).all(axis=1)
+            found = _node_indices(tags, rows[fits])
+            stray.update({(dim, number): int(np.sum(~fits)) for number in block.groups})
         for number in block.groups:
             members[dim, number].append(found.ravel())
     groups = []
@@ -102,8 +107,12 @@ def _assemble(
         found = np.concatenate([np.empty(0, dtype=np.int64), *members[dim, number]])
         if dim < 3:
             found = found.reshape(-1, shape.entities(dim).shape[1])
-        groups.append(RawGroup(dim, number, names.get((dim, number), ""), found))
-    return RawMesh(shape, points, listed[kept][:, gmsh_order(shape, kind.number)], tuple(groups))
+        groups.append(
+            RawGroup(dim, number, names.get((dim, number), ""), found, stray[dim, number])
+        )
+    mesh = RawMesh(shape, points, listed[kept][:, gmsh_order(shape, kind.number)], tuple(groups))
+    basis = gmsh_basis(shape, kind.number)
+    return mesh if len(basis) == kind.nodes else completed(mesh, basis @ points[listed[kept]])
 
 
 def _node_indices(sorted_tags: Indices, nodes: Indices) -> Indices:
