@@ -1,6 +1,6 @@
 """Each kind of load on the mesh: its density, its nodal forces, and their derivative."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
@@ -33,13 +33,14 @@ class AppliedLoad:
     def __init__(self, condition: Load, unknowns: Unknowns, modulus: float) -> None:
         self.condition, self._unknowns, self._modulus = condition, unknowns, modulus
         self.region, self._degree = self._place()
-        self._peak, self._has_warned = 0.0, False
+        self._peak, self._has_warned, self._was_smooth = 0.0, False, False
 
     def check(self, loads: list[float]) -> None:
         """Try the user's function at some loads of a new run."""
         if not self.condition.has_function:
             return
-        self._peak, self._has_warned, region = 0.0, False, self.region
+        self._peak, self._has_warned, self._was_smooth = 0.0, False, False
+        region = self.region
         at_points = region.positions(region.points)
         for load in loads:
             self._density(at_points, load)
@@ -65,7 +66,14 @@ class AppliedLoad:
         # A function may be zero but for the rounding of stresses that cancel.
         powers = 3 if region.field is self._unknowns.rotation else 2
         noise = _ROUNDING * self._modulus * region.size ** (powers / region.dimension)
-        found = integrate(lambda x: self._density(x, load), region, self._degree, noise)
+        attempt = partial(integrate, lambda x: self._density(x, load), region, self._degree, noise)
+        # A function can be costly. One that a close look found smooth needs another only if it
+        # shows a change.
+        found = attempt(self._was_smooth)
+        if self._was_smooth and not (found.is_smooth and (found.magnitude or load == 0)):
+            found = attempt(False)
+        if load:
+            self._was_smooth = found.is_smooth and found.magnitude > 0
         self.values, self._peak = found.values, max(self._peak, found.magnitude)
         if found.doubt > _ACCURACY * max(found.magnitude, _FAINT * self._peak) + noise:
             self._warn(

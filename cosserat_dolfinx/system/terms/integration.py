@@ -16,7 +16,8 @@ from .pieces import Pieces, pieces_of, polynomials
 from .region import Region, between
 
 _GOAL = 1e-3  # of ∫ |f|
-_FIRST_SAMPLES = 2**16  # at most; a large mesh gets as many for each cell as a piece has
+_FIRST_SAMPLES = 2**15  # at most; a large mesh gets as many for each cell as a piece has
+_QUICK_SAMPLES = 2**12  # likewise
 _MOST_SAMPLES = 2**20  # in one round of cuts; likewise, and then times a piece's children
 _DENSE_SAMPLES = 2**22
 _MOST_CUTS = 12
@@ -31,6 +32,7 @@ class Integral(NamedTuple):
     values: Array
     magnitude: float
     doubt: float
+    is_smooth: bool  # the first samples were enough
 
 
 class _Survey(NamedTuple):
@@ -43,11 +45,11 @@ class _Survey(NamedTuple):
 
 
 def integrate(
-    function: Callable[[Array], Array], region: Region, degree: int, noise: float
+    function: Callable[[Array], Array], region: Region, degree: int, noise: float, quickly: bool
 ) -> Integral:
     """Integrate against polynomials of a degree. Collective, and alike on any number of ranks.
 
-    An error below `noise` needs no cure.
+    An error below `noise` needs no cure. `quickly` takes fewer samples, and one round of them.
     """
     unknowns, total = region.unknowns, region.unknowns.total
     pieces = pieces_of(region.shape, unknowns.geometry_element.degree, degree)
@@ -59,19 +61,20 @@ def integrate(
         rounds.append((coefficients, chosen))
         return _halves(pieces, nodes[chosen]), np.repeat(sizes[chosen] / children, children)
 
-    while children * total(len(nodes)) <= max(_FIRST_SAMPLES / samples, cells):
+    first, most_cuts = (_QUICK_SAMPLES, 0) if quickly else (_FIRST_SAMPLES, _MOST_CUTS)
+    while children * total(len(nodes)) <= max(first / samples, cells):
         nodes, sizes = cut(None, np.ones(len(nodes), bool))
 
     settled = doubt = narrow = 0.0
     seen = np.zeros(0)  # what the parents hid
-    for cuts in range(_MOST_CUTS + 1):
+    for cuts in range(most_cuts + 1):
         found = _survey(function, pieces, nodes, sizes)
         if cuts:  # what no child finds again has slipped between their samples
             doubt += total(seen[found.error.reshape(-1, children).sum(axis=1) < 0.01 * seen].sum())
         if cuts >= _CUTS_TO_RESOLVE:
             narrow = max(narrow, total(found.hidden.sum()))
         magnitude, error = settled + total(found.magnitude.sum()), total(found.error.sum())
-        if error <= _GOAL * magnitude + noise or cuts == _MOST_CUTS:
+        if error <= _GOAL * magnitude + noise or cuts == most_cuts:
             break
         share = _GOAL * magnitude / total(len(nodes)) / 2
         fine_features = (found.hidden > share) | (found.error > _GOAL * magnitude)
@@ -90,7 +93,8 @@ def integrate(
         coefficients = merged if parents is None else parents
         coefficients[chosen] = merged
     values = _at_points(function, region, degree, coefficients)
-    return Integral(values, float(magnitude), float(doubt + narrow + error))
+    is_smooth = not cuts and error <= _GOAL * magnitude + noise
+    return Integral(values, float(magnitude), float(doubt + narrow + error), bool(is_smooth))
 
 
 def dense_samples(region: Region) -> Iterator[Array]:
