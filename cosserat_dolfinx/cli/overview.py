@@ -1,12 +1,14 @@
 """A case and its answers in words, for the command line."""
 
-from collections.abc import Callable, Iterator, Mapping, Sized
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+from cosserat_dolfinx.element.shapes import shape_of
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.case import Case
 from cosserat_dolfinx.inputs.materials import Material
-from cosserat_dolfinx.inputs.mesh import Mesh, bounding_box
+from cosserat_dolfinx.inputs.mesh import Mesh, bounding_box, entities
+from cosserat_dolfinx.inputs.mesh.groups import KINDS, PARTS
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.problem import Problem
 from cosserat_dolfinx.results.text import columns, vector
@@ -39,8 +41,10 @@ def _case_rows(case: Case, problem: Problem) -> Rows:
     cells, (low, high) = mesh.comm.allreduce(len(mesh.cells())), bounding_box(mesh)
     order = mesh.domain.geometry.cmaps[0].degree
     yield "mesh", f"{cells:,} cells of order {order}, from {vector(low)} to {vector(high)}"
-    yield from _section("surfaces", [_group(mesh, mesh.facets, n, "faces") for n in mesh.surfaces])
-    yield from _section("volumes", [_group(mesh, mesh.cells, n, "cells") for n in mesh.volumes])
+    yield "cells", shape_of(mesh.domain).plural
+    for dim, names in enumerate([mesh.points, mesh.curves, mesh.surfaces, mesh.volumes]):
+        if names or dim > 1:
+            yield from _section(f"{KINDS[dim]}s", [_group(mesh, name, dim) for name in names])
     yield from _section("material", _materials(case.material))
     conditions = [f"{c}{_keys(c.describe(), ': ', 'type', 'on')}" for c in case.conditions]
     yield from _section("conditions", conditions)
@@ -57,9 +61,10 @@ def _section(title: str, lines: list[str]) -> Rows:
         yield "" if number else title, line
 
 
-def _group(mesh: Mesh, members: Callable[[str], Sized], name: str, kind: str) -> str:
+def _group(mesh: Mesh, name: str, dim: int) -> str:
     try:
-        return f"{name} ({mesh.comm.allreduce(len(members(name))):,} {kind})"
+        count = mesh.comm.allreduce(len(entities(mesh, name, dim)[1]))
+        return f"{name} ({count:,} {'vertex' if (count, dim) == (1, 0) else PARTS[dim]})"
     except InputError:
         return f"{name} (cannot be used: empty, or not on the cells)"
 

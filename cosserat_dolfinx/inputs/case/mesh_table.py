@@ -1,8 +1,10 @@
 """The [mesh] table of a case file."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import KW_ONLY
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from mpi4py import MPI
 from pydantic import PlainValidator
@@ -11,6 +13,7 @@ from cosserat_dolfinx.element.shapes import SHAPES
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.mesh import Mesh, box, read_mesh
 from cosserat_dolfinx.inputs.mesh.boxes import PATTERNS
+from cosserat_dolfinx.inputs.mesh.picking import Region
 from cosserat_dolfinx.inputs.mesh.raw import MAX_CELLS, MAX_ORDER
 from cosserat_dolfinx.inputs.validation import Input, Vector, validated
 
@@ -19,6 +22,26 @@ MOST_PARAMETERS = 1_000
 _size = read.list_of(read.positive, 3, 3, "lengths")
 _cells = read.list_of(read.whole(1, MAX_CELLS), 3, 3, "counts")
 _parameters = read.named(read.real, MOST_PARAMETERS, "radius = 0.5")
+_bounds = read.list_of(read.real, 2, 2, "numbers, from and to")
+
+
+def _region(value: Any) -> Region:
+    """Read a point, or a table that gives some coordinates a value or a range."""
+    if read.is_list(value):
+        value = dict(zip("xyz", read.vector(value)))
+    if not (isinstance(value, Mapping) and value and set(value) <= set("xyz")):
+        raise ValueError(
+            "use a point [x, y, z], or give some of x, y and z a value or a range, as in "
+            "{ x = 0, z = [0.5, 1] }"
+        )
+    ranges = {axis: [-math.inf, math.inf] for axis in "xyz"}
+    for axis, given in value.items():
+        ranges[axis] = sorted(_bounds(given if read.is_list(given) else [given, given]))
+    return Region(*zip(*ranges.values()))
+
+
+_regions = read.named(_region, MOST_PARAMETERS, "edge = { x = 0, z = 1 }")
+Regions = Annotated[dict[str, Region] | None, PlainValidator(_regions)]
 
 
 @validated
@@ -37,7 +60,7 @@ class Box(Input):
 
 @validated
 class MeshTable(Input):
-    """A `file` with the arguments of `read_mesh`, or a `box`."""
+    """A `file` with the arguments of `read_mesh`, or a `box`; and groups to pick by position."""
 
     title = "mesh"
 
@@ -47,6 +70,10 @@ class MeshTable(Input):
     size: Annotated[float | None, PlainValidator(read.positive)] = None
     order: Annotated[int | None, PlainValidator(read.whole(1, MAX_ORDER))] = None
     box: Box | None = None
+    points: Regions = None
+    curves: Regions = None
+    surfaces: Regions = None
+    volumes: Regions = None
 
     def __post_init__(self) -> None:
         if (self.file is None) == (self.box is None):
@@ -59,7 +86,19 @@ class MeshTable(Input):
             raise ValueError("parameters and size are for a .geo file. Leave them out, or give one")
 
     def build(self, comm: MPI.Comm) -> Mesh:
-        """Read or make the mesh."""
+        """Read or make the mesh, and pick its groups."""
+        mesh = self._source(comm)
+        for regions, add in [
+            (self.points, Mesh.with_point),
+            (self.curves, Mesh.with_curve),
+            (self.surfaces, Mesh.with_surface),
+            (self.volumes, Mesh.with_volume),
+        ]:
+            for name, region in (regions or {}).items():
+                mesh = add(mesh, name, region)
+        return mesh
+
+    def _source(self, comm: MPI.Comm) -> Mesh:
         if self.box is not None:
             return box(**self.box.describe(), order=self.order, comm=comm)
         assert self.file is not None

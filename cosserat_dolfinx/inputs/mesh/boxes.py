@@ -76,12 +76,14 @@ def box(
     check_cell_count(per_box * math.prod(grid))
     group_names = _group_names({} if names is None else names)
 
+    def place(unit: Reals) -> Reals:
+        points = corner + lengths * unit
+        return points if mapping is None else _mapped(mapping, points)
+
     def build(grid: list[int]) -> CheckedMesh:
         degree = order or (1 if mapping is None else 2)
         check_room(per_box * math.prod(grid), shape, degree)
-        unit = _unit_box(shape, grid, cut, degree, group_names)
-        points = corner + lengths * unit.points
-        return check(replace(unit, points=points if mapping is None else _mapped(mapping, points)))
+        return check(_unit_box(shape, grid, cut, degree, group_names).mapped(place))
 
     def mesh(grid: list[int]) -> Mesh:
         return distribute(comm, partial(build, grid), partial(mesh, [2 * n for n in grid]))

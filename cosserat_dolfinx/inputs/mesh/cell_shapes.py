@@ -1,6 +1,8 @@
 """Refuse flat and inverted cells, and give the rest a positive Jacobian."""
 
+import math
 from dataclasses import replace
+from itertools import product
 
 import basix
 import numpy as np
@@ -11,6 +13,7 @@ from cosserat_dolfinx.errors import InputError
 from .raw import Indices, RawMesh, Reals
 
 _FLAT = 1e-10  # det J over the cube of the cell's extent
+_SPLITS = 4
 _CHUNK = 100_000  # Jacobians that fit in the cache
 
 
@@ -28,8 +31,9 @@ def orientations(mesh: RawMesh) -> Indices:
     folded = (lowest <= _FLAT) & (highest >= -_FLAT)
     if folded.any():
         raise InputError(
-            f"The mesh has {describe_cells(mesh, folded, 'inverted')}: such a cell is curved so "
-            "much that it folds. Use smaller cells there, or Mesh.HighOrderOptimize = 2."
+            f"The mesh has {describe_cells(mesh, folded, 'inverted')}: such a cell is twisted, "
+            "collapsed, or curved so much that it folds. Check the order of its nodes, use smaller "
+            "cells there, or Mesh.HighOrderOptimize = 2."
         )
     return np.where(lowest > 0, 1, -1)
 
@@ -65,7 +69,11 @@ def _jacobian_range(mesh: RawMesh) -> tuple[Reals, Reals]:
     """Return each cell's least and greatest det J on a lattice, for the cell scaled to size 1."""
     shape, degree = mesh.shape, mesh.degree
     intervals = 0 if shape.is_simplex and degree == 1 else 3 * degree - 1
-    samples = basix.create_lattice(shape.kind, intervals, basix.LatticeType.equispaced, True)
+    if shape.is_simplex:
+        samples = basix.create_lattice(shape.kind, intervals, basix.LatticeType.equispaced, True)
+    else:  # These samples determine det J, a polynomial of that degree along each axis.
+        steps = (1 + np.polynomial.chebyshev.chebpts2(intervals + 1)) / 2
+        samples = np.array(list(product(steps, repeat=3)))
     gradients = np.moveaxis(tabulate(shape.lattice(degree), np.asarray(samples))[1], -1, 0)
     lowest, highest = np.empty((2, len(mesh.cells)))
     step = _CHUNK // len(samples)
@@ -77,4 +85,41 @@ def _jacobian_range(mesh: RawMesh) -> tuple[Reals, Reals]:
         (a, b, c), (d, e, f), (g, h, i) = gradients[:, None] @ np.ascontiguousarray(nodes)
         det = a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
         lowest[chunk], highest[chunk] = det.min(axis=0), det.max(axis=0)
+        if not shape.is_simplex:
+            sound = np.flatnonzero(np.maximum(lowest[chunk], -highest[chunk]) > _FLAT)
+            dips = start + sound[_dips(np.abs(det.T[sound]), steps)]
+            lowest[dips], highest[dips] = -1, 1
     return lowest, highest
+
+
+def _dips(values: Reals, steps: Reals) -> Indices:
+    """Return those polynomials, positive on a grid of the cube, that are not so in between.
+
+    A polynomial is no less than its least Bernstein coefficient. Boxes that this leaves in doubt
+    are split in eight.
+    """
+    count, powers = len(steps), np.arange(len(steps))
+
+    def bernstein(t: Reals) -> Reals:
+        binomials = [math.comb(count - 1, k) for k in powers]
+        return np.asarray(
+            t[:, None] ** powers * (1 - t[:, None]) ** powers[::-1] * binomials, float
+        )
+
+    def along_each_axis(matrix: Reals, grids: Reals) -> Reals:
+        for _ in range(3):
+            grids = np.tensordot(grids, matrix, (1, 1))
+        return np.asarray(grids)
+
+    to_coefficients = np.linalg.inv(bernstein(steps))
+    to_halves = bernstein(np.concatenate([steps, 1 + steps]) / 2)
+    owners: Indices = np.arange(len(values))
+    found = owners[:0]
+    for _ in range(_SPLITS):
+        coefficients = along_each_axis(to_coefficients, values.reshape(-1, count, count, count))
+        doubtful = (coefficients.min(axis=(1, 2, 3)) <= 0) & ~np.isin(owners, found)
+        halves = along_each_axis(to_halves, coefficients[doubtful]).reshape(-1, *(2, count) * 3)
+        values = halves.transpose(0, 1, 3, 5, 2, 4, 6).reshape(-1, count**3)
+        owners = np.repeat(owners[doubtful], 8)
+        found = np.union1d(found, owners[values.min(axis=1) <= _FLAT])
+    return np.asarray(found, dtype=np.int64)

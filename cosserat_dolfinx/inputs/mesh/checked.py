@@ -19,7 +19,19 @@ class CheckedMesh:
     raw: RawMesh
     groups: tuple[Group, ...]
     pieces: Indices
-    fingerprint: str
+
+    def fingerprint(self) -> str:
+        """Hash the cells, points and picked groups. Last digits differ between processors."""
+        cells, points = self.raw.cells, self.raw.points
+        extent = np.ptp(points, axis=0).max()
+        digest = hashlib.sha256(f"{cells.shape} {np.log(extent):z.8f}".encode())
+        digest.update(cells.astype("<i8").tobytes())
+        digest.update(np.rint(points / extent * 2**28).astype("<i8").tobytes())
+        for group in sorted(self.groups, key=lambda group: group.name):
+            if group.number is None:
+                digest.update(f"{group.name!a} {group.dim}".encode())
+                digest.update(group.members.astype("<i8").tobytes())
+        return digest.hexdigest()[:32]
 
 
 def check(mesh: RawMesh, *, from_file: bool = False) -> CheckedMesh:
@@ -27,7 +39,9 @@ def check(mesh: RawMesh, *, from_file: bool = False) -> CheckedMesh:
     used = np.zeros(len(mesh.points), dtype=bool)
     used[mesh.cells] = True
     renumbered = np.cumsum(used) - 1
-    compact = RawMesh(mesh.shape, mesh.points[used], renumbered[mesh.cells])
+    unmapped = None if mesh.unmapped is None else mesh.unmapped[used]
+    cells = renumbered[mesh.cells]
+    compact = RawMesh(mesh.shape, mesh.points[used], cells, (), mesh.mapping, unmapped)
     signs = orientations(compact)
     if from_file:
         refuse_stray_orientations(compact, signs)
@@ -47,7 +61,7 @@ def check(mesh: RawMesh, *, from_file: bool = False) -> CheckedMesh:
         members, stray = found.get(group) or (np.unique(group.members), 0)
         stray += group.stray
         groups.append(Group(group.dim, group.number, group.name, members, len(members), stray))
-    return CheckedMesh(compact, tuple(groups), pieces, _fingerprint(compact))
+    return CheckedMesh(compact, tuple(groups), pieces)
 
 
 def _find(entities: Indices, groups: list[Indices]) -> Iterator[tuple[Indices, int]]:
@@ -58,12 +72,3 @@ def _find(entities: Indices, groups: list[Indices]) -> Iterator[tuple[Indices, i
     for own in np.split(labels, np.cumsum([len(near), *map(len, groups)]))[1:-1]:
         found = np.unique(first[own])
         yield near[found[found < len(near)]], int(np.sum(found >= len(near)))
-
-
-def _fingerprint(mesh: RawMesh) -> str:
-    """Hash the cells and points. The last digits are left out: they differ between processors."""
-    extent = np.ptp(mesh.points, axis=0).max()
-    digest = hashlib.sha256(f"{mesh.cells.shape} {np.log(extent):z.8f}".encode())
-    digest.update(mesh.cells.astype("<i8").tobytes())
-    digest.update(np.rint(mesh.points / extent * 2**28).astype("<i8").tobytes())
-    return digest.hexdigest()[:32]

@@ -4,7 +4,9 @@ from itertools import chain
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import NDArray
 
+from cosserat_dolfinx.element.shapes import tabulate
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.runtime.parallel import warn
 
@@ -15,6 +17,7 @@ _FUSE = (
     "Fuse them before meshing: `BooleanFragments{ Volume{:}; Delete; }{}` or `Coherence;` in a "
     ".geo file, `gmsh.model.occ.fragment` in Python."
 )
+_ITERATIONS = 10
 _TOUCHING = 1e-6  # the widest gap that counts as contact, over the cell's size
 
 
@@ -69,11 +72,15 @@ def refuse_unfused(mesh: RawMesh, pieces: Indices, boundary: Indices) -> None:
     corners = mesh.points[faces]
     if pieces.max() > 0:
         # Meshes need not match where they touch, so look for one's surface in the other's cells.
-        count = faces.shape[1]
+        count, (cells, local) = faces.shape[1], np.divmod(boundary, len(mesh.shape.facets))
         weights = np.vstack([np.full(count, 1 / count), 0.03 / count + 0.97 * np.eye(count)])
-        samples = (weights @ corners).reshape(-1, 3)
-        owners = np.repeat(pieces[boundary // len(mesh.shape.facets)], len(weights))
-        touching = _inside_another_piece(mesh, pieces, samples, owners) // len(weights)
+        samples = np.empty((len(faces), len(weights), 3))
+        for facet, vertices in enumerate(mesh.shape.vertices[mesh.shape.facets]):
+            samples[local == facet] = mesh.at(weights @ vertices, cells[local == facet])
+        owners = np.repeat(pieces[cells], len(weights))
+        touching = _inside_another_piece(mesh, pieces, samples.reshape(-1, 3), owners) // len(
+            weights
+        )
         if len(touching):
             raise InputError(
                 f"Two volumes touch or overlap at {mesh.place_of(faces[touching[0]])} but "
@@ -99,17 +106,30 @@ def _inside_another_piece(
 
     tree = KDTree(samples)
     for chunk in np.array_split(np.arange(len(pieces)), 1 + len(pieces) // 5000):
-        vertices = mesh.points[mesh.vertices[chunk]]
-        centres = vertices.mean(axis=1)
-        radii = np.linalg.norm(vertices - centres[:, None], axis=2).max(axis=1)
+        nodes = mesh.points[mesh.cells[chunk]]
+        centres = nodes.mean(axis=1)
+        radii = np.linalg.norm(nodes - centres[:, None], axis=2).max(axis=1)
         near = tree.query_ball_point(centres, 1.001 * radii)
         cell = np.repeat(np.arange(len(chunk)), [len(found) for found in near])
         sample = np.fromiter(chain.from_iterable(near), dtype=np.int64)
         foreign = owners[sample] != pieces[chunk[cell]]
         cell, sample = cell[foreign], sample[foreign]
-        to_reference = np.linalg.pinv(vertices[:, 1:] - vertices[:, :1])
-        local = np.einsum("ni,nij->nj", samples[sample] - vertices[cell, 0], to_reference[cell])
-        inside = mesh.shape.depth(local) > -_TOUCHING
+        inside = _hold_the_origin(mesh, nodes[cell] - samples[sample, None])
         if inside.any():
             return sample[inside]
     return np.empty(0, dtype=np.int64)
+
+
+def _hold_the_origin(mesh: RawMesh, cells: Reals) -> NDArray[np.bool_]:
+    """Invert the maps of cells, given by their nodes, with Newton's method."""
+    xi, moving = np.tile(mesh.shape.centre, (len(cells), 1)), np.arange(len(cells))
+    for _ in range(_ITERATIONS):
+        if not len(moving):
+            break
+        values, slopes = tabulate(mesh.shape.lattice(mesh.degree), xi[moving])
+        nodes, before = cells[moving].swapaxes(1, 2), xi[moving]
+        step = np.linalg.pinv(nodes @ slopes) @ (nodes @ values[..., None])
+        xi[moving] = np.clip(before - step[..., 0], -0.1, 1.1)
+        moving = moving[np.abs(xi[moving] - before).max(axis=1) > _TOUCHING]
+    xi[moving] = -1
+    return mesh.shape.depth(xi) > -_TOUCHING

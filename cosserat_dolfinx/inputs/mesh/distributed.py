@@ -1,7 +1,8 @@
 """The mesh that the solver uses: a DOLFINx mesh, spread over the ranks, with its groups."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import basix.ufl
 import dolfinx
@@ -10,15 +11,16 @@ import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from cosserat_dolfinx.element.shapes import SHAPES, Shape, shape_of
+from cosserat_dolfinx.element.shapes import SHAPES, shape_of
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.runtime.parallel import shared_errors
 
 from .checked import CheckedMesh, check
 from .gathering import Tags, gather
 from .groups import Group, labels, select
-from .raw import Indices, RawMesh
-from .subdivision import split
+from .picking import Where, with_group
+from .raw import RawMesh
+from .subdivision import split, with_degree
 
 # Graph partitioners fail, or leave ranks empty, when there are only a few cells to a rank.
 _CELLS_TO_PARTITION = 16
@@ -26,7 +28,7 @@ _CELLS_TO_PARTITION = 16
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mesh:
-    """Cells with named surfaces and volumes, from `read_mesh`, `box` or `from_dolfinx`.
+    """Cells with named groups, from `read_mesh`, `box` or `from_dolfinx`.
 
     `domain` is the DOLFINx mesh. It has no ghost cells, its Jacobians are positive, and neither its
     original cell indices nor the order of a cell's vertices depend on the number of ranks.
@@ -37,7 +39,9 @@ class Mesh:
     _groups: tuple[Group, ...]
     _bodies: tuple[int, NDArray[np.int32]]
     _fingerprint: str
-    _refine: Callable[[], "Mesh"]
+    _whole: CheckedMesh | None  # on rank 0
+    _remesh: Callable[[], "Mesh"] | None
+    _closer: Callable[[], RawMesh] | None = None  # the same cells, closer to the true shape
 
     @classmethod
     def from_dolfinx(
@@ -82,6 +86,26 @@ class Mesh:
         """The names of the groups of vertices. One with no name is listed by its number."""
         return labels(self._groups, 0)
 
+    def with_surface(self, name: str, where: Where) -> "Mesh":
+        """Return the mesh with a new surface: the faces at all of whose nodes `where` holds.
+
+        `where` takes points of shape (n, 3) and returns n booleans. Inner faces are taken only if
+        no outer face qualifies.
+        """
+        return self._with_group(2, name, where)
+
+    def with_volume(self, name: str, where: Where) -> "Mesh":
+        """Return the mesh with a new volume: the cells at whose centres `where` holds."""
+        return self._with_group(3, name, where)
+
+    def with_curve(self, name: str, where: Where) -> "Mesh":
+        """Return the mesh with a new curve: the edges at all of whose nodes `where` holds."""
+        return self._with_group(1, name, where)
+
+    def with_point(self, name: str, where: Where) -> "Mesh":
+        """Return the mesh with a new group of points: the vertices at which `where` holds."""
+        return self._with_group(0, name, where)
+
     def facets(self, group: str | int) -> NDArray[np.int32]:
         """Return rows of (owned cell, local facet). Each facet is on exactly one rank, once."""
         return entities(self, group, 2)[1]
@@ -97,15 +121,31 @@ class Mesh:
         return self._bodies[0], self._bodies[1].copy()
 
     def fingerprint(self) -> str:
-        """Return a text that identifies the points and cells, on any number of ranks."""
+        """Return a text that identifies the points, cells and picked groups on any rank count."""
         return self._fingerprint
 
     def refined(self) -> "Mesh":
         """Return a mesh with the same groups and with cells of half the size.
 
-        A box or a .geo script is meshed again. In any other mesh each cell is split in eight.
+        A box or a .geo script is meshed again. In any other mesh each cell is split in eight, and
+        so it is where groups were picked by position, which then cover the same part of the body.
         """
-        return self._refine()
+        if self._remesh:
+            return self._remesh()
+
+        def build() -> CheckedMesh:
+            whole = cast(CheckedMesh, self._whole)
+            coarse = self._closer() if self._closer else whole.raw
+            return check(with_degree(split(coarse, whole.groups), whole.raw.degree))
+
+        return distribute(self.comm, build)
+
+    def _with_group(self, dim: int, name: str, where: Where) -> "Mesh":
+        with shared_errors(self.comm):
+            whole = self._whole and with_group(self._whole, dim, name, where)
+        group, fingerprint = self.comm.bcast(whole and (whole.groups[-1], whole.fingerprint()))
+        groups = self._groups + _owned_parts(self.domain, [group])
+        return replace(self, _groups=groups, _fingerprint=fingerprint, _whole=whole, _remesh=None)
 
     def __repr__(self) -> str:
         count = self.domain.topology.index_map(3).size_global
@@ -159,30 +199,28 @@ def _spread(comm: MPI.Comm, checked: CheckedMesh | None, refine: Callable[[], Me
             checked.raw.cells.shape[1],
             checked.groups,
             checked.pieces,
-            checked.fingerprint,
+            checked.fingerprint(),
         )
     )
     nothing = RawMesh(SHAPES[name], np.empty((0, 3)), np.empty((0, nodes), dtype=np.int64))
     raw = checked.raw if checked else nothing
     domain = _create_domain(comm, raw, len(pieces))
     originals = np.asarray(domain.topology.original_cell_index, dtype=np.int64)
-    local_cell = np.full(len(pieces), -1)
+    bodies = int(pieces.max()) + 1, pieces[originals].astype(np.int32)
+    return Mesh(domain, comm, _owned_parts(domain, groups), bodies, fingerprint, checked, refine)
+
+
+def _owned_parts(domain: dolfinx.mesh.Mesh, groups: Sequence[Group]) -> tuple[Group, ...]:
+    originals = np.asarray(domain.topology.original_cell_index, dtype=np.int64)
+    local_cell = np.full(domain.topology.index_map(3).size_global, -1)
     local_cell[originals] = np.arange(len(originals))
-    return Mesh(
-        domain,
-        comm,
-        tuple(_owned_part(group, raw.shape, local_cell) for group in groups),
-        (int(pieces.max()) + 1, pieces[originals].astype(np.int32)),
-        fingerprint,
-        refine or (lambda: distribute(comm, lambda: check(split(raw, groups)))),
-    )
-
-
-def _owned_part(group: Group, shape: Shape, local_cell: Indices) -> Group:
-    per_cell = len(shape.entities(group.dim))
-    cells, local = np.divmod(group.members, per_cell)
-    members = per_cell * local_cell[cells] + local
-    return replace(group, members=members[members >= 0])
+    parts = []
+    for group in groups:
+        per_cell = len(shape_of(domain).entities(group.dim))
+        cells, local = np.divmod(group.members, per_cell)
+        members = per_cell * local_cell[cells] + local
+        parts.append(replace(group, members=members[members >= 0]))
+    return tuple(parts)
 
 
 def _create_domain(comm: MPI.Comm, raw: RawMesh, cell_count: int) -> dolfinx.mesh.Mesh:

@@ -1,6 +1,7 @@
 """A whole mesh as plain arrays on one rank."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -33,12 +34,17 @@ class RawGroup:
 
 @dataclass(frozen=True, eq=False)
 class RawMesh:
-    """Points, cells as rows of point indices in Basix's order, and groups."""
+    """Points, cells as rows of point indices in Basix's order, and groups.
+
+    If `mapping` gave the points, `unmapped` is where they were, so that new ones can follow it.
+    """
 
     shape: Shape
     points: Reals
     cells: Indices
     groups: tuple[RawGroup, ...] = ()
+    mapping: Callable[[Reals], Reals] | None = None
+    unmapped: Reals | None = None
 
     @property
     def degree(self) -> int:
@@ -57,6 +63,10 @@ class RawMesh:
         """Return where some cells' maps take reference points, as [cell, point, axis]."""
         values = tabulate(self.shape.lattice(self.degree), np.asarray(reference, float))[0]
         return np.asarray(values.round(14) @ self.points[self.cells[cells]])
+
+    def mapped(self, mapping: Callable[[Reals], Reals]) -> "RawMesh":
+        """Return the mesh with every node moved."""
+        return replace(self, points=mapping(self.points), mapping=mapping, unmapped=self.points)
 
     def place_of(self, nodes: Indices) -> str:
         """Say where some nodes are, for a message."""

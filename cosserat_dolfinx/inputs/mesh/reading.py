@@ -3,18 +3,21 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from mpi4py import MPI
 
+from cosserat_dolfinx.element.shapes import shape_of
 from cosserat_dolfinx.errors import InputError, did_you_mean
+from cosserat_dolfinx.runtime.parallel import on_root
 
 from .checked import CheckedMesh, check
 from .distributed import Mesh, distribute
 from .formats.geo import Script
 from .formats.msh import parse_msh
-from .raw import check_cell_count, check_order
+from .raw import MAX_ORDER, check_cell_count, check_order
 from .subdivision import with_degree
 
 _MAX_BYTES = 2 * 10**9
@@ -66,18 +69,23 @@ def _read_msh(path: Path, order: int | None) -> CheckedMesh:
 
 
 def _mesh_script(path: Path, script: Script, comm: MPI.Comm) -> Mesh:
-    def build() -> CheckedMesh:
+    def build(script: Script) -> CheckedMesh:
         with _naming(path):
             _require_file(script.path)
             return check(parse_msh(script.mesh()))
 
     def refine() -> Mesh:
-        check_cell_count(8 * cell_count)
+        check_cell_count(8 * mesh.domain.topology.index_map(3).size_global)
         return _mesh_script(path, script.finer(), comm)
 
-    mesh = distribute(comm, build, refine)
-    cell_count = mesh.domain.topology.index_map(3).size_global
-    return mesh
+    mesh = distribute(comm, partial(build, script), refine)
+    if not on_root(comm, script.ignores_size):
+        return mesh
+    # The nodes of twice the order are those of the split cells. Unlike gmsh's own splitting, this
+    # curves the new inner edges too, without which a thin, curved wall would fold.
+    doubled = replace(script, order=min(2 * mesh.domain.geometry.cmaps[0].degree, MAX_ORDER))
+    remesh = refine if shape_of(mesh.domain).is_simplex else None
+    return replace(mesh, _remesh=remesh, _closer=lambda: build(doubled).raw)
 
 
 def _require_file(path: Path) -> None:

@@ -25,7 +25,12 @@ def with_degree(mesh: RawMesh, degree: int) -> RawMesh:
 
 
 def split(mesh: RawMesh, groups: Sequence[Group]) -> RawMesh:
-    """Split each cell in eight, and the members of the groups with it. The shape stays exact."""
+    """Split each cell in eight, and the members of the groups with it.
+
+    The cells keep their shape exactly, unless a mapping tells it better.
+    """
+    if mesh.mapping and mesh.unmapped is not None:
+        return split(RawMesh(mesh.shape, mesh.unmapped, mesh.cells), groups).mapped(mesh.mapping)
     shape, patterns = mesh.shape, _children(mesh.shape)
     count = patterns.shape[1]
     check_room(count * len(mesh.cells), shape, mesh.degree)

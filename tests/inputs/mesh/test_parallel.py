@@ -10,7 +10,7 @@ from mpi4py import MPI
 from pytest import approx
 
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.mesh import Mesh, box, read_mesh
+from cosserat_dolfinx.inputs.mesh import Mesh, box, entities, read_mesh
 
 from helpers.meshes import GEOMETRY, MESHES, REFERENCE, area, cell_nodes, spring_map, volume
 
@@ -63,6 +63,13 @@ def submesh(comm):
     return Mesh.from_dolfinx(dolfinx.mesh.create_submesh(cube, 3, corner)[0])
 
 
+def picked_hexahedra(comm):
+    mesh = box((1, 1, 1), (2, 1, 1), cell="hexahedron", order=3, comm=comm)
+    for name, add in [("a", Mesh.with_point), ("b", Mesh.with_curve), ("c", Mesh.with_surface)]:
+        mesh = add(mesh, name, lambda x: x[:, 0] == 0.5)
+    return mesh
+
+
 def test_submeshes_and_refined_meshes_keep_their_tags():
     derived_meshes(MPI.COMM_SELF)
 
@@ -78,7 +85,10 @@ def summary(mesh):
     return (
         mesh.fingerprint(),
         joined(list(zip(original, cell_nodes(mesh).tolist(), mesh.bodies()[1]))),
-        [joined([(original[c], f) for c, f in mesh.facets(group)]) for group in mesh.surfaces],
+        [
+            joined([(original[c], k) for c, k in entities(mesh, group, 0, 1, 2)[1]])
+            for group in mesh.points + mesh.curves + mesh.surfaces
+        ],
         [joined(list(original[mesh.cells(group)])) for group in mesh.volumes],
     )
 
@@ -89,6 +99,8 @@ def compare_with_one_rank(world):
         lambda comm: box((1, 1, 1), (16, 1, 2), mapping=spring_map, order=3, comm=comm),
         lambda comm: read_mesh(MESHES / "face_in_two_groups.msh", comm=comm).refined(),
         ghosted_cube,
+        picked_hexahedra,
+        lambda comm: picked_hexahedra(comm).refined(),
         submesh,
     ]
     if world.size <= 3:
@@ -103,6 +115,7 @@ def compare_with_one_rank(world):
         lambda: read_mesh(MESHES / "absent.geo"),
         lambda: read_mesh(REFERENCE / "bar.msh").facets("tpi"),
         lambda: box((1, 1, 1), (1, 1, 1), mapping=lambda points: 1 / 0),
+        lambda: picked_hexahedra(world).with_point("d", lambda x: 1 / 0),
     ]:
         with pytest.raises(InputError):
             fault()

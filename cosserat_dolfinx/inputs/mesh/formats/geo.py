@@ -51,6 +51,10 @@ class Script:
         """Return the script with cells of half the size."""
         return replace(self, refinements=self.refinements + 1)
 
+    def ignores_size(self) -> bool:
+        """Tell whether the script sets the number of cells itself."""
+        return bool(_IGNORES_SIZE.search(_code(self.path, set())))
+
     def mesh(self) -> bytes:
         """Run gmsh, and return the content of the .msh file that it writes."""
         code = _code(self.path, set())
@@ -60,7 +64,7 @@ class Script:
                 "gmsh yourself and give the .msh file."
             )
         parameters, size = self._settings(_declared_parameters(code))
-        splits = self.refinements if _IGNORES_SIZE.search(code) else 0
+        splits = self.refinements if self.ignores_size() else 0
         with tempfile.TemporaryDirectory() as folder:
             output, error = Path(folder, "mesh.msh"), Path(folder, "error.txt")
             job = {

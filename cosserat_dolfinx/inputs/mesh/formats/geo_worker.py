@@ -40,7 +40,7 @@ def mesh_script(job: dict[str, Any]) -> None:
         gmsh.model.mesh.refine()
     gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 0)
     gmsh.model.mesh.setOrder(order)
-    if order > 1 and _least_jacobian() < _POOR_JACOBIAN:
+    if order > 1 and any(map(_is_poor, *gmsh.model.mesh.getElements(3)[:2])):
         gmsh.model.mesh.optimize("HighOrder")
 
     # Without SaveAll, gmsh would drop the volumes that are in no group, without a word.
@@ -109,11 +109,14 @@ def _cell_count() -> int:
     return sum(len(tags) for tags in gmsh.model.mesh.getElements(3)[1])
 
 
-def _least_jacobian() -> float:
-    least = 1.0
-    for tags in gmsh.model.mesh.getElements(3)[1]:
-        least = min(least, np.min(gmsh.model.mesh.getElementQualities(tags, "minSJ")))
-    return least
+def _is_poor(element_type: int, tags: Any) -> bool:
+    """Tell whether some of the curved cells of a type need the optimiser."""
+    *_, nodes, vertices = gmsh.model.mesh.getElementProperties(element_type)
+    if vertices == 4:
+        return bool(np.min(gmsh.model.mesh.getElementQualities(tags, "minSJ")) < _POOR_JACOBIAN)
+    # gmsh's bound takes seconds for other cells, and calls sound, thin ones inverted.
+    signs = np.sign(gmsh.model.mesh.getJacobians(element_type, nodes)[1]).reshape(len(tags), -1)
+    return bool(np.ptp(signs, axis=1).any())
 
 
 def main() -> None:
