@@ -13,6 +13,7 @@ from cosserat_dolfinx.results.files.recorder import Results, Step
 from cosserat_dolfinx.results.progress import Progress
 from cosserat_dolfinx.runtime.parallel import inform
 from cosserat_dolfinx.runtime.stop import StopRequest
+from cosserat_dolfinx.solver import leftovers
 from cosserat_dolfinx.solver.body_couples import place_body_couples
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
@@ -20,6 +21,7 @@ from cosserat_dolfinx.solver.options import Options
 from cosserat_dolfinx.solver.path.arc_length import ArcLengthControl
 from cosserat_dolfinx.solver.path.stepping import LoadControl
 from cosserat_dolfinx.solver.stability.buckling import Buckling, Mode
+from cosserat_dolfinx.solver.stability.verdict import blind_spot, verdict
 from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.solver.workspace import Workspace
 from cosserat_dolfinx.state import State
@@ -32,7 +34,9 @@ class Run:
     """Iterate over it once. Every method is collective."""
 
     def __init__(self, model: Model, plan: Plan, petsc_options: Mapping[str, Any]) -> None:
-        _refuse_what_cannot_work(model, plan, petsc_options)
+        tabled = [each for each in model.describe()["conditions"] if "table" in each]
+        _refuse_what_cannot_work(model, plan, petsc_options, tabled)
+        kinks = [load for each in tabled for load, _ in each["table"]]
         self._model, self._plan, self._petsc_options = model, plan, petsc_options
         by_arc_length = plan.control == "arc-length"
         self._buckling = Buckling(plan.modes, plan.tolerance, may_turn=by_arc_length)
@@ -40,7 +44,7 @@ class Run:
         self._control = (
             ArcLengthControl(len(plan.levels), *settings)
             if by_arc_length
-            else LoadControl(plan.levels, *settings)
+            else LoadControl(plan.levels, *settings, kinks)
         )
         self._statistics, self._step = Statistics(), 0
         self._results: Results | None = None
@@ -54,7 +58,7 @@ class Run:
             self._stop = stack.enter_context(StopRequest(self._model.comm, self._plan.wall_time))
             if self._plan.output is not None:
                 self._results = stack.enter_context(self._open_results())
-            options = Options(self._petsc_options)
+            options = Options(self._petsc_options, bool(self._plan.modes or self._plan.branch))
             stack.callback(options.clear)
             self._model.compile()
             place_body_couples(self._model.equations, options, self._plan.solver)
@@ -69,6 +73,7 @@ class Run:
                 self._finish(converged=True)
             finally:  # A loop may be left on one rank alone, so nothing here may be collective.
                 self.newton = None
+                leftovers.abandon(self._workspace)
 
     def _open_results(self) -> Results:
         plan, body = self._plan, self._model.body
@@ -88,6 +93,7 @@ class Run:
             at, load, stable = at.restored(arrays), progress["load"], progress["stable"]
             self._step, self._statistics = progress["step"], Statistics(**progress["statistics"])
             self._control.resume(progress["control"], load)
+            self._control.limit_loads += progress.get("limit_loads", [])
             self._buckling.resume(progress["buckling"], arrays)
             inform(self._model.comm, f"Resuming after step {self._step}, at load {load:.6g}")
         equations = self._model.equations
@@ -98,20 +104,27 @@ class Run:
 
     def _follow_path(self, state: Equilibrium) -> Iterator[State]:
         model, plan, statistics = self._model, self._plan, self._statistics
+        progress = Progress(model, plan, self._control.share_done)
+        progress.limits(self._control.limit_loads)
         if self._control.share_done == 1:
             inform(model.comm, "No step is left to do")
             yield self._state
             return
-        progress = Progress(model, plan, self._control.share_done)
         with statistics.timing("solve"):
             newton = Newton(state, self._poll)
             self.newton, path = newton, self._control.steps(newton, state)
+        if plan.stability and (unchecked := blind_spot(self._workspace)):
+            inform(model.comm, unchecked)
         while True:
             before = statistics.newton_iterations
             with statistics.timing("solve"):
-                if (reached := next(path, None)) is None:
+                try:
+                    reached = next(path, None)
+                finally:
+                    progress.limits(self._control.limit_loads)
+                if reached is None:
                     return
-                stable = reached.is_stable if plan.stability else None
+                stable = verdict(reached) if plan.stability else None
                 self._buckling.watch(newton, state, reached)
             state, iterations = reached, statistics.newton_iterations - before
             self._record(state, stable, iterations)
@@ -148,7 +161,7 @@ class Run:
 
     def _files_of(self, reached: Equilibrium, iterations: int) -> Step:
         model, plan, statistics = self._model, self._plan, self._statistics
-        measured, is_last = reports.measurements(self._state, model, plan), self._control.share_done
+        measured, is_last = self._measurements(), self._control.share_done
         return Step(
             row=reports.history_row(measured, self._step, iterations),
             summary=reports.summary(measured, model, plan, statistics, converged=is_last == 1),
@@ -161,8 +174,13 @@ class Run:
                 "statistics": asdict(statistics),
                 "control": deepcopy(self._control.progress),
                 "buckling": self._buckling.progress,
+                "limit_loads": measured["limit_loads"],
             },
         )
+
+    def _measurements(self) -> dict[str, Any]:
+        measured = reports.measurements(self._state, self._model, self._plan)
+        return measured | {"limit_loads": list(self._control.limit_loads)}
 
     def _write_modes(self, results: Results) -> None:
         if self._modes and self._modes is not self._modes_in_file:
@@ -175,7 +193,7 @@ class Run:
         self._workspace.close()
         if self._results:
             model, plan = self._model, self._plan
-            measured = reports.measurements(self._state, model, plan) | remarks
+            measured = self._measurements() | remarks
             self._results.write_summary(
                 reports.summary(measured, model, plan, self._statistics, converged)
             )
@@ -186,7 +204,9 @@ def _count_found(modes: tuple[Mode, ...]) -> int:
     return sum(not mode.estimated for mode in modes)
 
 
-def _refuse_what_cannot_work(model: Model, plan: Plan, petsc_options: Mapping[str, Any]) -> None:
+def _refuse_what_cannot_work(
+    model: Model, plan: Plan, petsc_options: Mapping[str, Any], tabled: list[dict[str, Any]]
+) -> None:
     if plan.factorising and "pc_type" in Options(petsc_options).users:
         raise InputError(
             f"{plan.factorising[0]} needs the solver's own factorisation. Leave out the PETSc "
@@ -195,11 +215,11 @@ def _refuse_what_cannot_work(model: Model, plan: Plan, petsc_options: Mapping[st
     if (plan.modes or plan.branch) and not model.equations.is_symmetric:
         raise InputError(
             f"{'modes' if plan.modes else 'branch'} needs loads that have a potential, and "
-            "pressures, follower tractions and couples have none: the tangent does not decide "
-            "stability under them. Use forces fixed in space or prescribed motion, or follow an "
+            "these have none: follower tractions, couples, or a pressure with a free rim. The "
+            "tangent does not decide stability under them. Use forces fixed in space or "
+            "prescribed motion, or follow an "
             'imperfect body with control = "arc-length".'
         )
-    tabled = [each for each in model.describe()["conditions"] if "table" in each]
     if tabled and plan.control == "arc-length":
         raise InputError(
             f"Arc-length control moves the load factor back and forth, so it cannot follow the "

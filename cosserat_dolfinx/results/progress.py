@@ -39,11 +39,15 @@ class Progress:
             parts.append(f"about {_duration(elapsed * (1 - share) / gained)} left")
         inform(self._comm, ", ".join(parts))
         if stable is False:
+            has_modes = self._model.equations.is_symmetric
             self._warn_once(
                 "unstable",
                 f"the state at load {state.load:.6g} is unstable, so a real body would leave it."
-                + ("" if self._plan.modes else " modes = 1 finds the critical load.")
-                + ("" if self._plan.branch else " If it buckles, branch = true follows that."),
+                + " modes = 1 finds the critical load." * (has_modes and not self._plan.modes)
+                + " If it buckles, branch = true follows that."
+                * (has_modes and not self._plan.branch)
+                + " Use more steps, or an imperfect body under arc-length control."
+                * (not has_modes),
             )
         if state.residual.least_volume_ratio <= 0:
             self._warn_once(
@@ -52,6 +56,16 @@ class Progress:
                 "material has turned inside out. Use a smaller load, or a neo-Hooke material.",
             )
         self.watch_chart(state)
+
+    def limits(self, loads: list[float]) -> None:
+        """Warn of each limit load that load control has passed. Arc length follows the path."""
+        for number, load in enumerate(loads if self._plan.control == "load" else []):
+            self._warn_once(
+                f"limit {number}",
+                f"the load has passed a limit load near {load:.4g}, where the body snaps. Any "
+                "state beyond lies on another part of the path, which a real body may not settle "
+                'on. control = "arc-length" follows the path between.',
+            )
 
     def modes(self, modes: tuple[Mode, ...]) -> None:
         """Report the critical loads, if they have changed."""

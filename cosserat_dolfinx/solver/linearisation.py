@@ -1,5 +1,6 @@
 """The equations linearised about one state: its tangent, solves with that, and its pivots."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,7 +15,8 @@ from .workspace import Workspace
 
 # Conditions may be any function of the load factor, so they are differenced. Most are linear in it.
 _DIFFERENCE = 2.0**-20
-EXACTLY = 1e-10
+_LAST_SHARE = 1e-4  # of a step
+EXACTLY, _ROUGHLY = 1e-10, 1e-2
 
 
 class Drive(NamedTuple):
@@ -46,33 +48,48 @@ class Linearisation:
 
     def solve(self, drive: Drive, accuracy: float = EXACTLY) -> Array:
         """The motion under a drive, to a relative accuracy in the energy norm."""
-        basis = self.workspace.equations.basis
         self.assemble()
-        motion = basis.vector()
-        self.workspace.solver.solve(basis.vector(drive.forces * ~basis.held), motion, accuracy)
-        return np.where(basis.held, drive.held_motion, motion.array_r)
+        return self._solve_as_assembled(drive, accuracy)
 
     def factorise(self) -> int:
         """Factorise this very tangent. If it is symmetric, count its negative eigenvalues."""
         self.assemble()
         return self.workspace.solver.negative_pivots()
 
-    def drive_per_load(self) -> Drive:
-        """What a rise of the load factor does, the pull of moving supports included."""
-        equations, at, beyond = self.workspace.equations, self.at, self.load + _DIFFERENCE
-        basis, corrections = equations.basis, equations.supports.corrections
-        shift = corrections(at, beyond) - corrections(at, self.load)
-        held_motion = basis.coordinates(shift) * basis.held / _DIFFERENCE
-        forces = basis.forces(self.residual.forces - equations.residual(at, beyond).forces)
+    def drive_per_load(self, toward: float = np.inf) -> Drive:
+        """What a rise of the load factor does, on the side `toward` another load."""
+        equations, change = self.workspace.equations, math.copysign(_DIFFERENCE, toward - self.load)
+        held_motion = self._shift(change) / change
+        beyond = equations.residual(self.at, self.load + change)
+        forces = equations.basis.forces(self.residual.forces - beyond.forces) / change
         pull = self.assemble(held_motion if equations.unknowns.largest(held_motion) > 0 else None)
-        return Drive(forces / _DIFFERENCE - (0.0 if pull is None else pull), held_motion)
+        return Drive(forces if pull is None else forces - pull, held_motion)
+
+    def _shift(self, change: float) -> Array:
+        """The motion of the held unknowns under a change of the load."""
+        equations = self.workspace.equations
+        basis, corrections = equations.basis, equations.supports.corrections
+        shift = corrections(self.at, self.load + change) - corrections(self.at, self.load)
+        return np.asarray(basis.coordinates(shift) * basis.held)
+
+    def _solve_as_assembled(self, drive: Drive, accuracy: float) -> Array:
+        basis, solver = self.workspace.equations.basis, self.workspace.solver
+        motion = basis.vector()
+        with solver.plain_errors():
+            solver.solve(basis.vector(drive.forces * ~basis.held), motion, accuracy)
+        return np.where(basis.held, drive.held_motion, motion.array_r)
 
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium(Linearisation):
-    """A converged configuration, with its exact tangent."""
+    """A converged configuration, with its exact tangent.
+
+    Attributes:
+        prediction: The motion of the step that led here, as the tangent at its start foresaw it.
+    """
 
     iterations: int = 0
+    prediction: Array | None = None
 
     @cached_property
     def instabilities(self) -> int | None:
@@ -84,12 +101,23 @@ class Equilibrium(Linearisation):
         """Whether the tangent is positive definite; None where that does not decide it."""
         return None if self.instabilities is None else self.instabilities == 0
 
-    def rate(self) -> Array:
+    def rate(self, toward: float = np.inf) -> Array:
         """The displacements and spins along the path, per unit of load."""
-        drive = self.drive_per_load()
+        drive = self.drive_per_load(toward)
         if self._counts_pivots:
             self.factorise()
         return self.workspace.equations.basis.motion(self.solve(drive))
+
+    def hindsight(self, start: "Equilibrium") -> Array:
+        """The motion of the step just solved, as its last tangent sees it. Nothing is assembled."""
+        equations, basis = self.workspace.equations, self.workspace.equations.basis
+        shift = self._shift(change := _LAST_SHARE * (start.load - self.load))
+        at, unknowns = self.at, equations.unknowns
+        if unknowns.largest(shift) > 0:
+            at = at.moved(unknowns.with_ghosts(basis.motion(shift)))
+        forces = self.residual.forces - equations.residual(at, self.load + change).forces
+        back = self._solve_as_assembled(Drive(basis.forces(forces), shift), _ROUGHLY)
+        return basis.motion(-back / _LAST_SHARE)
 
     @property
     def _counts_pivots(self) -> bool:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, field
 
 
@@ -16,6 +17,16 @@ class Statistics:
     stability_factorisations: int = 0
     krylov_iterations: int = 0
     seconds: dict[str, float] = field(default_factory=lambda: {"solve": 0.0, "tangent": 0.0})
+
+    @contextmanager
+    def aside(self, activity: str) -> Iterator[None]:
+        """Time a block as an activity, and leave its work out of all other figures."""
+        before = deepcopy(vars(self))
+        with self.timing(activity):
+            try:
+                yield
+            finally:
+                vars(self).update(before)
 
     @contextmanager
     def timing(self, activity: str) -> Iterator[None]:

@@ -9,6 +9,12 @@ from cosserat_dolfinx.system.equations import Equations
 from .statistics import Statistics
 
 
+def product(matrix: PETSc.Mat, vector: PETSc.Vec) -> PETSc.Vec:
+    """`matrix @ vector`, which in petsc4py leaks a vector, and with it a communicator."""
+    matrix.mult(vector, result := vector.duplicate())
+    return result
+
+
 class Tangent:
     """TᵀKT with the supports applied.
 
@@ -46,7 +52,7 @@ class Tangent:
         self.at, self._load, self._stresses = at, load, stresses
         self.matrix, forces = basis.transform(self._assembled, self.matrix), None
         if held_motion is not None:
-            forces = (self.matrix @ basis.vector(held_motion)).array.copy()
+            forces = product(self.matrix, basis.vector(held_motion)).array.copy()
         basis.hold(self.matrix)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRIC, equations.is_symmetric)
         return forces

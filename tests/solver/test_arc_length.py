@@ -5,13 +5,12 @@ import json
 import numpy as np
 import pytest
 import snap_through as snap
-import ufl
 from pytest import approx
 
 import cosserat_dolfinx as cd
 
-from helpers.bodies import shuffled_bar
 from helpers.results import history
+from helpers.snapping import softening_bar
 
 BOXES = 12
 
@@ -80,21 +79,7 @@ def test_a_follower_pressure_takes_the_same_steps_in_any_units():
 
 
 def test_a_softening_bar_under_prescribed_motion_snaps_back():
-    """One half has the stress e − 15 e² + 60 e³. The other is soft and linear, and unloads."""
-
-    def energy(strain, wryness, young, softening):
-        e, twist = strain[0, 0], ufl.skew(strain)
-        rest = (
-            ufl.inner(strain, strain) + 10 * ufl.inner(twist, twist) + ufl.inner(wryness, wryness)
-        )
-        return young / 2 * rest + softening * (15 * e**4 - 5 * e**3)
-
-    materials = {
-        "left": cd.Material.custom(energy, young=1, softening=1),
-        "right": cd.Material.custom(energy, young=0.1, softening=0),
-    }
-    ends = [cd.Clamp("xmin"), cd.RigidMotion("xmax", translation=(0.5, 0, 0))]
-    states = follow(cd.Problem(shuffled_bar(mapping=lambda x: x), materials, ends))
+    states = follow(softening_bar(0.5))
     stress = np.polynomial.Polynomial([0, 1, -15, 60])
     load = (np.polynomial.Polynomial([0, 1]) + stress / 0.1) / 0.5
     for state in states:

@@ -29,7 +29,7 @@ class DirectSolver(LinearSolver):
 
     def __init__(self, tangent: Tangent, options: Options, statistics: Statistics) -> None:
         super().__init__(tangent, options, statistics)
-        self._factors = Factorisation(tangent, options)
+        self.factorises, self._factors = True, Factorisation(tangent, options)
         # A Krylov method of the user's own needs a preconditioner that stays the same.
         self._may_reuse = options.users.get("ksp_type", "preonly") == "preonly"
         self._turned = _TurnedFactors(self._factors, tangent)
@@ -72,7 +72,7 @@ class DirectSolver(LinearSolver):
                 self._turned.apply(None, forces, motion)
 
     def negative_pivots(self) -> int:
-        """The number of negative eigenvalues of the current tangent, from its own factorisation."""
+        """Factorise the current tangent itself, and count."""
         self._statistics.stability_factorisations += self._factorise()
         return self._factors.negative_pivots
 
@@ -99,7 +99,7 @@ class DirectSolver(LinearSolver):
             return False
         with self._statistics.timing("factorisation"):
             self._factors.renew()
-        self._is_trusted = True
+        self._mumps, self._is_trusted = self._factors.matrix, True
         return True
 
     def _iterate(self, forces: PETSc.Vec, motion: PETSc.Vec, accuracy: float) -> bool:

@@ -9,6 +9,7 @@ from cosserat_dolfinx.solver.options import Options
 from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.solver.tangent import Tangent
 
+from . import mumps
 from .coarse_space import CoarseSpace
 from .solver import LinearSolver, StepFailed
 
@@ -43,10 +44,13 @@ class IterativeSolver(LinearSolver):
 
     def prepare(self, accuracy: Callable[[], float]) -> None:
         """Set up the multigrid for the current tangent."""
-        if self._edition != self.tangent.edition:
+        while self._edition != self.tangent.edition:
             self._free_levels()
             with self._statistics.timing("multigrid_setup"):
-                self._multigrid, self._edition = self._create_multigrid(), self.tangent.edition
+                self._multigrid = self._create_multigrid()
+                self._mumps = mumps.set_up(self._multigrid)
+            if not mumps.make_room(self._mumps, self._options):
+                self._edition = self.tangent.edition
         if "ksp_rtol" not in self._options.users:
             sees_strain = self.ksp.getNormType() == PETSc.KSP.NormType.NATURAL
             self.ksp.setTolerances(rtol=accuracy() / (1 if sees_strain else 100))
@@ -84,6 +88,7 @@ class IterativeSolver(LinearSolver):
     def _free_levels(self) -> None:
         if self._multigrid:
             self._multigrid.destroy()
+            self._mumps = None
             PETSc.garbage_cleanup(self.tangent.equations.comm)
 
     def _create_multigrid(self) -> PETSc.PC:
@@ -105,8 +110,6 @@ class IterativeSolver(LinearSolver):
         multigrid.setMGInterpolation(1, prolongation)
         multigrid.getMGCoarseSolve().setOperators(coarse)
         multigrid.setFromOptions()
-        multigrid.setUp()
-        multigrid.getMGCoarseSolve().setUp()
         return multigrid
 
 

@@ -10,23 +10,11 @@ from cosserat_dolfinx.solver.options import Options
 from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.solver.tangent import Tangent
 
+from . import mumps
+
 
 class StepFailed(Exception):
     """One attempt to find an equilibrium failed. A shorter step may succeed."""
-
-
-@contextmanager
-def own_errors() -> Iterator[None]:
-    """Unwrap our errors, which PETSc wraps when they come out of a callback."""
-    try:
-        yield
-    except PETSc.Error as error:
-        cause = error.__cause__
-        while isinstance(cause, PETSc.Error):
-            cause = cause.__cause__
-        if isinstance(cause, CosseratError | StepFailed):
-            raise cause from None
-        raise
 
 
 class LinearSolver:
@@ -38,13 +26,20 @@ class LinearSolver:
         self.tangent, self._options, self._statistics = tangent, options, statistics
         self.ksp = PETSc.KSP().create(tangent.equations.comm)
         self.ksp.setOptionsPrefix(options.prefix)
-        self._factorises = options.users.get("pc_type") in ("lu", "cholesky")
-        if self._factorises:
+        self._mumps: PETSc.Mat = None  # the factors, if this solver has any by MUMPS
+        self.factorises = options.users.get("pc_type") in ("lu", "cholesky")
+        if self.factorises:
             options.suggest({"ksp_type": "preonly", "pc_factor_mat_solver_type": "mumps"})
 
     def prepare(self, accuracy: Callable[[], float]) -> None:
         """Get `ksp` ready. Asking for the `accuracy` costs an `estimate`."""
-        self._statistics.factorisations += self._factorises
+        self._statistics.factorisations += self.factorises
+        while self.factorises:
+            self.ksp.setOperators(self.tangent.matrix)
+            self._mumps = mumps.set_up(self.ksp.pc)
+            if not mumps.make_room(self._mumps, self._options):
+                break
+            self.ksp.reset()
 
     def solve(self, forces: PETSc.Vec, motion: PETSc.Vec, accuracy: float) -> None:
         """Solve, to a relative accuracy in the energy norm."""
@@ -60,18 +55,46 @@ class LinearSolver:
         """Factorise, and count the negative eigenvalues. Only for a solver that `shows_pivots`."""
         raise NotImplementedError
 
+    def solve_transposed(self, forces: PETSc.Vec) -> PETSc.Vec:
+        """Solve with the transpose of the tangent whose pivots have just been counted."""
+        self._mumps.solveTranspose(forces, motion := forces.duplicate())
+        return motion
+
     def distrust(self, since: int) -> None:
         """Reuse nothing from a later edition of the tangent: its attempt went astray."""
 
     def failure(self, load: float, at_equilibrium: bool) -> Exception:
         """What it means that `ksp` has failed on the way to a load."""
-        return StepFailed("the tangent is singular")
+        if self.factorises:
+            return StepFailed("the tangent is singular")
+        reasons = {number: name for name, number in vars(PETSc.KSP.ConvergedReason).items()}
+        return StepFailed(
+            f"the linear solver of your PETSc options ended with "
+            f"{reasons[self.ksp.getConvergedReason()]}. Leave out pc_type"
+        )
+
+    @contextmanager
+    def plain_errors(self) -> Iterator[None]:
+        """Raise our own error for one that PETSc has wrapped, or that MUMPS met in a solve."""
+        try:
+            yield
+        except PETSc.Error as error:
+            cause = error.__cause__
+            while isinstance(cause, PETSc.Error):
+                cause = cause.__cause__
+            if isinstance(cause, CosseratError | StepFailed):
+                raise cause from None
+            if self._mumps:
+                mumps.check(self._mumps)
+            raise
 
     def note_success(self) -> None:
         """An equilibrium has been found."""
 
     def close(self) -> None:
         """Free the solver and the tangent."""
+        if self._mumps:
+            self._mumps.destroy()
         self.ksp.reset()  # SNES may hold on to it
         self.ksp.destroy()
         self.tangent.close()

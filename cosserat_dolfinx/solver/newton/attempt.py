@@ -7,6 +7,7 @@ import numpy as np
 
 from cosserat_dolfinx.element.elements import Array
 from cosserat_dolfinx.solver.linear.solver import StepFailed
+from cosserat_dolfinx.solver.rounding import measure_blur
 
 from .convergence import Convergence
 from .step import BORDERED_SOLVE, Iterate, Plane, evaluate, into_plane, move
@@ -22,6 +23,7 @@ class Attempt:
     longest_turn: float  # of the first correction
     plane: Plane | None
     poll: Callable[[], None]  # may raise, to end the run
+    prediction: Array | None = None  # the first correction
 
     def is_done(self, iteration: int) -> bool:
         """Whether the iterate is an equilibrium."""
@@ -41,6 +43,7 @@ class Attempt:
         here.workspace.solver.prepare(
             lambda: BORDERED_SOLVE if self.plane else self.convergence.accuracy(self.iterate)
         )
+        measure_blur(here)
 
     def correct(self, step: Array) -> Iterate:
         """Where a correction would lead."""
@@ -53,7 +56,10 @@ class Attempt:
 
     def accept(self, step: Array, reached: Iterate) -> None:
         """Go on from where a correction has led."""
-        self.convergence.note(self._decrement(step), is_first=self.iterate.guess.stresses is None)
+        guess, basis = self.iterate.guess, reached.linearisation.workspace.equations.basis
+        if is_first := guess.stresses is None:
+            self.prediction = guess.motion(basis, step)
+        self.convergence.note(self._decrement(step), is_first)
         self.iterate = reached
 
     def _decrement(self, step: Array) -> float:

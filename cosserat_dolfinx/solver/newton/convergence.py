@@ -11,6 +11,7 @@ from .step import Iterate
 
 COARSEST_SOLVE = 0.02  # relative, in the energy norm
 STRESS_ERROR = 0.3  # relative, in the extrapolated stresses
+_BLURRED_GOAL = 1e-8  # of the work
 _TINY = 1e-300
 
 
@@ -40,6 +41,8 @@ class Convergence:
             return False
         remainder = self._optimism * _next_decrement(iterate)
         stagnates_in_noise = iteration > 1 and self._last / 4 < remainder < 1e4 * noise
+        if iterate.linearisation.workspace.is_blurred:  # then any iterate may stagnate
+            stagnates_in_noise &= remainder < _BLURRED_GOAL * iterate.linearisation.residual.work
         return remainder <= goal or stagnates_in_noise
 
     def accuracy(self, iterate: Iterate) -> float:

@@ -37,6 +37,8 @@ class Newton:
         A `nudge` is a motion to make first. With a `plane`, the load is only a first guess.
         """
         workspace, solver, most = start.workspace, start.workspace.solver, self.snes.max_it
+        if not solver.tangent.edition:  # the workspace had been closed
+            start.assemble()
         guess, first_edition = _first_guess(start, load, nudge), solver.tangent.edition + 1
         most = most if nudge is None else min(most, MOST_CORRECTIONS)
         convergence = Convergence(workspace.equations.body, tolerance)
@@ -49,7 +51,9 @@ class Newton:
             raise
         solver.note_success()
         last = attempt.iterate.linearisation
-        return Equilibrium(workspace, last.at, last.load, last.residual, iterations=iterations)
+        return Equilibrium(
+            workspace, last.at, last.load, last.residual, None, iterations, attempt.prediction
+        )
 
 
 def _first_guess(start: Equilibrium, load: float, nudge: Array | None) -> Guess:

@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 from cosserat_dolfinx.element.elements import Array
 from cosserat_dolfinx.errors import CosseratError
-from cosserat_dolfinx.solver.linear.solver import StepFailed, own_errors
+from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.workspace import Workspace
 
 from .attempt import Attempt
@@ -41,10 +41,12 @@ def drive(snes: PETSc.SNES, attempt: Attempt) -> int:
     _share_solver(snes, workspace)
     snes.setAttr("hooks", hooks := _Hooks(attempt, total.array_r.copy()))
     try:
-        with own_errors():
+        with workspace.solver.plain_errors():
             snes.solve(None, total)
     finally:
         snes.setAttr("hooks", None)  # Python's collector cannot see a cycle through PETSc
+    if snes.ksp.getConvergedReason():  # it has run, so it has read its options
+        workspace.options.warn_of_unused(workspace.equations.comm)
     hooks.accept()
     if (reason := snes.getConvergedReason()) == _REASON.DIVERGED_LINEAR_SOLVE:
         guess = attempt.iterate.guess

@@ -17,6 +17,7 @@ from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.linearisation import Drive, Linearisation
 from cosserat_dolfinx.solver.workspace import Workspace
 from cosserat_dolfinx.system.configuration import Configuration
+from cosserat_dolfinx.system.constraints.basis import Basis
 
 WILD_TURN = 3.0  # radians in one later correction: Newton has lost its way, or a whole turn
 BORDERED_SOLVE = 1e-6  # near a limit point, two large solutions mostly cancel
@@ -50,6 +51,11 @@ class Guess(NamedTuple):
     held_motion: Array | None = None  # still to be applied, through the linearisation
     leaves_the_arc: bool = False  # that motion is along tangents, and needs a second one back
 
+    def motion(self, basis: Basis, step: Array) -> Array:
+        """The displacements and spins of a correction, those of the supports included."""
+        held_motion = 0.0 if self.held_motion is None else self.held_motion
+        return basis.motion(np.where(basis.held, held_motion, step))
+
 
 @dataclass(frozen=True)
 class Iterate:
@@ -78,8 +84,7 @@ def evaluate(workspace: Workspace, guess: Guess) -> Iterate:
 def move(workspace: Workspace, guess: Guess, step: Array, longest_turn: float = np.inf) -> Guess:
     """Apply a correction, and extrapolate the stresses along it."""
     equations, basis = workspace.equations, workspace.equations.basis
-    step = np.where(basis.held, 0.0 if guess.held_motion is None else guess.held_motion, step)
-    correction = equations.unknowns.with_ghosts(basis.motion(step))
+    correction = equations.unknowns.with_ghosts(guess.motion(basis, step))
     spins = correction[equations.unknowns.rotation.dofs]
     turn, is_first = (
         equations.unknowns.largest(np.linalg.norm(spins, axis=1)),

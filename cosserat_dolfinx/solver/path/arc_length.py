@@ -18,6 +18,7 @@ class ArcLengthControl:
     def __init__(self, count: int, tolerance: float, branch: bool, on_leaving: Watcher) -> None:
         self._settings = (1 / count, tolerance, branch, on_leaving)
         self._tolerance, self._pace, self._load = tolerance, Pace(), 0.0
+        self.limit_loads: list[float] = []
 
     @property
     def progress(self) -> dict[str, Any]:
@@ -43,6 +44,7 @@ class ArcLengthControl:
                     f"No equilibrium was found at load 0: {failure}. Let the conditions start "
                     "from zero."
                 ) from None
-        for reached in Tracer(newton, self._pace, 1.0, *self._settings).follow(state):
+        tracer = Tracer(newton, self._pace, 1.0, *self._settings, self.limit_loads)
+        for reached in tracer.follow(state):
             self._load = reached.load
             yield reached

@@ -12,7 +12,9 @@ from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
 from cosserat_dolfinx.solver.newton.step import StepTooLong
+from cosserat_dolfinx.solver.rounding import ROUND_OFF
 
+from .limits import find_limit, is_suspect
 from .tracing import Pace, Tracer, Watcher
 
 SHORTEST_STEP = 2.0**-10  # of the way between two levels
@@ -20,17 +22,32 @@ WAYPOINT_TOLERANCE = 1e-3  # a state between the levels only has to start the ne
 LONGEST_TURN = 0.75  # radians a step for a prescribed rotation, so that no turn is skipped
 EASY_ITERATIONS = 6
 SAFE_TURN = 0.8  # radians in a first correction, beyond which Newton mostly fails
+_AT_THE_LIMIT = 8 * SHORTEST_STEP
 _SAFE_TURN_ABOVE = 1 / 16  # a load that does not ramp turns as far however short the step
 
 
 class LoadControl:
-    """Steps through load levels. `progress` is what a resumed run needs besides the state."""
+    """Steps through load levels. `progress` is what a resumed run needs besides the state.
+
+    Args:
+        kinks: The loads at which a table has a row.
+
+    Attributes:
+        limit_loads: Those that the steps have jumped over, or failed at.
+    """
 
     def __init__(
-        self, levels: Sequence[float], tolerance: float, branch: bool, on_leaving: Watcher
+        self,
+        levels: Sequence[float],
+        tolerance: float,
+        branch: bool,
+        on_leaving: Watcher,
+        kinks: Sequence[float],
     ) -> None:
         self._branch, self._on_leaving = branch, on_leaving
         self._levels, self._tolerance = list(levels), tolerance
+        self._kinks = sorted(set(kinks))
+        self.limit_loads: list[float] = []
         self._reached: list[float] = []
         self._share = 1.0  # the next step, as a share of the way between two levels
 
@@ -59,32 +76,52 @@ class LoadControl:
     def steps(self, newton: Newton, state: Equilibrium) -> Iterator[Equilibrium]:
         """Yield the state at each level; before giving up, also the furthest one beyond."""
         for level in self._levels[len(self._reached) :]:
-            start = state
+            start, is_doubted = state, len(self._stops(state.load, level)) > 1
             try:
-                for state in self._approach(newton, start, level):  # noqa: B007
-                    pass
+                for reached in self._approach(newton, start, level):
+                    with state.workspace.statistics.aside("limit_loads"):
+                        is_doubted, state = is_doubted or is_suspect(state, reached), reached
             except StepFailed as failure:
+                limits = self._limits(newton, start, level)
+                self.limit_loads += limits
                 if state is not start:
                     with suppress(StepFailed):
-                        start = newton.solve(state, state.load, self._tolerance)
-                        yield start
-                raise ConvergenceError(
-                    f"No equilibrium was found beyond load {state.load:.6g}, even in very short "
-                    f'steps: {failure}. If this is a limit load, use control = "arc-length".'
-                ) from None
+                        yield newton.solve(state, state.load, self._tolerance)
+                reach = _AT_THE_LIMIT * abs(level - start.load)
+                near = [limit for limit in limits if abs(limit - state.load) <= reach]
+                raise _dead_end(state, near, failure) from None
+            limits = self._limits(newton, start, level) if is_doubted else []
             may_branch = self._branch and level != start.load and start.is_stable
             if may_branch and not state.is_stable:
                 self._on_leaving(newton, start, state)
-                state = self._trace(newton, start, level)
+                state, limits = self._trace(newton, start, level)
+            self.limit_loads += limits
             self._reached.append(level)
             yield state
 
-    def _trace(self, newton: Newton, start: Equilibrium, level: float) -> Equilibrium:
+    def _limits(self, newton: Newton, start: Equilibrium, level: float) -> list[float]:
+        """The first limit load on the way to a level, if there is one."""
+        if start.workspace.is_blurred or level == start.load:
+            return []
+        with start.workspace.statistics.aside("limit_loads"):
+            limit = find_limit(newton, start, self._stops(start.load, level))
+        return [] if limit is None else [limit]
+
+    def _stops(self, start: float, end: float) -> list[float]:
+        """The kinks between two loads, in the order in which they come, and the end."""
+        low, high = sorted((start, end))
+        slack = 1e-9 * (high - low)  # a level may miss its row by rounding
+        kinks = [kink for kink in self._kinks if low + slack < kink < high - slack]
+        return [*sorted(kinks, reverse=end < start), end]
+
+    def _trace(
+        self, newton: Newton, start: Equilibrium, level: float
+    ) -> tuple[Equilibrium, list[float]]:
         """Reach a level again, by arc length, which finds the bifurcation and turns off there."""
         rise = level - start.load
         pace = Pace(sense=math.copysign(1.0, rise))
         tracer = Tracer(newton, pace, level, abs(rise), self._tolerance, True, self._on_leaving)
-        return deque(tracer.follow(start), maxlen=1)[0]
+        return deque(tracer.follow(start), maxlen=1)[0], tracer.turns[:1]
 
     def _approach(self, newton: Newton, state: Equilibrium, level: float) -> Iterator[Equilibrium]:
         """Yield each converged state on the way to a level. A failed attempt changes nothing."""
@@ -114,3 +151,14 @@ class LoadControl:
             if state.iterations <= EASY_ITERATIONS:
                 self._share = min(2 * self._share, 1.0)
             yield state
+
+
+def _dead_end(state: Equilibrium, limits: list[float], failure: StepFailed) -> ConvergenceError:
+    cause = f'{failure}. If this is a limit load, use control = "arc-length"'
+    if state.workspace.is_blurred:
+        cause = ROUND_OFF
+    elif limits:
+        cause = f'there is a limit load near {limits[0]:.4g}. Use control = "arc-length"'
+    return ConvergenceError(
+        f"No equilibrium was found beyond load {state.load:.6g}, even in very short steps: {cause}."
+    )

@@ -7,7 +7,7 @@ adapt to how the curve bends and not to iteration counts, so rounding cannot cha
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from cosserat_dolfinx.element.elements import Array
@@ -17,6 +17,7 @@ from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
 from cosserat_dolfinx.solver.newton.step import Plane
+from cosserat_dolfinx.solver.rounding import ROUND_OFF
 
 from .branching import switch_branch
 
@@ -70,6 +71,8 @@ class Tracer:
         load_step: The most that a step should change the load.
         branch: Whether to leave the path at a bifurcation where it turns unstable.
         on_leaving: Is told of the step across such a bifurcation, which is not taken.
+        inside: Where a condition has a kink in the load, its slope is that toward this load.
+        turns: Gains each limit load that is passed.
     """
 
     newton: Newton
@@ -77,15 +80,17 @@ class Tracer:
     target: float
     load_step: float
     tolerance: float
-    branch: bool
-    on_leaving: Watcher
+    branch: bool = False
+    on_leaving: Watcher = lambda *_: None
+    turns: list[float] = field(default_factory=list)
+    inside: float = math.inf
 
     def follow(self, start: Equilibrium) -> Iterator[Equilibrium]:
         """Yield each step's state, or raise ConvergenceError."""
         pace, self._motions = self.pace, start.workspace.motions
         self._equations = start.workspace.equations
         self._toward = math.copysign(1.0, self.target - start.load)
-        here = _Point.at(start, start.rate(), pace.sense)
+        here = _Point.at(start, start.rate(self.inside), pace.sense)
         self._widen_scales(start)
         while here.state.load != self.target:
             self._check_hope(here.state)
@@ -99,6 +104,8 @@ class Tracer:
             self._load_scale = pace.largest_load or self._load_scale
             self._motion_scale = pace.largest_motion or self._motion_scale
             pace.length = in_chords * self._length(chord)
+            if (sense := here.heading.load) != there.heading.load:
+                self.turns.append(sense * max(sense * here.state.load, sense * there.state.load))
             pace.steps, pace.sense, here = pace.steps + 1, there.heading.load, there
             yield here.state
 
@@ -124,9 +131,10 @@ class Tracer:
                 )
             except StepFailed as failure:
                 if length <= SHORTEST:
+                    cause = ROUND_OFF if here.state.workspace.is_blurred else failure
                     raise ConvergenceError(
                         f"The path cannot be followed beyond load {here.state.load:.6g}, even in "
-                        f"very short steps: {failure}."
+                        f"very short steps: {cause}."
                     ) from None
                 length, most_growth = length / 2, 1.0
 
@@ -196,11 +204,11 @@ class Tracer:
         load = self.target if self._is_past_target(load) else load
         state, sense = self.newton.solve(start, load, self.tolerance), here.heading.load
         inform(self._equations.comm, f"  the branch meets a path near load {turn:.6g}")
-        return _Point.at(state, state.rate(), sense)
+        return _Point.at(state, state.rate(self.inside), sense)
 
     def _point(self, start: Equilibrium, state: Equilibrium) -> _Point:
         """Of the tangent's two senses, take the one that leads on from the start."""
-        rate = state.rate()
+        rate = state.rate(self.inside)
         sense = math.copysign(1.0, self._dot(_Vector(rate, 1.0), self._chord(start, state)))
         return _Point.at(state, rate, sense)
 

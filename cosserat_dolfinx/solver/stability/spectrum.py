@@ -1,17 +1,21 @@
 """Eigenvalues of the tangent, by SLEPc on its factorisation."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 
 from cosserat_dolfinx.element.elements import Array
 from cosserat_dolfinx.solver.linearisation import Equilibrium
+from cosserat_dolfinx.solver.tangent import product
 from cosserat_dolfinx.solver.workspace import Workspace
 
 _MOST_RESTARTS = 30
 _SPARE = 2  # a Krylov method finds the twin of a double eigenvalue late
+_SEARCH_SPACE, _SEARCHES = 40, 2  # where there may be nothing to find
+_ALIGNED = 0.5**0.5  # the cosine between a mode x and K⁻ᵀx
 _FARTHEST = 1e3  # the peak of a motion beyond which an estimate is noise
 
 
@@ -27,6 +31,29 @@ def nearest_zero(state: Equilibrium, count: int, sign: int) -> list[Eigenpair]:
     state.factorise()
     pairs = _largest(state.workspace, lambda motion: sign * motion, count, is_symmetric=True)
     return [Eigenpair(sign / value, motion) for value, motion in pairs]
+
+
+def has_negative_eigenvalue(state: Equilibrium) -> bool:
+    """Whether a real eigenvalue of an unsymmetric tangent has passed zero.
+
+    The determinant's sign shows an odd number of them. Others are the leftmost eigenvalues of K⁻¹.
+    A slight asymmetry makes a double eigenvalue a complex pair, whose mode is still nearly one of
+    Kᵀ too. That tells it from flutter.
+    """
+    if state.factorise():
+        return True
+    with _eigensolver(state.workspace, lambda motion: -motion) as (solver, vector):
+        solver.setProblemType(solver.ProblemType.NHEP)
+        solver.setDimensions(1, min(_SEARCH_SPACE, vector.size))
+        solver.setTolerances(1e-4, _SEARCHES)
+        solver.solve()
+        mode, has_passed = (vector, vector.duplicate()), False
+        for number in range(solver.getConverged()):
+            value = solver.getEigenpair(number, *mode)
+            if value.real > abs(value.imag):
+                adjoint = [state.workspace.solver.solve_transposed(part).norm() for part in mode]
+                has_passed |= value.imag == 0 or abs(value) > _ALIGNED * np.hypot(*adjoint)
+    return has_passed
 
 
 def linear_buckling(state: Equilibrium, count: int, direction: float) -> list[Eigenpair]:
@@ -47,7 +74,7 @@ def linear_buckling(state: Equilibrium, count: int, direction: float) -> list[Ei
         softening.axpy(-1.0, tangent.matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         state.factorise()
         pairs = _largest(
-            state.workspace, lambda motion: softening @ motion, count, is_symmetric=False
+            state.workspace, lambda motion: product(softening, motion), count, is_symmetric=False
         )
     finally:
         softening.destroy()
@@ -71,6 +98,27 @@ class _Response:
         forces.destroy()
 
 
+@contextmanager
+def _eigensolver(
+    workspace: Workspace, forces_of: Callable[[PETSc.Vec], PETSc.Vec]
+) -> Iterator[tuple[Any, PETSc.Vec]]:
+    """SLEPc's solver for the rightmost eigenvalues of K⁻¹ `forces_of`, and a vector."""
+    from slepc4py import SLEPc
+
+    basis, comm = workspace.equations.basis, workspace.equations.comm
+    vector = basis.vector(basis.coordinates(workspace.motions.irregular()) * ~basis.held)
+    sizes = vector.sizes, vector.sizes
+    operator = PETSc.Mat().createPython(sizes, _Response(workspace, forces_of), comm)
+    solver = SLEPc.EPS().create(comm)
+    solver.setOperators(operator)
+    solver.setWhichEigenpairs(solver.Which.LARGEST_REAL)
+    solver.setInitialSpace(vector)
+    with workspace.solver.plain_errors():
+        yield solver, vector
+    solver.destroy()
+    operator.destroy()
+
+
 def _largest(
     workspace: Workspace,
     forces_of: Callable[[PETSc.Vec], PETSc.Vec],
@@ -78,34 +126,23 @@ def _largest(
     is_symmetric: bool,
 ) -> list[Eigenpair]:
     """The largest positive eigenvalues of K⁻¹ `forces_of`, as far as they converge."""
-    from slepc4py import SLEPc
-
-    basis, motions, comm = workspace.equations.basis, workspace.motions, workspace.equations.comm
-    irregular = motions.irregular()
-    vector = basis.vector(basis.coordinates(irregular) * ~basis.held)
-    operator = PETSc.Mat().createPython(
-        (vector.sizes, vector.sizes), _Response(workspace, forces_of), comm
-    )
-    solver = SLEPc.EPS().create(comm)
-    solver.setOptionsPrefix(workspace.options.prefix)
-    solver.setOperators(operator)
-    solver.setProblemType(solver.ProblemType.HEP if is_symmetric else solver.ProblemType.NHEP)
-    solver.setWhichEigenpairs(solver.Which.LARGEST_REAL)
-    solver.setDimensions(min(count + _SPARE, vector.size - 1))
-    solver.setTolerances(1e-9, _MOST_RESTARTS)
-    solver.setInitialSpace(vector)
-    solver.setFromOptions()
-    solver.solve()
+    basis, motions = workspace.equations.basis, workspace.motions
     pairs: list[Eigenpair] = []
-    imaginary = vector.duplicate()
-    for number in range(min(solver.getConverged(), count)):
-        value = solver.getEigenpair(number, vector, imaginary)
-        if value.real <= 0:
-            break
-        # Rounding can make a double eigenvalue a complex pair, whose two parts span its modes.
-        motion = basis.motion((imaginary if value.imag < 0 else vector).array_r * ~basis.held)
-        scale = np.copysign(motions.peak(motion), motions.dot(motion, irregular))
-        pairs.append(Eigenpair(value.real, motion / scale))
-    solver.destroy()
-    operator.destroy()
+    with _eigensolver(workspace, forces_of) as (solver, vector):
+        solver.setOptionsPrefix(workspace.options.prefix)
+        solver.setProblemType(solver.ProblemType.HEP if is_symmetric else solver.ProblemType.NHEP)
+        solver.setDimensions(min(count + _SPARE, vector.size - 1))
+        solver.setTolerances(1e-9, _MOST_RESTARTS)
+        solver.setFromOptions()
+        solver.solve()
+        imaginary, irregular = vector.duplicate(), motions.irregular()
+        for number in range(min(solver.getConverged(), count)):
+            value = solver.getEigenpair(number, vector, imaginary)
+            if value.real <= 0:
+                break
+            # Rounding can make a double eigenvalue a complex pair, whose two parts span its modes.
+            motion = basis.motion((imaginary if value.imag < 0 else vector).array_r * ~basis.held)
+            scale = np.copysign(motions.peak(motion), motions.dot(motion, irregular))
+            pairs.append(Eigenpair(value.real, motion / scale))
+    workspace.options.warn_of_unused(workspace.equations.comm, after_modes=True)
     return pairs
