@@ -116,7 +116,7 @@ def _edges(element: Any, nodes: Array) -> tuple[Array, Array, Array]:
 
 
 def _start(element: Any, offsets: Array) -> Array:
-    """The nearest point of a lattice that holds the nodes of every degree up to 3."""
+    """The nearest point of a lattice that is finer than the nodes."""
     lattice = basix.create_lattice(element.cell_type, 6, basix.LatticeType.equispaced, True)
     distances = np.linalg.norm(tabulate(element, np.asarray(lattice))[0] @ offsets, axis=-1)
     return np.asarray(lattice[distances.argmin(axis=1)])

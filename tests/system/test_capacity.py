@@ -19,10 +19,18 @@ def free(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"degree": 3}, {"rotation_degree": 5}, {"bubble": True}], ids=str
+    ("cell", "options"),
+    [
+        *(
+            ("tetrahedron", o)
+            for o in [{}, {"degree": 3}, {"rotation_degree": 5}, {"bubble": True}]
+        ),
+        ("hexahedron", {"degree": 2}),
+    ],
+    ids=str,
 )
-def test_the_count_of_entries_is_that_of_the_dofmap(options):
-    mesh, method = cd.box((1, 1, 1), (2, 1, 1)), cd.Method(**options)
+def test_the_count_of_entries_is_that_of_the_dofmap(cell, options):
+    mesh, method = cd.box((1, 1, 1), (2, 2, 1), cell=cell), cd.Method(**options)
     built = cd.Problem(mesh, paper_material(), HELD, method=method)
     dofmap = built._model.body.unknowns.space.dofmap
     pairs = {(a, b) for cell in dofmap.list.tolist() for a in cell for b in cell}

@@ -9,7 +9,7 @@ from cosserat_dolfinx.inputs.method import elements_of
 from cosserat_dolfinx.system.location import locate
 from cosserat_dolfinx.system.unknowns import Unknowns
 
-from helpers.meshes import cell_nodes
+from helpers.meshes import cell_nodes, kind
 
 RANDOM = np.random.default_rng(0).random((25, 2))
 
@@ -19,8 +19,10 @@ def sphere(points, thickness):
     return np.column_stack([r * np.cos(a) * np.cos(b), r * np.sin(a) * np.cos(b), r * np.sin(b)])
 
 
-def shell(thickness, order=2):
-    return cd.box((1, 1, 1), (4, 4, 1), mapping=lambda p: sphere(p, thickness), order=order)
+def shell(thickness, order=2, cell="tetrahedron"):
+    return cd.box(
+        (1, 1, 1), (4, 4, 1), cell=cell, mapping=lambda p: sphere(p, thickness), order=order
+    )
 
 
 def misses(mesh, points):
@@ -29,15 +31,26 @@ def misses(mesh, points):
     element = mesh.domain.ufl_domain().ufl_coordinate_element().basix_element
     for point in points:
         cells, xi = locate(unknowns, np.array(point, float), "It")
-        assert min(xi.min(), 1 - xi.sum(axis=1).max()) >= -0.02
+        farthest = xi.sum(axis=1) if kind(mesh).name == "tetrahedron" else xi
+        assert min(xi.min(), 1 - farthest.max()) >= -0.02
         found = np.einsum("cn,cni->ci", element.tabulate(0, xi)[0, ..., 0], cell_nodes(mesh)[cells])
         yield np.linalg.norm(found - point, axis=1).max()
 
 
-@pytest.mark.parametrize(("thickness", "order"), [(0.04, 2), (0.001, 2), (0.04, 3)])
-def test_a_shell_holds_its_nodes_and_its_true_surface(thickness, order):
-    mesh = shell(thickness, order)
-    assert max(misses(mesh, mesh.domain.geometry.x[:: 1 if order == 2 else 5])) < 1e-10
+@pytest.mark.parametrize(
+    ("thickness", "order", "cell"),
+    [
+        (0.04, 2, "tetrahedron"),
+        (0.001, 2, "tetrahedron"),
+        (0.04, 3, "tetrahedron"),
+        (0.001, 4, "tetrahedron"),
+        (0.001, 2, "hexahedron"),
+        (0.0004, 4, "hexahedron"),
+    ],
+)
+def test_a_shell_holds_its_nodes_and_its_true_surface(thickness, order, cell):
+    mesh = shell(thickness, order, cell)
+    assert max(misses(mesh, mesh.domain.geometry.x[:: {2: 1, 3: 5, 4: 23}[order]])) < 1e-10
     for side in (0, 1):
         true = sphere(np.column_stack([RANDOM, np.full(len(RANDOM), side)]), thickness)
         assert max(misses(mesh, true)) < 0.01  # of cells 4 long
@@ -55,8 +68,9 @@ def test_a_corrugated_sheet_holds_its_true_surface_where_the_curvature_turns(hei
         max(misses(mesh, true[:1] + np.array([0, 0, 0.05 * height])))
 
 
-def test_points_off_a_shell_are_refused():
-    mesh = shell(0.04)
+@pytest.mark.parametrize("cell", ["tetrahedron", "hexahedron"])
+def test_points_off_a_shell_are_refused(cell):
+    mesh = shell(0.04, cell=cell)
     off = [(0.3, 0.4, 2), (0.6, 0.1, -1), (1.02, 0.5, 0.5), (0.5, -0.02, 0.5), (3, 0, 0)]
     for point in sphere(np.array(off), 0.04):
         with pytest.raises(cd.InputError, match="outside the body"):

@@ -83,7 +83,7 @@ def _refuse_unsuitable(domain: dolfinx.mesh.Mesh, facet_tags: Tags, cell_tags: T
             continue
         if not isinstance(tags, dolfinx.mesh.MeshTags) or tags.dim != dim:
             raise InputError(f"{name} must be DOLFINx MeshTags of dimension {dim}.")
-        if tags.topology is not domain.topology._cpp_object:
+        if tags.topology.index_map(0) is not domain.topology.index_map(0):
             raise InputError(f"{name} belongs to another mesh. Give the tags of this one.")
         if tags.values.dtype.kind not in "iu":
             raise InputError(f"{name} must have integer values, not {tags.values.dtype}.")
