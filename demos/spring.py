@@ -19,9 +19,10 @@ MATERIAL = cd.Material.dislocation(
     mu=MU, lam=1.5 * MU, mu_c=500 * MU, alpha=(0.2888, 1.7112, 0.46208 / 1.1), length=1
 )
 
-ACCURACY = """\
+CONVERGED = 48.3  # the shortening at traction 1: see docs/verification.md
+ACCURACY = f"""\
 The default mesh, the paper's, is far from converged: it is about three times too stiff. At
-traction 1 it shortens by 15.97, and the converged answer is 48.3. For about 1%, use
+traction 1 it shortens by 15.97, and the converged answer is {CONVERGED}. For about 1%, use
   --degree 3 --cells 64 1 2 --traction 1
 A well resolved spring meets a limit load near traction 1.2, which load steps cannot pass."""
 

@@ -11,11 +11,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from mpi4py import MPI
 from paper import common
-from spring import shortening, spring, structured_mesh
+from spring import CONVERGED, shortening, spring, structured_mesh
 
 import cosserat_dolfinx as cd
 
-CONVERGED = 48.3  # from --extrapolate
 SERIES = {
     2: [(16, 1, 2), (32, 1, 2), (64, 1, 4), (128, 2, 4)],
     3: [(16, 1, 2), (32, 1, 2), (64, 1, 2), (64, 2, 2)],
