@@ -11,20 +11,21 @@ import cosserat_dolfinx as cd
 from helpers.cases import paper_material
 
 RULES = ("geodesic", "projection", "rodrigues", "euler")
+ROUNDING = 1e-11  # a hundred times the tolerance of the solves
 TIP = (4, 1, 1)
 TURN = Rotation.from_rotvec([0.9, 0.6, -1.3])
 
 
-def bar(conditions, length=1.0, **method):
-    mesh = cd.box(TIP, (2, 1, 1))
+def bar(conditions, length=1.0, cells=(2, 1, 1), **method):
+    mesh = cd.box(TIP, cells)
     return cd.Problem(mesh, paper_material(10, length), conditions, method=cd.Method(**method))
 
 
-def lack_of_objectivity(force, couple=None, **options):
+def lack_of_objectivity(force, couple=None, by=TURN, **options):
     """How far the tip misses its place when the grip and the loads turn, per displacement."""
     tips = []
-    for turn in Rotation.identity(), TURN:
-        grip = cd.RigidMotion("xmin", axis=TURN.as_rotvec(), angle=turn.magnitude())
+    for turn in Rotation.identity(), by:
+        grip = cd.RigidMotion("xmin", axis=by.as_rotvec(), angle=turn.magnitude())
         late = [[0, 0], [0.5, 0], [1, 1]]
         loads = [cd.Force("xmax", total=turn.apply(force), table=late)]
         loads += [cd.BodyCouple(value=turn.apply(couple), table=late)] if couple else []
@@ -35,17 +36,30 @@ def lack_of_objectivity(force, couple=None, **options):
 
 @pytest.mark.parametrize("rule", RULES[:2])
 def test_the_means_are_objective_to_rounding(rule):
-    assert lack_of_objectivity((0, 40, 25), rotation=rule) < 1e-11
+    assert lack_of_objectivity((0, 40, 25), rotation=rule) < ROUNDING
 
 
 @pytest.mark.parametrize("rule", RULES[2:])
-def test_the_charts_are_not_objective(rule):
-    assert 1e-3 < lack_of_objectivity((0, 40, 25), rotation=rule) < 3e-3
+def test_the_charts_are_objective_only_as_the_cells_shrink(rule):
+    """Both bars converge to the one objective solution, so their gap is an error of the mesh. It
+    falls at least at Γ-SPIN's lowest order, the first, which is that of the curvature."""
+    coarse, fine = (
+        lack_of_objectivity((0, 40, 25), rotation=rule, cells=cells)
+        for cells in [(2, 1, 1), (4, 2, 2)]
+    )
+    print(f"{rule}: {coarse:.2%}, and {fine:.3%} on cells of half the size")
+    assert ROUNDING < fine < coarse / 2
+
+
+def test_euler_angles_are_objective_under_turns_about_z():
+    """Such a turn adds one constant to the last angle of Rz Ry Rx at all nodes."""
+    about_z = Rotation.from_rotvec([0, 0, 1.7])
+    assert lack_of_objectivity((0, 40, 25), by=about_z, rotation="euler") < ROUNDING
 
 
 @pytest.mark.parametrize("length", [0, 0.044, 1])  # a full hold, half of it, half a couple's share
 def test_the_hold_and_body_couples_are_objective(length):
-    assert lack_of_objectivity((0, 4, 2), couple=(3, 1, -2), length=length) < 1e-11
+    assert lack_of_objectivity((0, 4, 2), couple=(3, 1, -2), length=length) < ROUNDING
 
 
 @pytest.mark.parametrize("rule", RULES)
