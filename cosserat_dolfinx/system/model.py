@@ -65,7 +65,7 @@ class Model:
         for load in samples:
             self.supports.corrections(self.body.at_rest, load)
         passed = plan.levels if plan.control == "load" else _ANY_LEVELS
-        self.loads.check(telling_loads(self._conditions, passed), samples)
+        self.loads.check(telling_loads(self._conditions, passed), samples, 0 in plan.levels)
         # An earlier run may be under way, or not yet begun: its equations must stay true.
         self._had_potential = self._had_potential and self.equations.have_potential()
         if self._had_potential != self.equations.is_symmetric:

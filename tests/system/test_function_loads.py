@@ -1,6 +1,7 @@
 """Loads given as functions are integrated, or the run says that they may not be."""
 
 import logging
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -123,6 +124,26 @@ def test_a_load_on_a_point_is_named(bar, caplog, spot):
 def test_a_smooth_load_gets_no_warning(bar, caplog, kind, size, total):
     assert applied(bar, KINDS[kind][0](size))[0].sum() == approx(total, rel=1e-3, abs=1e-12)
     assert not warnings(caplog)
+
+
+def test_a_smooth_load_is_sampled_sparsely_and_once_at_each_level(bar):
+    points = Counter()
+
+    def smooth(x, load):
+        points[load] += len(x)
+        return SMALL * load * np.exp(x[:, 0] + x[:, 1])
+
+    conditions = [cd.Clamp("xmin"), cd.Pressure("zmax", value=smooth)]
+    cd.Problem(bar, paper_material(), conditions).solve([0.5, 1, 0.5, 1])
+    assert 0 < max(points.values()) < 8500
+
+
+@pytest.mark.parametrize("kind", ["traction", "body force"])
+@pytest.mark.parametrize("place", [0.3137, 0.9021, 1.7777])
+def test_a_strip_on_a_smooth_load_is_right_or_named(bar, caplog, kind, place):
+    load = KINDS[kind][0](lambda x, y, z: x + (abs(x - place) < 0.002) / 0.004)
+    total = applied(bar, load)[0].sum()
+    assert warnings(caplog) or total == approx(3, rel=0.01)
 
 
 def test_a_patch_is_followed_as_it_grows_and_moves(bar, caplog):

@@ -1,6 +1,6 @@
 """Each kind of load on the mesh: its density, its nodal forces, and their derivative."""
 
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import chain
 
 import numpy as np
@@ -13,11 +13,12 @@ from cosserat_dolfinx.inputs.conditions import Load
 from cosserat_dolfinx.runtime.parallel import inform, shared_errors, warn
 from cosserat_dolfinx.system.unknowns import Integers, Nodes, Unknowns
 
-from .integration import dense_samples, integrate
+from .integration import Integral, dense_samples, integrate
 from .region import Region
 
 _ACCURACY = 0.01  # of a load's total
 _ROUNDING = 1e-15  # of the shear modulus
+_FEWEST_KEPT, _POINTS_KEPT = 4, 2**20  # load levels, and points at all of them
 _FAINT = 1e-3  # of its largest total: a patch that grows from nothing starts too narrow to see
 
 
@@ -32,14 +33,18 @@ class AppliedLoad:
 
     def __init__(self, condition: Load, unknowns: Unknowns, modulus: float) -> None:
         self.condition, self._unknowns, self._modulus = condition, unknowns, modulus
-        self.region, self._degree = self._place()
-        self._peak, self._has_warned, self._was_smooth = 0.0, False, False
+        self.region, degree = self._place()
+        self._degree = min(degree, self.region.resolved_degree)
+        self._peak, self._has_warned, self._unloads = 0.0, False, True
+        kept = max(_FEWEST_KEPT, _POINTS_KEPT // unknowns.total(self.region.measures.size))
+        self._integral = lru_cache(kept)(self._integrate)
 
-    def check(self, loads: list[float]) -> None:
+    def check(self, loads: list[float], unloads: bool) -> None:
         """Try the user's function at some loads of a new run."""
         if not self.condition.has_function:
             return
-        self._peak, self._has_warned, self._was_smooth = 0.0, False, False
+        self._peak, self._has_warned, self._unloads = 0.0, False, unloads
+        self._integral.cache_clear()  # the function may have changed since the last run
         region = self.region
         at_points = region.positions(region.points)
         for load in loads:
@@ -63,23 +68,25 @@ class AppliedLoad:
             value = self.condition.density(np.zeros((1, 3)), load, region.size)
             self.values = np.broadcast_to(value, (*region.measures.shape, value.size))
             return
-        # A function may be zero but for the rounding of stresses that cancel.
-        powers = 3 if region.field is self._unknowns.rotation else 2
-        noise = _ROUNDING * self._modulus * region.size ** (powers / region.dimension)
-        attempt = partial(integrate, lambda x: self._density(x, load), region, self._degree, noise)
-        # A function can be costly. One that a close look found smooth needs another only if it
-        # shows a change.
-        found = attempt(self._was_smooth)
-        if self._was_smooth and not (found.is_smooth and (found.magnitude or load == 0)):
-            found = attempt(False)
-        if load:
-            self._was_smooth = found.is_smooth and found.magnitude > 0
+        found = self._integral(float(load))
         self.values, self._peak = found.values, max(self._peak, found.magnitude)
-        if found.doubt > _ACCURACY * max(found.magnitude, _FAINT * self._peak) + noise:
+        if found.doubt > _ACCURACY * max(found.magnitude, _FAINT * self._peak):
             self._warn(
                 f"changes too abruptly inside cells to be integrated: at load {load:g}, its total "
                 f"may be off by more than {_ACCURACY:.0%}"
             )
+
+    def _integrate(self, load: float) -> Integral:
+        # A function may be zero but for the rounding of stresses that cancel.
+        region = self.region
+        powers = 3 if region.field is self._unknowns.rotation else 2
+        noise = _ROUNDING * self._modulus * region.size ** (powers / region.dimension)
+        density = partial(self._density, load=load)
+        if load == 0 and not self._unloads:  # the start, where no equilibrium is sought
+            values = density(region.positions(region.points))
+            if self._unknowns.largest(values) * region.size <= noise:
+                return Integral(values, 0.0, 0.0)
+        return integrate(density, region, self._degree, noise)
 
     def _place(self) -> tuple[Region, int]:
         """The region, and the degree of the polynomials that the density does work on."""
@@ -89,12 +96,12 @@ class AppliedLoad:
         assert self.condition.on is not None
         faces, rule = self._unknowns.mesh.facets(self.condition.on), self._rule
         # A follower's work has a higher degree than the field.
-        return Region(self._unknowns, field, 2, faces, rule), min(rule // 2, _degree(field) + 1)
+        return Region(self._unknowns, field, 2, faces, rule), _degree(field) + 1
 
-    def _in_cells(self, field: Nodes, rule: int) -> tuple[Region, int]:
+    def _in_cells(self, field: Nodes, rule: int | tuple[Array, Array]) -> tuple[Region, int]:
         cells = self._unknowns.mesh.cells(self.condition.on)
         region = Region(self._unknowns, field, 3, np.column_stack([cells, 0 * cells]), rule)
-        return region, min(rule // 2, _degree(field))
+        return region, _degree(field)
 
     @property
     def _rule(self) -> int:
@@ -141,7 +148,7 @@ class CoupleInCells(AppliedLoad):
     """A body couple. It does work on the interpolated rotation, so the kernel applies it."""
 
     def _place(self) -> tuple[Region, int]:
-        return self._in_cells(self._unknowns.rotation, self._unknowns.elements.cell_degree)
+        return self._in_cells(self._unknowns.rotation, self._unknowns.elements.quadrature)
 
 
 class Follower(AppliedLoad):

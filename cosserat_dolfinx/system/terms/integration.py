@@ -1,7 +1,8 @@
 """Integrate a user's function, which may jump anywhere, over the faces or cells of a region.
 
-The region is cut into many small pieces, and those where the function is rough are cut again. That
-gives the function's projection on each entity's polynomials, which the region's rule can integrate.
+Unless a glance shows the function to be smooth, the region is cut into many small pieces, and those
+where it is rough are cut again. That gives its projection on each entity's polynomials, which the
+region's rule can integrate.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,12 +13,13 @@ from scipy.spatial import KDTree
 
 from cosserat_dolfinx.element.elements import Array
 
-from .pieces import Pieces, pieces_of, polynomials
-from .region import Region, between
+from .pieces import Pieces, pieces_of
+from .region import Region, between, polynomials
 
 _GOAL = 1e-3  # of ∫ |f|
-_FIRST_SAMPLES = 2**15  # at most; a large mesh gets as many for each cell as a piece has
-_QUICK_SAMPLES = 2**12  # likewise
+_GLANCE_SAMPLES = 2**12  # at most; a large mesh gets as many for each cell as a piece has
+_FIRST_SAMPLES = 2**15  # likewise
+_SCOUTS_IN_PIECE, _FEWEST_SCOUTS = 8, 2**12  # those miss a spot of 1/500 once in 3,000 times
 _MOST_SAMPLES = 2**20  # in one round of cuts; likewise, and then times a piece's children
 _DENSE_SAMPLES = 2**22
 _MOST_CUTS = 12
@@ -32,7 +34,6 @@ class Integral(NamedTuple):
     values: Array
     magnitude: float
     doubt: float
-    is_smooth: bool  # the first samples were enough
 
 
 class _Survey(NamedTuple):
@@ -42,14 +43,16 @@ class _Survey(NamedTuple):
     magnitude: Array
     error: Array
     hidden: Array
+    is_flat: np.ndarray
 
 
 def integrate(
-    function: Callable[[Array], Array], region: Region, degree: int, noise: float, quickly: bool
+    function: Callable[[Array], Array], region: Region, degree: int, noise: float
 ) -> Integral:
     """Integrate against polynomials of a degree. Collective, and alike on any number of ranks.
 
-    An error below `noise` needs no cure. `quickly` takes fewer samples, and one round of them.
+    An error below `noise` needs no cure. A function that is constant somewhere is likely to be made
+    of patches, and gets a close look.
     """
     unknowns, total = region.unknowns, region.unknowns.total
     pieces = pieces_of(region.shape, unknowns.geometry_element.degree, degree)
@@ -61,20 +64,29 @@ def integrate(
         rounds.append((coefficients, chosen))
         return _halves(pieces, nodes[chosen]), np.repeat(sizes[chosen] / children, children)
 
-    first, most_cuts = (_QUICK_SAMPLES, 0) if quickly else (_FIRST_SAMPLES, _MOST_CUTS)
-    while children * total(len(nodes)) <= max(first / samples, cells):
-        nodes, sizes = cut(None, np.ones(len(nodes), bool))
+    def survey() -> _Survey:
+        count = max(_SCOUTS_IN_PIECE, _FEWEST_SCOUTS // total(len(nodes)))
+        return _survey(function, pieces, nodes, sizes, count)
+
+    for most in (_GLANCE_SAMPLES, _FIRST_SAMPLES):
+        before = len(rounds)
+        while children * total(len(nodes)) <= max(most / samples, cells):
+            nodes, sizes = cut(None, np.ones(len(nodes), bool))
+        if most == _GLANCE_SAMPLES or len(rounds) > before:
+            found = survey()
+        magnitude, error = total(found.magnitude.sum()), total(found.error.sum())
+        if error <= _GOAL * magnitude + noise and not total(found.is_flat.sum()):
+            break
 
     settled = doubt = narrow = 0.0
     seen = np.zeros(0)  # what the parents hid
-    for cuts in range(most_cuts + 1):
-        found = _survey(function, pieces, nodes, sizes)
+    for cuts in range(_MOST_CUTS + 1):
         if cuts:  # what no child finds again has slipped between their samples
             doubt += total(seen[found.error.reshape(-1, children).sum(axis=1) < 0.01 * seen].sum())
         if cuts >= _CUTS_TO_RESOLVE:
             narrow = max(narrow, total(found.hidden.sum()))
         magnitude, error = settled + total(found.magnitude.sum()), total(found.error.sum())
-        if error <= _GOAL * magnitude + noise or cuts == most_cuts:
+        if error <= _GOAL * magnitude + noise or cuts == _MOST_CUTS:
             break
         share = _GOAL * magnitude / total(len(nodes)) / 2
         fine_features = (found.hidden > share) | (found.error > _GOAL * magnitude)
@@ -84,6 +96,7 @@ def integrate(
         settled += total(found.magnitude[~rough].sum())
         doubt += total(found.error[~rough].sum())
         seen, (nodes, sizes) = found.hidden[rough], cut(found.coefficients, rough)
+        found = survey()
 
     coefficients = found.coefficients
     for parents, chosen in reversed(rounds):
@@ -93,14 +106,13 @@ def integrate(
         coefficients = merged if parents is None else parents
         coefficients[chosen] = merged
     values = _at_points(function, region, degree, coefficients)
-    is_smooth = not cuts and error <= _GOAL * magnitude + noise
-    return Integral(values, float(magnitude), float(doubt + narrow + error), bool(is_smooth))
+    return Integral(values, float(magnitude), float(doubt + narrow + error - noise))
 
 
 def dense_samples(region: Region) -> Iterator[Array]:
     """Batches of positions, far more in all than a load step can afford. Collective."""
     pieces = pieces_of(region.shape, region.unknowns.geometry_element.degree, 0)
-    nodes, scouts = region.positions(pieces.nodes), pieces.scouts.reshape(-1, len(pieces.nodes))
+    nodes, scouts = region.positions(pieces.nodes), pieces.scouts
     while (count := region.unknowns.total(len(nodes))) * len(scouts) < _DENSE_SAMPLES:
         nodes = _halves(pieces, nodes)
     for batch in np.array_split(scouts[: 1 + _DENSE_SAMPLES // count], 16):
@@ -112,7 +124,7 @@ def _halves(pieces: Pieces, nodes: Array) -> Array:
 
 
 def _survey(
-    function: Callable[[Array], Array], pieces: Pieces, nodes: Array, sizes: Array
+    function: Callable[[Array], Array], pieces: Pieces, nodes: Array, sizes: Array, scouts: int
 ) -> _Survey:
     values = function(between(pieces.samples, nodes)).swapaxes(0, 1).copy()  # [sample, piece, :]
     error = sizes * np.abs(np.tensordot(pieces.misfit, values, 1)).mean(axis=0).sum(axis=1)
@@ -120,7 +132,9 @@ def _survey(
     place = (
         nodes[:, 0] @ np.sqrt([2e3, 3e3, 5e3]) / np.linalg.norm(nodes[:, 1] - nodes[:, 0], axis=1)
     )
-    choice = np.floor(place + np.pi).astype(np.int64) % len(pieces.scouts)
+    choice = (scouts * np.floor(place + np.pi).astype(np.int64)[:, None] + np.arange(scouts)) % len(
+        pieces.scouts
+    )
     scouted = function(between(pieces.scouts[choice], nodes)).swapaxes(0, 1)
     missed = sizes * _beyond(scouted, values)
     return _Survey(
@@ -128,6 +142,7 @@ def _survey(
         sizes * np.tensordot(pieces.weights, np.abs(values), 1).sum(axis=1),
         error + missed,
         np.minimum(error, sizes * _beyond(values, values[: pieces.corners])) + missed,
+        (values == values[0]).all(axis=(0, 2)),
     )
 
 

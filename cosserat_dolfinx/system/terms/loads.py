@@ -45,11 +45,11 @@ class Loads:
         self.fixed_in_space = np.zeros(len(unknowns.vector().array))
         self.body_couples = np.zeros((0, 0, 3))
 
-    def check(self, levels: Sequence[float], samples: list[float]) -> None:
+    def check(self, levels: Sequence[float], samples: list[float], unloads: bool) -> None:
         """Take note of a new run, and try the user's functions at some of its loads."""
         self.levels, self._load = levels, None
         for applied in self._applied:
-            applied.check(samples)
+            applied.check(samples, unloads)
 
     def set_load(self, load: float) -> None:
         """Go to a load factor."""

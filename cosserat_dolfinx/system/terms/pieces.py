@@ -9,9 +9,9 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array, rule, tabulate
 
-from .region import lagrange
+from .region import lagrange, polynomials
 
-_SCOUTS = (1021, 8)  # in a regular mesh the samples line up, and would all miss a thin strip
+_SCOUTS = 8191  # in a regular mesh the samples line up, and would all miss a thin strip
 _INSET = 1e-6  # keeps samples off a piece's boundary, where a jump may take either value
 
 
@@ -22,7 +22,7 @@ class Pieces:
     Attributes:
         nodes: In the reference piece.
         samples: [sample, node], the positions of the samples. The corners come first.
-        scouts: [choice, scout, node], further positions, which differ from piece to piece.
+        scouts: [scout, node], random positions, of which each piece takes some.
         weights: [sample], for the mean.
         moments: [polynomial, sample], the coefficients of the L² projection.
         misfit: [sample, sample], what a cubic fit leaves.
@@ -41,13 +41,6 @@ class Pieces:
     merge: Array
 
 
-def polynomials(shape: basix.CellType, degree: int, points: Array) -> Array:
-    """Orthogonal polynomials [point, polynomial], each with a mean square of 1."""
-    kind, points = basix.PolynomialType.legendre, np.ascontiguousarray(points)
-    values = np.asarray(basix.tabulate_polynomials(kind, shape, degree, points))
-    return np.asarray(values.T * basix.cell.volume(shape) ** 0.5)
-
-
 @cache
 def pieces_of(shape: basix.CellType, geometry_degree: int, degree: int) -> Pieces:
     """The tables for a projection on the polynomials of a degree."""
@@ -57,13 +50,15 @@ def pieces_of(shape: basix.CellType, geometry_degree: int, degree: int) -> Piece
     weights = np.concatenate([np.zeros(len(rim)), weights / weights.sum()])
     basis, cubics = (polynomials(shape, each, points) for each in (degree, 3))
     children, corners = _children(shape), np.asarray(basix.geometry(shape))
-    scouts = np.random.default_rng(0).dirichlet(np.ones(len(corners)), np.prod(_SCOUTS)) @ corners
+    scouts = np.random.default_rng(0).random((_SCOUTS, corners.shape[1]))
+    if len(corners) == corners.shape[1] + 1:
+        scouts = np.diff(np.sort(scouts), prepend=0)
     merge = [polynomials(shape, degree, o + points @ a).T * weights @ basis for o, a in children]
     return Pieces(
         corners=len(corners),
         nodes=geometry.points,
         samples=tabulate(geometry, points)[0],
-        scouts=tabulate(geometry, scouts)[0].reshape(*_SCOUTS, -1),
+        scouts=tabulate(geometry, scouts)[0],
         weights=weights,
         moments=basis.T * weights,
         misfit=np.eye(len(points)) - cubics @ np.linalg.pinv(cubics),

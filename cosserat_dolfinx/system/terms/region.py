@@ -1,5 +1,6 @@
 """The faces or cells that a load acts on, with a quadrature rule on each."""
 
+import itertools
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,13 @@ def lagrange(shape: basix.CellType, degree: int) -> Any:
     )
 
 
+def polynomials(shape: basix.CellType, degree: int, points: Array) -> Array:
+    """Orthogonal polynomials [point, polynomial], each with a mean square of 1."""
+    kind, points = basix.PolynomialType.legendre, np.ascontiguousarray(points)
+    values = np.asarray(basix.tabulate_polynomials(kind, shape, degree, points))
+    return np.asarray(values.T * basix.cell.volume(shape) ** 0.5)
+
+
 def between(weights: Array, nodes: Array) -> Array:
     """Positions weights @ nodes[..., node, 3]. A coordinate that the nodes share is not rounded."""
     return np.asarray(nodes[..., :1, :] + weights @ (nodes - nodes[..., :1, :]))
@@ -27,7 +35,7 @@ class Region:
 
     Attributes:
         shape: The entities' own reference cell.
-        points: Those of a rule of the given degree, with their `weights`.
+        points: Those of the given rule, or of one of the given degree, with their `weights`.
         nodes: The field's nodes [entity, node].
     """
 
@@ -37,15 +45,28 @@ class Region:
         field: Nodes,
         dimension: int,
         entities: Integers,
-        degree: int,
+        quadrature: int | tuple[Array, Array],
     ) -> None:
         self.unknowns, self.field, self.dimension = unknowns, field, dimension
         self.cells, self._local = entities.T
         self._cell_shape = unknowns.geometry_element.cell_type
         self.shape = basix.cell.subentity_types(self._cell_shape)[dimension][0]
-        self.points, self.weights = rule(self.shape, degree)
+        self.points, self.weights = (
+            rule(self.shape, quadrature) if isinstance(quadrature, int) else quadrature
+        )
         self._closures = np.array(field.element.basix_element.entity_closure_dofs[dimension])
         self.nodes = field.of_cells[self.cells[:, None], self._closures[self._local]]
+
+    @property
+    def resolved_degree(self) -> int:
+        """The highest degree of polynomials whose products the rule integrates exactly."""
+
+        def is_exact(degree: int) -> bool:
+            basis = polynomials(self.shape, degree, self.points)
+            products = basis.T * (self.weights / self.weights.sum()) @ basis
+            return np.allclose(products, np.eye(len(products)))
+
+        return next(degree for degree in itertools.count() if not is_exact(degree + 1))
 
     def positions(self, points: Array) -> Array:
         """The positions [entity, point, 3] of points of the entities' reference cell."""
