@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Condition
 from cosserat_dolfinx.inputs.materials import Material

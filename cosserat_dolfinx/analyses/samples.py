@@ -12,16 +12,16 @@ import basix.ufl
 import numpy as np
 import ufl
 
-from cosserat_dolfinx.element.elements import Array, tabulate
+from cosserat_dolfinx.element.shapes import Array, Integers, tabulate
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Condition, Load, Support
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.evaluation import evaluate
-from cosserat_dolfinx.system.unknowns import Integers, Unknowns
+from cosserat_dolfinx.system.places import Place
+from cosserat_dolfinx.system.unknowns import Unknowns
 
 _POINTS_IN_GROUP, _FEWEST_IN_CELL = 2**14, 8
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61)
-_TETRAHEDRON = basix.CellType.tetrahedron
 
 
 def of_condition(condition: Condition, unknowns: Unknowns, loads: Sequence[float]) -> Array:
@@ -59,32 +59,30 @@ def _places(
     condition: Condition, unknowns: Unknowns
 ) -> tuple[Callable[[Array, float], Array], Array, Integers]:
     """How to get a condition's values, this rank's points for them, and those points' numbers."""
-    mesh, corners = unknowns.mesh, np.asarray(basix.geometry(_TETRAHEDRON))
-    if isinstance(condition, Load) and condition.kind in ("body_force", "body_couple"):
-        cells = mesh.cells(condition.on)
-        parts, simplices = np.zeros_like(cells), corners[None]
-    else:
-        assert condition.on is not None
-        cells, parts = mesh.facets(condition.on).T
-        simplices = corners[np.array(basix.topology(_TETRAHEDRON)[2])]
+    mesh, shape = unknowns.mesh, unknowns.elements.shape
+    where = Place.of(condition, mesh)
+    dimension, cells, parts = where.dimension, where.cells, where.local
+    corners = shape.vertices[np.array(basix.topology(shape.kind)[dimension])]
     originals = np.asarray(mesh.domain.topology.original_cell_index, dtype=np.int64)[cells]
 
     def place(reference: Array) -> tuple[Array, Integers]:
         shapes = np.array([tabulate(unknowns.geometry_element, points)[0] for points in reference])
         x = shapes[parts] @ unknowns.cell_geometry[cells]
-        numbers = (4 * originals + parts)[:, None] * x.shape[1] + np.arange(x.shape[1])
+        numbers = (max(4, len(corners)) * originals + parts)[:, None] * x.shape[1] + np.arange(
+            x.shape[1]
+        )
         return x.reshape(-1, 3), numbers.ravel()
 
     if isinstance(condition, Load):
         count = max(_POINTS_IN_GROUP // max(unknowns.total(len(cells)), 1), _FEWEST_IN_CELL)
-        inside = _inner_points(count, simplices.shape[1]) @ simplices
+        inside = _inner_points(count, dimension, corners.shape[1]) @ corners
         return partial(condition.density, measure=1.0), *place(inside)
 
     # A support counts at its nodes alone. None that takes a function holds both fields.
     assert isinstance(condition, Support)
     turns = condition.held_rotation(np.empty((0, 3)), 0.0) is not None
     element = (unknowns.rotation if turns else unknowns.displacement).element.basix_element
-    nodes = element.points[np.array(element.entity_closure_dofs[2])]
+    nodes = element.points[np.array(element.entity_closure_dofs[dimension])]
 
     def held(x: Array, load: float) -> Array:
         moves = condition.held_displacement(x, load)
@@ -93,12 +91,17 @@ def _places(
     return held, *place(nodes)
 
 
-def _inner_points(count: int, corners: int) -> Array:
-    """Barycentric points: scattered ones, and one just beside each corner and each edge's middle.
+def _inner_points(count: int, dimension: int, corners: int) -> Array:
+    """Weights of the corners: scattered points, and one just beside the middle of any two corners.
 
     Loads tend to jump at nodes, so that rounding would decide their values there.
     """
-    scattered = np.diff(np.sort(_scattered(count, corners - 1)), prepend=0, append=1)
+    in_cube = _scattered(count if dimension else 1, dimension)
+    if corners == dimension + 1:
+        scattered = np.diff(np.sort(in_cube), prepend=0, append=1)
+    else:
+        is_far = np.arange(corners)[:, None] >> np.arange(dimension) & 1
+        scattered = np.where(is_far, in_cube[:, None], 1 - in_cube[:, None]).prod(axis=2)
     nodes = np.eye(corners)[np.array(np.triu_indices(corners))].mean(axis=0)
     return np.vstack([scattered, nodes + 1e-6 * (scattered[0] - nodes)])
 

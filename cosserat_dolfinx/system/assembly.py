@@ -11,15 +11,14 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from cosserat_dolfinx.element.couplings.coupling import Site
-from cosserat_dolfinx.element.elements import Array
 from cosserat_dolfinx.element.kernel.cell import SIGNATURE, tabulate_tensor
 from cosserat_dolfinx.element.kernel.sampling import Quantity
 from cosserat_dolfinx.element.kernel.workspace import Failure, Stage, Task
+from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.runtime.compilation import compile_kernel
 
 from .body import Body
 from .configuration import Configuration
-from .unknowns import Integers
 from .workspaces import create_cell
 
 _CELLS = fem.IntegralType.cell

@@ -9,7 +9,7 @@ import numpy as np
 
 from cosserat_dolfinx.element.couplings import COUPLINGS, CellProperties
 from cosserat_dolfinx.element.rotations.interpolations import INTERPOLATIONS
-from cosserat_dolfinx.element.shapes import Array, Shape, shape_of, tabulate
+from cosserat_dolfinx.element.shapes import Array, Integers, Shape, shape_of, tabulate
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Condition, Load
 from cosserat_dolfinx.inputs.materials import Material
@@ -21,7 +21,7 @@ from cosserat_dolfinx.physics.pointwise import Law, compile_law
 from cosserat_dolfinx.runtime.parallel import warn
 
 from .configuration import Configuration
-from .unknowns import Integers, Unknowns
+from .unknowns import Unknowns
 
 THIN_LAYER = 0.05  # l_b over a cell's size: below this, a couple traction's layer is not resolved
 

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from cosserat_dolfinx.element import quaternions
-from cosserat_dolfinx.element.elements import Array
 from cosserat_dolfinx.element.rotations.interpolations import Chart
+from cosserat_dolfinx.element.shapes import Array
 
 from .unknowns import Unknowns
 

@@ -8,8 +8,8 @@ from dolfinx import la
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from cosserat_dolfinx.element.elements import Array
 from cosserat_dolfinx.element.kernel.workspace import Failure
+from cosserat_dolfinx.element.shapes import Array
 
 from .assembly import CellKernel
 from .body import Body

@@ -9,12 +9,13 @@ from dolfinx import la
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from cosserat_dolfinx.element.elements import Array, Elements, tabulate
+from cosserat_dolfinx.element.elements import Elements
+from cosserat_dolfinx.element.shapes import Array, tabulate
+from cosserat_dolfinx.element.shapes import Integers as Integers
 from cosserat_dolfinx.inputs.mesh import Mesh
 
+from .places import Place
 from .spaces import new_vector, space_of
-
-type Integers = NDArray[np.integer]
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,10 @@ class Nodes:
     owned: NDArray[np.bool_]
     x: Array
 
-    def on_facets(self, facets: Integers) -> Integers:
-        """The nodes [facet, k] on rows of (cell, local facet)."""
-        closures = np.array(self.element.basix_element.entity_closure_dofs[2])
-        return self.of_cells[facets[:, :1], closures[facets[:, 1]]]
+    def on(self, place: Place) -> Integers:
+        """The nodes [entity, k] on each entity, its boundary included."""
+        closures = np.array(self.element.basix_element.entity_closure_dofs[place.dimension])
+        return self.of_cells[place.cells[:, None], closures[place.local]]
 
 
 class Unknowns:
@@ -82,10 +83,10 @@ class Unknowns:
         vector.scatter_forward()
         return np.array(vector.array)
 
-    def owned_on_facets(self, nodes: Nodes, facets: Integers) -> NDArray[np.bool_]:
-        """Mark the owned nodes that lie on these facets, or on those that other ranks give."""
+    def owned_on(self, nodes: Nodes, place: Place) -> NDArray[np.bool_]:
+        """Mark the owned nodes that lie on a place, also on its part on other ranks."""
         marks = self.vector()
-        marks.array[nodes.dofs[nodes.on_facets(facets), 0]] = 1
+        marks.array[nodes.dofs[nodes.on(place), 0]] = 1
         marks.scatter_reverse(la.InsertMode.add)
         return np.asarray((marks.array[nodes.dofs[:, 0]] > 0) & nodes.owned)
 

@@ -4,7 +4,7 @@ import inspect
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, fields
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -62,6 +62,7 @@ class Condition(Input):
     """A support or a load on one group of the mesh, given by its name or number."""
 
     title = "condition"
+    dimensions: ClassVar[tuple[int, ...]] = (2,)  # of the groups that it can act on
 
     on: Annotated[str | int | None, PlainValidator(read.group)]
 

@@ -1,4 +1,4 @@
-"""Loads: forces and couples on surface groups and in the volume."""
+"""Loads: forces and couples on points, curves and surfaces, and in the volume."""
 
 from dataclasses import KW_ONLY
 from typing import Annotated
@@ -25,7 +25,7 @@ class Load(Ramped):
         return self.title
 
     def density(self, x: Array, load: float, measure: float) -> Array:
-        """The load per area or volume, (n, 3), at the points x of a group of that `measure`."""
+        """The load per point, length, area or volume, (n, 3), on a group of that `measure`."""
         return self._evaluate("value", x, load, 3)
 
 
@@ -70,9 +70,9 @@ class Pressure(Load):
 
 @validated
 class Force(Load):
-    """A `total` force, fixed in space and spread evenly over the reference area."""
+    """A `total` force, fixed in space and spread evenly over a surface, a curve or points."""
 
-    title = "force"
+    title, dimensions = "force", (2, 1, 0)
 
     _: KW_ONLY
     total: VectorValue
@@ -106,7 +106,7 @@ class Moment(Load):
 class BodyForce(Load):
     """A force per reference volume, on a volume group or on the whole body."""
 
-    title = "body_force"
+    title, dimensions = "body_force", (3,)
 
     on: Region = None
     _: KW_ONLY
@@ -117,7 +117,7 @@ class BodyForce(Load):
 class BodyCouple(Load):
     """A couple per reference volume, fixed in space, on a volume group or on the whole body."""
 
-    title = "body_couple"
+    title, dimensions = "body_couple", (3,)
 
     on: Region = None
     _: KW_ONLY

@@ -1,8 +1,8 @@
-"""Supports: prescribed displacements and rotations on surface groups."""
+"""Supports: prescribed displacements and rotations on surfaces, curves and points."""
 
 import math
 from dataclasses import KW_ONLY
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import PlainValidator
@@ -28,6 +28,8 @@ Components = Annotated[
 
 class Support(Condition):
     """A condition that prescribes motion. Points x are (n, 3) arrays in the reference body."""
+
+    dimensions: ClassVar[tuple[int, ...]] = (2, 1, 0)
 
     def held_displacement(self, x: Array, load: float) -> tuple[Array, Array] | None:
         """Directions (k, 3) and values (n, k) such that u · direction = value, if any are held."""
@@ -55,7 +57,7 @@ class Clamp(Support):
 class Symmetry(Support):
     """A mirror plane, found from the mesh: no normal displacement, no turn about in-plane axes."""
 
-    title = "symmetry"
+    title, dimensions = "symmetry", (2,)
 
 
 @validated
@@ -110,7 +112,7 @@ class Rotation(Ramped, Support):
 
 @validated
 class RigidMotion(Ramped, Support):
-    """Move a face like a rigid grip: turn it about an `axis` through `centre`, then translate it.
+    """Move a group like a rigid grip: turn it about an `axis` through `centre`, then translate it.
 
     The angle, in radians, and the translation grow with the load, so the points follow the arc.
     """

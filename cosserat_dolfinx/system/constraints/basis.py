@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from petsc4py import PETSc
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.system.body import Body
 
 from .supports import Supports

@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Support
-from cosserat_dolfinx.system.unknowns import Integers, Unknowns
+from cosserat_dolfinx.system.places import Place
+from cosserat_dolfinx.system.unknowns import Unknowns
 
 _FLATNESS = 1e-3  # per face width; it allows for coordinates that were saved with few digits
 
 
-def plane_axes(support: Support, unknowns: Unknowns, facets: Integers) -> Array:
+def plane_axes(support: Support, unknowns: Unknowns, place: Place) -> Array:
     """Orthonormal rows: the normal, then two axes in the plane. Parallel planes may share one."""
-    x = unknowns.displacement.x[unknowns.displacement.on_facets(facets)]
+    x = unknowns.displacement.x[unknowns.displacement.on(place)]
     offsets = x - x.mean(axis=1, keepdims=True)
     _, axes = np.linalg.eigh(unknowns.total(np.einsum("fni,fnj->ij", offsets, offsets)))
     normal = axes[:, 0]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.system.configuration import Configuration
 
 from .supports import Supports
@@ -19,18 +19,18 @@ class Reaction(NamedTuple):
 
 
 def reaction(supports: Supports, group: str | int, at: Configuration, residual: Array) -> Reaction:
-    """The reaction of the supports on a group's faces.
+    """The reaction of the supports on a group's faces, edges or vertices.
 
-    Where supports meet, each direction of a node counts once, for the support that holds the most.
+    Where supports meet, each direction of a node counts once, for the support that is its holder.
     """
     unknowns, totals = supports.unknowns, np.zeros((3, 3))
     supports.warn_if_unheld(group)
-    for number, common in enumerate(supports.facets_in(group)):
+    for number, common in enumerate(supports.places_in(group)):
         for field, groups in [
             (unknowns.displacement, supports.moves),
             (unknowns.rotation, supports.turns),
         ]:
-            inside = unknowns.owned_on_facets(field, common)
+            inside = unknowns.owned_on(field, common)
             for held in groups:
                 nodes, mine = held.nodes[inside[held.nodes]], held.holders == number
                 sizes = residual[field.dofs[nodes]] @ np.linalg.pinv(held.directions)

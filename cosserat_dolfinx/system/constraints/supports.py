@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
 from cosserat_dolfinx.element import quaternions
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import RigidMotion, Support, Symmetry
 from cosserat_dolfinx.inputs.validation import shown
 from cosserat_dolfinx.runtime.parallel import shared_errors, warn
 from cosserat_dolfinx.system.configuration import Configuration
-from cosserat_dolfinx.system.unknowns import Integers, Nodes, Unknowns
+from cosserat_dolfinx.system.places import Place
+from cosserat_dolfinx.system.unknowns import Nodes, Unknowns
 
 from .planes import plane_axes
 
@@ -31,7 +31,8 @@ class HeldNodes:
 
     Attributes:
         supports: Those supports, the one that holds the most first.
-        directions: Independent rows; each comes from the first support that holds it.
+        directions: Independent rows; each comes from the first support that holds it, where
+            surfaces go before curves, and curves before points.
         holders: The support of each direction.
         frame: Orthonormal rows, the axes of the nodes' unknowns. Usually the identity.
         held_axes: Which of these are held.
@@ -61,28 +62,27 @@ class Supports:
 
     def __init__(self, conditions: Sequence[Support], unknowns: Unknowns) -> None:
         self.conditions, self.unknowns = conditions, unknowns
-        self.facets = [unknowns.mesh.facets(cast(str, support.on)) for support in conditions]
+        self.places = [Place.of(support, unknowns.mesh) for support in conditions]
         self._directions = [self._held_directions(number) for number in range(len(conditions))]
         self.moves = self._group(unknowns.displacement, 0)
         self.turns = self._group(unknowns.rotation, 1)
         self._size = unknowns.largest(unknowns.displacement.x)
         self._asked: set[str | int] = set()
 
-    def facets_in(self, group: str | int) -> list[Integers]:
-        """Each support's faces that belong to a group."""
-        key = [len(self.unknowns.geometry_element.entity_dofs[2]), 1]
-        wanted = self.unknowns.mesh.facets(group) @ key
-        return [facets[np.isin(facets @ key, wanted)] for facets in self.facets]
+    def places_in(self, group: str | int) -> list[Place]:
+        """Each support's faces, edges or vertices that belong to a group."""
+        wanted = Place.of_group(self.unknowns.mesh, group, Support.dimensions)
+        return [place.within(wanted) for place in self.places]
 
     def warn_if_unheld(self, group: str | int) -> None:
         """Say, once, that a group whose reaction is asked for has no support."""
-        held = sum(map(len, self.facets_in(group)))
+        held = sum(len(place.cells) for place in self.places_in(group))
         if group not in self._asked and not self.unknowns.total(held):
             names = ", ".join(dict.fromkeys(shown(support.on) for support in self.conditions))
             warn(
                 self.unknowns.comm,
-                f"no support acts on the faces of {shown(group)}, so their reaction is zero "
-                f"whatever load they carry. The supports are on {names}.",
+                f"no support acts on {shown(group)}, so its reaction is zero "
+                f"whatever load it carries. The supports are on {names}.",
             )
         self._asked.add(group)
 
@@ -143,7 +143,7 @@ class Supports:
         """Rows of directions for the displacement, and for the rotation."""
         support, nowhere = self.conditions[number], np.zeros((0, 3))
         if isinstance(support, Symmetry):
-            axes = plane_axes(support, self.unknowns, self.facets[number])
+            axes = plane_axes(support, self.unknowns, self.places[number])
             return axes[:1], axes[1:]
         moves, turns = support.held_displacement(nowhere, 0.0), support.held_rotation(nowhere, 0.0)
         return nowhere if moves is None else moves[0], nowhere if turns is None else np.eye(3)
@@ -153,15 +153,15 @@ class Supports:
         active.sort(key=lambda number: -len(self._directions[number][part]))
         if not active:
             return []
-        marks = np.column_stack(
-            [self.unknowns.owned_on_facets(field, self.facets[n]) for n in active]
-        )
+        marks = np.column_stack([self.unknowns.owned_on(field, self.places[n]) for n in active])
         nodes = np.flatnonzero(marks.any(axis=1))
         patterns, pattern_of = np.unique(marks[nodes], axis=0, return_inverse=True)
         groups = []
         for index, pattern in enumerate(patterns):
             supports = [number for number, holds in zip(active, pattern) if holds]
-            directions, holders = _independent([(n, self._directions[n][part]) for n in supports])
+            # A pin on a held face must not take that face's share of the reaction.
+            in_turn = sorted(supports, key=lambda number: -self.places[number].dimension)
+            directions, holders = _independent([(n, self._directions[n][part]) for n in in_turn])
             members = nodes[pattern_of == index]
             groups.append(
                 HeldNodes(field, members, supports, directions, holders, *_frame(directions))

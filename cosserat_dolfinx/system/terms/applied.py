@@ -7,11 +7,12 @@ import numpy as np
 from dolfinx.mesh import exterior_facet_indices
 from petsc4py import PETSc
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Load
 from cosserat_dolfinx.runtime.parallel import inform, shared_errors, warn
-from cosserat_dolfinx.system.unknowns import Integers, Nodes, Unknowns
+from cosserat_dolfinx.system.places import Place
+from cosserat_dolfinx.system.unknowns import Unknowns
 
 from .integration import Integral, dense_samples, integrate
 from .region import Region
@@ -33,14 +34,19 @@ class AppliedLoad:
 
     def __init__(self, condition: Load, unknowns: Unknowns, modulus: float) -> None:
         self.condition, self._unknowns, self._modulus = condition, unknowns, modulus
-        self.region, degree = self._place()
-        self._degree = min(degree, self.region.resolved_degree)
+        self.region = self._region(Place.of(condition, unknowns.mesh))
         self._peak, self._has_warned, self._unloads = 0.0, False, True
         kept = max(_FEWEST_KEPT, _POINTS_KEPT // unknowns.total(self.region.measures.size))
         self._integral = lru_cache(kept)(self._integrate)
 
     def check(self, loads: list[float], unloads: bool) -> None:
         """Try the user's function at some loads of a new run."""
+        if self.region.dimension < 2:
+            warn(
+                self._unknowns.comm,
+                f"{self.condition} is concentrated, so the stress, displacement and energy at it "
+                "grow without limit as the mesh is refined. Those further away converge.",
+            )
         if not self.condition.has_function:
             return
         self._peak, self._has_warned, self._unloads = 0.0, False, unloads
@@ -51,7 +57,7 @@ class AppliedLoad:
             self._density(at_points, load)
             if not self._peak:
                 self.set_load(load)
-        if self._peak:
+        if self._peak or not region.dimension:
             return
         at_nodes = (self._density(region.field.x[region.nodes], load) for load in loads)
         fullest = max(loads, key=lambda load: abs(self.condition.factor(load)))
@@ -77,31 +83,27 @@ class AppliedLoad:
             )
 
     def _integrate(self, load: float) -> Integral:
+        region, density = self.region, partial(self._density, load=load)
+        if not region.dimension:
+            return Integral(density(region.positions(region.points)), 0.0, 0.0)
         # A function may be zero but for the rounding of stresses that cancel.
-        region = self.region
         powers = 3 if region.field is self._unknowns.rotation else 2
         noise = _ROUNDING * self._modulus * region.size ** (powers / region.dimension)
-        density = partial(self._density, load=load)
         if load == 0 and not self._unloads:  # the start, where no equilibrium is sought
             values = density(region.positions(region.points))
             if self._unknowns.largest(values) * region.size <= noise:
                 return Integral(values, 0.0, 0.0)
         return integrate(density, region, self._degree, noise)
 
-    def _place(self) -> tuple[Region, int]:
-        """The region, and the degree of the polynomials that the density does work on."""
-        return self._on_faces(self._unknowns.displacement)
+    def _region(self, place: Place) -> Region:
+        return Region(self._unknowns, self._unknowns.displacement, place, self._rule)
 
-    def _on_faces(self, field: Nodes) -> tuple[Region, int]:
-        assert self.condition.on is not None
-        faces, rule = self._unknowns.mesh.facets(self.condition.on), self._rule
-        # A follower's work has a higher degree than the field.
-        return Region(self._unknowns, field, 2, faces, rule), _degree(field) + 1
-
-    def _in_cells(self, field: Nodes, rule: int | tuple[Array, Array]) -> tuple[Region, int]:
-        cells = self._unknowns.mesh.cells(self.condition.on)
-        region = Region(self._unknowns, field, 3, np.column_stack([cells, 0 * cells]), rule)
-        return region, _degree(field)
+    @cached_property
+    def _degree(self) -> int:
+        """Of the polynomials that the density does work on. A follower's exceeds the field's."""
+        region = self.region
+        degree = region.field.element.embedded_superdegree + (region.dimension < 3)
+        return int(min(degree, region.resolved_degree))
 
     @property
     def _rule(self) -> int:
@@ -121,7 +123,7 @@ class AppliedLoad:
 
 
 class Fixed(AppliedLoad):
-    """A traction that is fixed in space."""
+    """A force that is fixed in space."""
 
     def add_forces(self, forces: Array) -> None:
         """Add to this rank's owned and ghost unknowns."""
@@ -133,22 +135,16 @@ class Fixed(AppliedLoad):
 class FixedCouple(Fixed):
     """A couple traction."""
 
-    def _place(self) -> tuple[Region, int]:
-        return self._on_faces(self._unknowns.rotation)
-
-
-class FixedInCells(Fixed):
-    """A body force."""
-
-    def _place(self) -> tuple[Region, int]:
-        return self._in_cells(self._unknowns.displacement, self._rule)
+    def _region(self, place: Place) -> Region:
+        return Region(self._unknowns, self._unknowns.rotation, place, self._rule)
 
 
 class CoupleInCells(AppliedLoad):
     """A body couple. It does work on the interpolated rotation, so the kernel applies it."""
 
-    def _place(self) -> tuple[Region, int]:
-        return self._in_cells(self._unknowns.rotation, self._unknowns.elements.quadrature)
+    def _region(self, place: Place) -> Region:
+        unknowns = self._unknowns
+        return Region(unknowns, unknowns.rotation, place, unknowns.elements.quadrature)
 
 
 class Follower(AppliedLoad):
@@ -216,20 +212,14 @@ class Pressing(Follower):
     def _tangents_at_rest(self) -> Array:
         return self.region.tangents()
 
-    def _place(self) -> tuple[Region, int]:
-        assert self.condition.on is not None
-        mesh = self._unknowns.mesh
-        topology, (cells, local) = mesh.domain.topology, mesh.facets(self.condition.on).T
+    def _region(self, place: Place) -> Region:
+        topology = self._unknowns.mesh.domain.topology
         topology.create_connectivity(2, 3)
         of_cells = topology.connectivity(3, 2)
-        faces = of_cells.array[of_cells.offsets[cells] + local]
+        faces = of_cells.array[of_cells.offsets[place.cells] + place.local]
         if self._unknowns.total(len(np.setdiff1d(faces, exterior_facet_indices(topology)))):
             raise InputError(
                 f"{self.condition}: the group has faces inside the body, where no side is the "
                 "outer one. Put the pressure on outer faces only, or use a traction."
             )
-        return super()._place()
-
-
-def _degree(field: Nodes) -> int:
-    return int(field.element.embedded_superdegree)
+        return super()._region(place)

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from petsc4py import PETSc
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.inputs.conditions import Load
 from cosserat_dolfinx.system.body import Body
 from cosserat_dolfinx.system.configuration import Configuration
 
-from .applied import CoupleInCells, Fixed, FixedCouple, FixedInCells, Follower, Pressing
+from .applied import CoupleInCells, Fixed, FixedCouple, Follower, Pressing
 
 _KINDS = {
     "traction": Fixed,
     "couple_traction": FixedCouple,
-    "body_force": FixedInCells,
+    "body_force": Fixed,
     "body_couple": CoupleInCells,
     "follower": Follower,
     "pressure": Pressing,
@@ -39,7 +39,7 @@ class Loads:
         self._fixed = [load for load in self._applied if isinstance(load, Fixed)]
         self._followers = [load for load in self._applied if isinstance(load, Follower)]
         self.couples_in_cells = [load for load in self._applied if isinstance(load, CoupleInCells)]
-        self.are_dead = all(type(load) in (Fixed, FixedInCells) for load in self._applied)
+        self.are_dead = all(type(load) is Fixed for load in self._applied)
         self.levels: Sequence[float] = ()
         self._load: float | None = None
         self.fixed_in_space = np.zeros(len(unknowns.vector().array))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.system.body import Body
 from cosserat_dolfinx.system.constraints.basis import Basis
 from cosserat_dolfinx.system.constraints.supports import Supports

@@ -1,4 +1,4 @@
-"""The faces or cells that a load acts on, with a quadrature rule on each."""
+"""The vertices, edges, faces or cells that a load acts on, with a quadrature rule on each."""
 
 import itertools
 from functools import cached_property
@@ -8,7 +8,10 @@ import basix
 import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array, rule, tabulate
-from cosserat_dolfinx.system.unknowns import Integers, Nodes, Unknowns
+from cosserat_dolfinx.system.places import Place
+from cosserat_dolfinx.system.unknowns import Nodes, Unknowns
+
+_AT_A_VERTEX = np.zeros((1, 0)), np.ones(1)
 
 
 def lagrange(shape: basix.CellType, degree: int) -> Any:
@@ -31,7 +34,7 @@ def between(weights: Array, nodes: Array) -> Array:
 
 
 class Region:
-    """Entities of one dimension, as rows of (owned cell, local entity), and a field on them.
+    """A place, and a field on it.
 
     Attributes:
         shape: The entities' own reference cell.
@@ -43,19 +46,17 @@ class Region:
         self,
         unknowns: Unknowns,
         field: Nodes,
-        dimension: int,
-        entities: Integers,
+        place: Place,
         quadrature: int | tuple[Array, Array],
     ) -> None:
-        self.unknowns, self.field, self.dimension = unknowns, field, dimension
-        self.cells, self._local = entities.T
+        self.unknowns, self.field, self.dimension = unknowns, field, place.dimension
+        self.cells, self._local, self.nodes = place.cells, place.local, field.on(place)
         self._cell_shape = unknowns.geometry_element.cell_type
-        self.shape = basix.cell.subentity_types(self._cell_shape)[dimension][0]
-        self.points, self.weights = (
-            rule(self.shape, quadrature) if isinstance(quadrature, int) else quadrature
-        )
-        self._closures = np.array(field.element.basix_element.entity_closure_dofs[dimension])
-        self.nodes = field.of_cells[self.cells[:, None], self._closures[self._local]]
+        self.shape = basix.cell.subentity_types(self._cell_shape)[self.dimension][0]
+        if isinstance(quadrature, int):
+            quadrature = rule(self.shape, quadrature) if self.dimension else _AT_A_VERTEX
+        self.points, self.weights = quadrature
+        self._closures = np.array(field.element.basix_element.entity_closure_dofs[self.dimension])
 
     @property
     def resolved_degree(self) -> int:
@@ -83,7 +84,7 @@ class Region:
 
     @cached_property
     def measures(self) -> Array:
-        """The reference area or volume [entity, point] that each point stands for."""
+        """The reference length, area or volume [entity, point] that each point stands for."""
         tangents = self.tangents()
         if self.dimension == 3:
             return np.asarray(self.weights * np.abs(np.linalg.det(tangents)))
@@ -91,7 +92,7 @@ class Region:
 
     @cached_property
     def size(self) -> float:
-        """The whole area or volume. Collective."""
+        """The number of points, or the whole length, area or volume. Collective."""
         return self.unknowns.total(float(self.measures.sum()))
 
     def nodal(self, weighted: Array) -> Array:
@@ -128,7 +129,8 @@ class Region:
     @cached_property
     def _axes(self) -> Array:
         """In the reference cell, [local entity, s, 3]."""
-        return tabulate(lagrange(self.shape, 1), self.points[:1])[1][0].T @ self._corners
+        ends = np.flatnonzero(np.sum(basix.geometry(self.shape), axis=1) == 1)
+        return np.asarray(self._corners[:, ends] - self._corners[:, :1])
 
     @cached_property
     def _shapes(self) -> tuple[Array, Array]:
@@ -155,5 +157,5 @@ class Region:
         for local, table in enumerate(tables):
             mine = self._local == local
             products = table.reshape(-1, table.shape[-1]) @ columns[mine]
-            result[mine] = products.reshape(-1, *result.shape[1:])
+            result[mine] = products.reshape(len(products), *result.shape[1:])
         return result

@@ -1,0 +1,42 @@
+"""The vertices, edges, faces or cells on which a condition acts."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cosserat_dolfinx.element.shapes import Integers
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.conditions import Condition
+from cosserat_dolfinx.inputs.mesh import Mesh, entities
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """Entities of one dimension: each is a `local` one of an owned cell, on one rank alone."""
+
+    dimension: int
+    cells: Integers
+    local: Integers
+
+    @classmethod
+    def of_group(cls, mesh: Mesh, group: str | int | None, dimensions: tuple[int, ...]) -> Self:
+        """A group of one of these dimensions; with None, the whole body."""
+        if group is None:
+            return cls(3, mesh.cells(), 0 * mesh.cells())
+        dimension, rows = entities(mesh, group, *dimensions)
+        return cls(dimension, *rows.T)
+
+    @classmethod
+    def of(cls, condition: Condition, mesh: Mesh) -> Self:
+        """Where a condition acts."""
+        try:
+            return cls.of_group(mesh, condition.on, condition.dimensions)
+        except InputError as error:
+            raise InputError(f"{condition}: {error}") from None
+
+    def within(self, other: Self) -> Self:
+        """The entities that belong to both."""
+        mine, others = (place.cells + 1j * place.local for place in (self, other))
+        common = np.isin(mine, others) & (self.dimension == other.dimension)
+        return type(self)(self.dimension, self.cells[common], self.local[common])
