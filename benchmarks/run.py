@@ -69,9 +69,8 @@ def run_spring(*flags, **environment):
     """The summary of `cosserat run spring.toml`, and the seconds of the whole process."""
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
-        output_of(
-            "cosserat", "run", SPRING, "--output", folder, *flags, env=os.environ | environment
-        )
+        command = ["cosserat", "run", SPRING, "--output", folder, *flags]
+        output_of(*command, env=os.environ | environment, cwd=folder)  # where no package lies
         return json.loads(Path(folder, "summary.json").read_text()), time.perf_counter() - start
 
 
