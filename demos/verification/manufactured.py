@@ -44,6 +44,12 @@ def spherical(A):
     return np.trace(A, axis1=1, axis2=2)[:, None, None] / 3 * ONE
 
 
+def slab(n):
+    """n × n × n/2 boxes."""
+    names = {"xmin": "ends", "xmax": "ends"}
+    return cd.box((1, 1, 0.5), (n, n, n // 2), origin=(-0.5, -0.5, -0.25), names=names)
+
+
 @dataclass(frozen=True)
 class Solution:
     """The exact fields for μc = ratio μ and Lc = length. With lag = 0, R is polar F.
@@ -99,11 +105,8 @@ class Solution:
         return conditions
 
     def solve(self, n, **method):
-        """The state on n × n × n/2 boxes."""
-        names = {"xmin": "ends", "xmax": "ends"}
-        mesh = cd.box((1, 1, 0.5), (n, n, n // 2), origin=(-0.5, -0.5, -0.25), names=names)
         material = paper_material(self.ratio, self.length)
-        problem = cd.Problem(mesh, material, self.conditions(), method=cd.Method(**method))
+        problem = cd.Problem(slab(n), material, self.conditions(), method=cd.Method(**method))
         return problem.solve([self.load], stability=False)
 
     def errors(self, n, **method):
