@@ -64,7 +64,7 @@ def follow(page):
             tomllib.loads(content)
         elif language == "sh":
             for line in content.splitlines():
-                run_command(*shlex.split(line))
+                run_command(*shlex.split(line, comments=True))
 
 
 def test_the_tutorial_gives_the_numbers_that_it_shows(capsys):
