@@ -40,8 +40,8 @@ def _case_rows(case: Case, problem: Problem) -> Rows:
     mesh, plan = problem.mesh, Plan(**case.plan_options)
     cells, (low, high) = mesh.comm.allreduce(len(mesh.cells())), bounding_box(mesh)
     order = mesh.domain.geometry.cmaps[0].degree
-    yield "mesh", f"{cells:,} cells of order {order}, from {vector(low)} to {vector(high)}"
-    yield "cells", shape_of(mesh.domain).plural
+    kind = f"of order {order} ({shape_of(mesh.domain).plural})"
+    yield "mesh", f"{cells:,} cells {kind}, from {vector(low)} to {vector(high)}"
     for dim, names in enumerate([mesh.points, mesh.curves, mesh.surfaces, mesh.volumes]):
         if names or dim > 1:
             yield from _section(f"{KINDS[dim]}s", [_group(mesh, name, dim) for name in names])
@@ -64,7 +64,7 @@ def _section(title: str, lines: list[str]) -> Rows:
 def _group(mesh: Mesh, name: str, dim: int) -> str:
     try:
         count = mesh.comm.allreduce(len(entities(mesh, name, dim)[1]))
-        return f"{name} ({count:,} {'vertex' if (count, dim) == (1, 0) else PARTS[dim]})"
+        return f"{name} ({count:,} {PARTS[dim][count != 1]})"
     except InputError:
         return f"{name} (cannot be used: empty, or not on the cells)"
 

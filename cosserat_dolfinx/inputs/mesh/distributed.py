@@ -41,7 +41,7 @@ class Mesh:
     _fingerprint: str
     _whole: CheckedMesh | None  # on rank 0
     _remesh: Callable[[], "Mesh"] | None
-    _closer: Callable[[], RawMesh] | None = None  # the same cells, closer to the true shape
+    _closer: Callable[[], RawMesh | None] | None = None  # the same cells, nearer the true shape
 
     @classmethod
     def from_dolfinx(
@@ -135,7 +135,7 @@ class Mesh:
 
         def build() -> CheckedMesh:
             whole = cast(CheckedMesh, self._whole)
-            coarse = self._closer() if self._closer else whole.raw
+            coarse = (self._closer and self._closer()) or whole.raw
             return check(with_degree(split(coarse, whole.groups), whole.raw.degree))
 
         return distribute(self.comm, build)

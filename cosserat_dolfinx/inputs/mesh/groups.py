@@ -12,7 +12,7 @@ from cosserat_dolfinx.inputs.validation import printable
 from .raw import Indices, is_whole
 
 KINDS = ("point", "curve", "surface", "volume")
-PARTS = ("vertices", "edges", "faces", "cells")
+PARTS = (("vertex", "vertices"), ("edge", "edges"), ("face", "faces"), ("cell", "cells"))
 _LISTED = 20  # names in a message
 
 
@@ -61,7 +61,7 @@ def select(groups: Sequence[Group], wanted: str | int, *dims: int) -> tuple[int,
     if stray := sum(group.stray for group in found):
         raise InputError(
             f'The {KINDS[dim]} "{name}" has {stray:,} element(s) that '
-            f"are not {PARTS[dim]} of any cell. Put the volume that it "
+            f"are not {PARTS[dim][1]} of any cell. Put the volume that it "
             f"lies on in a Physical Volume, or fuse the {KINDS[dim]} with that volume: "
             f"use BooleanFragments, or embed it with `{KINDS[dim].title()}{{...}} In ...`."
         )

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,7 +17,7 @@ from .checked import CheckedMesh, check
 from .distributed import Mesh, distribute
 from .formats.geo import Script
 from .formats.msh import parse_msh
-from .raw import MAX_ORDER, check_cell_count, check_order
+from .raw import MAX_ORDER, RawMesh, check_cell_count, check_order
 from .subdivision import with_degree
 
 _MAX_BYTES = 2 * 10**9
@@ -74,18 +74,32 @@ def _mesh_script(path: Path, script: Script, comm: MPI.Comm) -> Mesh:
             _require_file(script.path)
             return check(parse_msh(script.mesh()))
 
-    def refine() -> Mesh:
-        check_cell_count(8 * mesh.domain.topology.index_map(3).size_global)
-        return _mesh_script(path, script.finer(), comm)
+    def remesh() -> Mesh:
+        check_cell_count(8 * _cell_count(mesh))
+        finer = _mesh_script(path, script.finer(), comm)
+        # Where the geometry forces small cells, half the size may give hardly any more.
+        return finer if _cell_count(finer) >= 2 * _cell_count(mesh) else mesh.refined()
 
-    mesh = distribute(comm, partial(build, script), refine)
+    def doubled() -> RawMesh | None:
+        """The nodes of twice the order are those of the split cells, unless that folds them.
+
+        Unlike gmsh's own splitting, this curves the new inner edges, as a thin wall needs.
+        """
+        order = min(2 * mesh.domain.geometry.cmaps[0].degree, MAX_ORDER)
+        with suppress(InputError):
+            return build(replace(script, order=order, optimise=False)).raw
+        return None
+
+    mesh = distribute(comm, partial(build, script))
     if not on_root(comm, script.ignores_size):
-        return mesh
-    # The nodes of twice the order are those of the split cells. Unlike gmsh's own splitting, this
-    # curves the new inner edges too, without which a thin, curved wall would fold.
-    doubled = replace(script, order=min(2 * mesh.domain.geometry.cmaps[0].degree, MAX_ORDER))
-    remesh = refine if shape_of(mesh.domain).is_simplex else None
-    return replace(mesh, _remesh=remesh, _closer=lambda: build(doubled).raw)
+        return replace(mesh, _remesh=remesh)
+    return replace(
+        mesh, _remesh=remesh if shape_of(mesh.domain).is_simplex else None, _closer=doubled
+    )
+
+
+def _cell_count(mesh: Mesh) -> int:
+    return int(mesh.domain.topology.index_map(3).size_global)
 
 
 def _require_file(path: Path) -> None:

@@ -90,6 +90,12 @@ def test_subdivided_tetrahedra_are_hexahedra(tmp_path):
     assert (mesh.domain.topology.cell_name(), volume(mesh)) == ("hexahedron", approx(6))
 
 
+def test_a_script_is_refined_even_if_half_the_size_changes_nothing(tmp_path):
+    text = 'SetFactory("OpenCASCADE"); Cylinder(1) = {0, 0, 0, 0, 0, 1, 1}; MeshSize{:} = 2;'
+    mesh = read_mesh(script(tmp_path, text + "Mesh.SubdivisionAlgorithm = 2;"))
+    assert cell_count(mesh.refined()) == 8 * cell_count(mesh)
+
+
 @pytest.mark.parametrize("order", [2, 4])
 def test_a_dolfinx_mesh_may_have_uneven_nodes_and_any_vertex_order(order):
     variant = basix.LagrangeVariant.gll_warped

@@ -33,6 +33,7 @@ class Script:
     size: float | None
     order: int | None
     refinements: int = 0
+    optimise: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.parameters, Mapping):
@@ -74,6 +75,7 @@ class Script:
                 "order": self.order and int(self.order),
                 "halvings": self.refinements - splits,
                 "splits": splits,
+                "optimise": self.optimise,
                 "most_cells": MAX_CELLS,
                 "output": str(output),
                 "error": str(error),

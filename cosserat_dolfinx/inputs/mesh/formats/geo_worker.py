@@ -40,7 +40,7 @@ def mesh_script(job: dict[str, Any]) -> None:
         gmsh.model.mesh.refine()
     gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 0)
     gmsh.model.mesh.setOrder(order)
-    if order > 1 and any(map(_is_poor, *gmsh.model.mesh.getElements(3)[:2])):
+    if job["optimise"] and order > 1 and any(map(_is_poor, *gmsh.model.mesh.getElements(3)[:2])):
         gmsh.model.mesh.optimize("HighOrder")
 
     # Without SaveAll, gmsh would drop the volumes that are in no group, without a word.
