@@ -32,7 +32,7 @@ def identity_of(model: Model, plan: Plan) -> Identity:
     defaults = {f"method.{key}" for key in _at_default(model.body.method)}
     defaults |= set(_at_default(plan))
     names = {f"{key}.energy" for key in _custom_materials(model)}
-    for index, condition in enumerate(model._conditions):
+    for index, condition in enumerate(model.conditions):
         # With its keys that are None, a key can be missing only from an older checkpoint.
         stated["conditions"][index] |= Input.describe(condition)
         defaults |= {f"conditions[{index}].{key}" for key in _at_default(condition)}
@@ -53,7 +53,7 @@ def _at_default(stated: Input) -> Iterator[str]:
 
 
 def _custom_materials(model: Model) -> dict[str, Material]:
-    given = model._material
+    given = model.material
     if isinstance(given, Material):
         materials = {"material": given}
     else:
@@ -62,7 +62,7 @@ def _custom_materials(model: Model) -> dict[str, Material]:
 
 
 def _with_functions(model: Model) -> dict[str, Condition]:
-    return {f"conditions[{n}]": c for n, c in enumerate(model._conditions) if c.has_function}
+    return {f"conditions[{n}]": c for n, c in enumerate(model.conditions) if c.has_function}
 
 
 def _loads_of(plan: Plan) -> list[float]:

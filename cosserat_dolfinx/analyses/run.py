@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any, Literal
 
 from cosserat_dolfinx.errors import CosseratError, InputError, Interrupted, StorageError
+from cosserat_dolfinx.inputs.conditions import Condition
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.results import reports
 from cosserat_dolfinx.results.files.recorder import Results, Step
@@ -14,7 +15,7 @@ from cosserat_dolfinx.results.progress import Progress
 from cosserat_dolfinx.runtime.parallel import inform
 from cosserat_dolfinx.runtime.stop import StopRequest
 from cosserat_dolfinx.solver import leftovers
-from cosserat_dolfinx.solver.body_couples import place_body_couples
+from cosserat_dolfinx.solver.body_couples import with_body_couples_placed
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
 from cosserat_dolfinx.solver.options import Options
@@ -25,6 +26,7 @@ from cosserat_dolfinx.solver.stability.verdict import blind_spot, verdict
 from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.solver.workspace import Workspace
 from cosserat_dolfinx.state import State
+from cosserat_dolfinx.system.equations import Equations
 from cosserat_dolfinx.system.model import Model
 
 from .identity import identity_of
@@ -34,9 +36,10 @@ class Run:
     """Iterate over it once. Every method is collective."""
 
     def __init__(self, model: Model, plan: Plan, petsc_options: Mapping[str, Any]) -> None:
-        tabled = [each for each in model.describe()["conditions"] if "table" in each]
-        _refuse_what_cannot_work(model, plan, petsc_options, tabled)
-        kinks = [load for each in tabled for load, _ in each["table"]]
+        self._equations = model.equations_for(plan)
+        tabled = [each for each in model.conditions if each.kinks]
+        _refuse_what_cannot_work(self._equations, plan, petsc_options, tabled)
+        kinks = [load for each in tabled for load in each.kinks]
         self._model, self._plan, self._petsc_options = model, plan, petsc_options
         by_arc_length = plan.control == "arc-length"
         self._buckling = Buckling(plan.modes, plan.tolerance, may_turn=by_arc_length)
@@ -61,7 +64,6 @@ class Run:
             options = Options(self._petsc_options, bool(self._plan.modes or self._plan.branch))
             stack.callback(options.clear)
             self._model.compile()
-            place_body_couples(self._model.equations, options, self._plan.solver)
             start = self._start(options)
             try:
                 yield from self._follow_path(start)
@@ -87,6 +89,7 @@ class Run:
 
     def _start(self, options: Options) -> Equilibrium:
         """The state at rest, or the checkpoint's."""
+        equations = with_body_couples_placed(self._equations, options, self._plan.solver)
         at, load, stable = self._model.body.at_rest, 0.0, None
         if self._results and (restored := self._results.restore()):
             arrays, progress = restored
@@ -96,7 +99,6 @@ class Run:
             self._control.limit_loads += progress.get("limit_loads", [])
             self._buckling.resume(progress["buckling"], arrays)
             inform(self._model.comm, f"Resuming after step {self._step}, at load {load:.6g}")
-        equations = self._model.equations
         self._workspace = Workspace(equations, options, self._plan.solver, self._statistics)
         start = Equilibrium(self._workspace, at, load, equations.residual(at, load))
         self._take_state(start, stable)
@@ -205,14 +207,14 @@ def _count_found(modes: tuple[Mode, ...]) -> int:
 
 
 def _refuse_what_cannot_work(
-    model: Model, plan: Plan, petsc_options: Mapping[str, Any], tabled: list[dict[str, Any]]
+    equations: Equations, plan: Plan, petsc_options: Mapping[str, Any], tabled: list[Condition]
 ) -> None:
     if plan.factorising and "pc_type" in Options(petsc_options).users:
         raise InputError(
             f"{plan.factorising[0]} needs the solver's own factorisation. Leave out the PETSc "
             "option pc_type."
         )
-    if (plan.modes or plan.branch) and not model.equations.is_symmetric:
+    if (plan.modes or plan.branch) and not equations.is_symmetric:
         raise InputError(
             f"{'modes' if plan.modes else 'branch'} needs loads that have a potential, and "
             "these have none: follower tractions, couples, or a pressure with a free rim. The "
@@ -223,5 +225,5 @@ def _refuse_what_cannot_work(
     if tabled and plan.control == "arc-length":
         raise InputError(
             f"Arc-length control moves the load factor back and forth, so it cannot follow the "
-            f'table of the {tabled[0]["type"]}. Leave the table out, or use control = "load".'
+            f'table of the {tabled[0].title}. Leave the table out, or use control = "load".'
         )

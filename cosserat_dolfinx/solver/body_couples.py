@@ -6,10 +6,15 @@ rotation Q it does not drive them. The linear response to each tells the two cas
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from cosserat_dolfinx.element.elements import Array
+import numpy as np
+
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.runtime.parallel import inform
+from cosserat_dolfinx.system.assembly import BodyCouples
 from cosserat_dolfinx.system.equations import Equations
+from cosserat_dolfinx.system.terms.term import body_couples_of
 
 from .linearisation import Drive, Linearisation
 from .options import Options
@@ -19,30 +24,30 @@ from .workspace import Workspace
 SPURIOUS = 0.05  # of the largest rotation
 
 
-def place_body_couples(equations: Equations, options: Options, solver: str) -> None:
-    """Set the kernel's shares of the body couples that act on Q."""
-    body, unknowns, cell = equations.body, equations.unknowns, equations.kernel.record
-    cell.couple_shares = body.held_couple_shares
-    if not equations.loads.couples_in_cells:
-        return
-    if unknowns.largest(body.wide_couple_shares - body.held_couple_shares) == 0:
-        return
+def with_body_couples_placed(equations: Equations, options: Options, solver: str) -> Equations:
+    """The equations with the right shares of the body couples on Q."""
+    body, unknowns = equations.body, equations.unknowns
+    held, wide = body.held_couple_shares, body.wide_couple_shares
+    if not (
+        any(term.has_body_couples for term in equations.terms) and unknowns.largest(wide - held)
+    ):
+        return equations
 
+    equations = replace(equations, couple_shares=held)
     workspace = Workspace(equations, options, solver, Statistics())
     rest = Linearisation(workspace, body.at_rest, 0.0, equations.residual(body.at_rest, 0.0))
 
     def is_spurious(couples: Array) -> bool:
-        on_R = _linear_rotations(rest, couples, body.held_couple_shares)
-        on_Q = _linear_rotations(rest, couples, body.wide_couple_shares)
+        on_R, on_Q = (_linear_rotations(rest, BodyCouples(couples, each)) for each in (held, wide))
         return unknowns.largest(on_R - on_Q) > SPURIOUS * unknowns.largest(on_Q)
 
     try:
         needs_Q = any(map(is_spurious, _patterns(equations)))
     finally:
         workspace.close()
-    cell.couple_shares = body.wide_couple_shares if needs_Q else body.held_couple_shares
     if needs_Q:
         inform(body.comm, "The cells are large beside l_b, so the body couple acts on polar Π R")
+    return replace(equations, couple_shares=wide if needs_Q else held)
 
 
 def _patterns(equations: Equations) -> Iterator[Array]:
@@ -51,11 +56,14 @@ def _patterns(equations: Equations) -> Iterator[Array]:
     The rows of the tables show all that numbers do, whatever the steps. A function may do anything
     at any load, so the run's own levels are tried too.
     """
-    loads, unknowns = equations.loads, equations.unknowns
-    rows = {load for each in loads.couples_in_cells for load, _ in each.condition.table or ()}
+    terms, unknowns = (
+        [term for term in equations.terms if term.has_body_couples],
+        equations.unknowns,
+    )
+    rows = {load for term in terms for load in term.condition.kinks}
     last = None
-    for load in sorted({1.0, *rows, *loads.levels}, reverse=True):
-        couples = loads.body_couples_at(load)
+    for load in sorted({1.0, *rows, *equations.levels}, reverse=True):
+        couples = body_couples_of(terms, unknowns, load)
         if not (peak := unknowns.largest(couples)):
             continue
         pattern = couples / peak
@@ -64,10 +72,10 @@ def _patterns(equations: Equations) -> Iterator[Array]:
             yield couples
 
 
-def _linear_rotations(rest: Linearisation, couples: Array, shares: Array) -> Array:
+def _linear_rotations(rest: Linearisation, couples: BodyCouples) -> Array:
     """The rotations of the owned nodes under the body couples alone."""
     equations, basis = rest.workspace.equations, rest.workspace.equations.basis
-    equations.kernel.record.couple_shares = shares
-    motion = rest.solve(Drive(basis.forces(equations.couples_at_rest(couples))), 1e-4)
+    alone = equations.kernel.residual(rest.at, couples, np.zeros(equations.unknowns.local_count))
+    motion = rest.solve(Drive(basis.forces(-alone.forces)), 1e-4)
     nodes = equations.unknowns.rotation
     return basis.motion(motion)[nodes.dofs[nodes.owned]]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.system.assembly import Residual
 from cosserat_dolfinx.system.configuration import Configuration
-from cosserat_dolfinx.system.equations import Residual
 
 from .workspace import Workspace
 

@@ -1,5 +1,6 @@
 """The internal energy and the action as UFL forms, which stock DOLFINx assembles."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import basix.ufl
@@ -15,7 +16,7 @@ from cosserat_dolfinx.runtime.compilation import compile_form
 from .assembly import CellKernel
 from .configuration import Configuration
 from .spaces import new_function, space_of
-from .terms.loads import Loads
+from .terms.term import Term, forces_of
 from .unknowns import Nodes, Unknowns
 
 _SAMPLED = (Quantity.ROTATION, Quantity.WRYNESS, Quantity.INTERPOLANT, Quantity.SECOND_INTERPOLANT)
@@ -66,13 +67,13 @@ class InternalEnergy:
         for function, values in zip(self._sampled, self._kernel.sample(at, _SAMPLED)):
             fill(function, values)
 
-    def less_work(self, loads: Loads, load: float) -> ufl.Form:
+    def less_work(self, terms: Iterable[Term], load: float) -> ufl.Form:
         """The action: this energy less the work of the forces fixed in space."""
         unknowns, domain = self._kernel.body.unknowns, self._by_cell.mesh
-        loads.set_load(load)
+        dead = forces_of((term for term in terms if term.is_dead), self._kernel.body.at_rest, load)
         # The work is Σ f · u over the nodes: a rule with those points, each cell with its share.
         field = unknowns.displacement
-        shares = loads.fixed_in_space[field.dofs] / np.bincount(field.of_cells.ravel())[:, None]
+        shares = dead[field.dofs] / np.bincount(field.of_cells.ravel())[:, None]
         nodal = field.element.basix_element
         at_nodes = basix.ufl.quadrature_element(
             nodal.cell_type, (3,), points=nodal.points, weights=np.ones(nodal.dim)

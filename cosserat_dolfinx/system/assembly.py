@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import dolfinx.fem.petsc
 import numpy as np
-from dolfinx import fem
+from dolfinx import fem, la
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -24,13 +24,29 @@ from .workspaces import create_cell
 _CELLS = fem.IntegralType.cell
 
 
+class BodyCouples(NamedTuple):
+    """Their values [cell, point, 3], or none, and each cell's share that the coupling applies."""
+
+    values: Array
+    shares: Array
+
+
+class Residual(NamedTuple):
+    """Internal less external forces on the owned unknowns; on held ones, the reactions."""
+
+    forces: Array
+    work: float  # ∫ stress : strain, about twice the stored energy
+    least_volume_ratio: float
+    failure: Failure
+
+
 class CellKernel:
     """The kernel at some points of the reference cell, over some owned cells."""
 
     def __init__(self, body: Body, points: Array, weights: Array, cells: Integers) -> None:
         self.body, self._cells = body, np.asarray(cells, np.int32)
         self._address = compile_kernel(tabulate_tensor, SIGNATURE, "the cell kernel", body.comm)
-        self.record = cell = create_cell(body, points, weights)
+        self._record = cell = create_cell(body, points, weights)
         self._interpolation = body.interpolation.stage(cell)
         elements, geometry = body.unknowns.elements, body.unknowns.geometry_element
         self._coupling = body.coupling.stage(Site(cell, elements, geometry, points, body.comm))
@@ -47,22 +63,33 @@ class CellKernel:
         """A matrix with the tangent's sparsity."""
         return dolfinx.fem.petsc.create_matrix(self._bilinear, kind)
 
-    def add_residual(self, vector: Array, at: Configuration) -> None:
-        """Add the internal forces and the body couples, to owned and ghost entries."""
-        self._begin(Task.RESIDUAL, at)
-        self.record.work[0], self.record.least_volume_ratio[0] = 0.0, np.inf
-        fem.assemble_vector(vector, self._linear, self._constants, self._coefficients)
+    def residual(self, at: Configuration, couples: BodyCouples, forces: Array) -> Residual:
+        """The residual under body couples, and this rank's share of the nodal forces."""
+        cell, comm, vector = self._record, self.body.comm, at.unknowns.vector()
+        vector.array[:] = -forces
+        self._begin(Task.RESIDUAL, at, couples)
+        cell.work[0], cell.least_volume_ratio[0] = 0.0, np.inf
+        fem.assemble_vector(vector.array, self._linear, self._constants, self._coefficients)
+        vector.scatter_reverse(la.InsertMode.add)
+        return Residual(
+            np.array(vector.array[: at.unknowns.owned_count]),
+            comm.allreduce(float(cell.work[0])),
+            comm.allreduce(float(cell.least_volume_ratio[0]), op=MPI.MIN),
+            Failure(comm.allreduce(int(cell.failure[0]), op=MPI.MAX)),
+        )
 
-    def add_tangent(self, matrix: PETSc.Mat, at: Configuration, stresses: Array | None) -> None:
-        """Add their derivative. Its geometric part takes `stresses` from `extrapolate`, if any."""
-        self._begin(Task.TANGENT, at)
-        self.record.extrapolated = (0,) if stresses is None else stresses
+    def add_tangent(
+        self, matrix: PETSc.Mat, at: Configuration, couples: BodyCouples, stresses: Array | None
+    ) -> None:
+        """Add the derivative of the kernel's forces, with any `stresses` from `extrapolate`."""
+        self._begin(Task.TANGENT, at, couples)
+        self._record.extrapolated = (0,) if stresses is None else stresses
         given = {"constants": self._constants, "coeffs": self._coefficients}
         dolfinx.fem.petsc.assemble_matrix(matrix, self._bilinear, **given)
 
     def extrapolate(self, at: Configuration, correction: Array) -> Array:
         """The stresses after a correction, to first order."""
-        cell, unknowns = self.record, self.body.unknowns
+        cell, unknowns = self._record, self.body.unknowns
         cell.displacement_steps = correction[unknowns.displacement.dofs]
         cell.rotation_steps = correction[unknowns.rotation.dofs]
         cell.extrapolated = (unknowns.cell_count, len(cell.weights), 2)
@@ -71,30 +98,27 @@ class CellKernel:
 
     def sample(self, at: Configuration, quantities: Sequence[Quantity]) -> Array:
         """The values [quantity, cell, point, 3, 3]."""
-        cell = self.record
+        cell = self._record
         cell.sampled = np.array(quantities)
         cell.samples = (len(self._cells), len(cell.weights), len(quantities))
         self._visit(Task.SAMPLE, at)
         samples, cell.samples = cell.samples, (0,)
         return np.moveaxis(samples, 2, 0)
 
-    def failure(self) -> Failure:
-        """What went wrong in the last pass, on any rank."""
-        return Failure(self.body.comm.allreduce(int(self.record.failure[0]), op=MPI.MAX))
-
     def _link(self, stage: Stage) -> tuple[int, int]:
         address = compile_kernel(stage.function, stage.signature, stage.name, self.body.comm)
         return address, stage.data.address
 
-    def _begin(self, task: Task, at: Configuration) -> None:
-        cell = self.record
+    def _begin(self, task: Task, at: Configuration, couples: BodyCouples) -> None:
+        cell = self._record
+        cell.body_couples, cell.couple_shares = couples
         cell.task, cell.failure[0] = task, Failure.NONE
         cell.is_revisit, self._last_visited = at is self._last_visited, at
         cell.displacements, cell.rotation_cosines = at.displacement, at.rotation[:, 0]
         cell.rotations = at.coordinates if at.chart else at.rotation[:, 1:]
 
     def _visit(self, task: Task, at: Configuration) -> None:
-        self._begin(task, at)
+        self._begin(task, at, BodyCouples(np.zeros((0, 0, 3)), self.body.wide_couple_shares))
         fem.assemble_scalar(self._functional, self._constants, self._coefficients)
 
     def _form(self, rank: int) -> fem.Form:

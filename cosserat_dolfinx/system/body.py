@@ -1,6 +1,6 @@
 """The body: a mesh with its unknowns, and a material in every cell."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,19 +11,15 @@ from cosserat_dolfinx.element.couplings import COUPLINGS, CellProperties
 from cosserat_dolfinx.element.rotations.interpolations import INTERPOLATIONS
 from cosserat_dolfinx.element.shapes import Array, Integers, Shape, shape_of, tabulate
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.conditions import Condition, Load
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.at_rest import Moduli
 from cosserat_dolfinx.inputs.materials.material import moduli_of
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method, elements_of
 from cosserat_dolfinx.physics.pointwise import Law, compile_law
-from cosserat_dolfinx.runtime.parallel import warn
 
 from .configuration import Configuration
 from .unknowns import Unknowns
-
-THIN_LAYER = 0.05  # l_b over a cell's size: below this, a couple traction's layer is not resolved
 
 
 class Body:
@@ -71,22 +67,15 @@ class Body:
         """The compiled materials."""
         return [compile_law(each.energy, each.parameters, self.comm) for each in self.materials]
 
-    def warn_of_coarse_cells(self, conditions: Sequence[Condition]) -> None:
-        """Say where cells are too large for the internal length, and results suffer."""
-        for doubt in self._doubts:
-            warn(self.comm, doubt.message)
-        for load in conditions:
-            if not (isinstance(load, Load) and load.kind == "couple_traction"):
-                continue
-            assert load.on is not None
-            if self._anywhere(self._cells.resolution[self.mesh.facets(load.on)[:, 0]] < THIN_LAYER):
-                warn(
-                    self.comm,
-                    f"{load} acts through a layer about l_b thick, and l_b is below "
-                    f"{THIN_LAYER:.0%} of the cells' size there. Rotations and stresses at that "
-                    "face depend on the mesh (with l_b = 0 they have no limit); those further "
-                    "away are sound. Refine there, or apply the moment by force tractions.",
-                )
+    @property
+    def resolution(self) -> Array:
+        """The bending length over each cell's size."""
+        return self._cells.resolution
+
+    @property
+    def warnings(self) -> list[str]:
+        """Where cells are too large for the internal length, and results suffer."""
+        return [doubt.message for doubt in self._doubts]
 
     def _by_cell(self, value_of: Callable[[Moduli], float]) -> Array:
         return np.array([value_of(moduli_of(each)) for each in self.materials])[self.material_of]

@@ -1,81 +1,84 @@
 """The equations of equilibrium, as the solver sees them."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Self
 
-import numpy as np
-from dolfinx import la
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from cosserat_dolfinx.element.kernel.workspace import Failure
 from cosserat_dolfinx.element.shapes import Array
 
-from .assembly import CellKernel
+from .assembly import BodyCouples, CellKernel, Residual
 from .body import Body
 from .configuration import Configuration
 from .constraints.basis import Basis
 from .constraints.supports import Supports
-from .terms.loads import Loads
 from .terms.potential import have_potential
+from .terms.term import Term, body_couples_of, forces_of
+from .unknowns import Unknowns
 
 
-@dataclass(frozen=True)
-class Residual:
-    """Internal less external forces on the owned unknowns; on held ones, the reactions."""
-
-    forces: Array
-    work: float  # ∫ stress : strain, about twice the stored energy
-    least_volume_ratio: float
-    failure: Failure
-
-
+@dataclass(frozen=True, eq=False)
 class Equations:
-    """A body with its supports and loads. Compiles its code when it first needs it.
+    """The body's forces less those of the terms, among the motions that the supports allow.
 
     Attributes:
-        is_symmetric: The loads have a potential, so the tangent of the free unknowns is symmetric.
-        tangent_follows_load: In one configuration, the tangent may differ from load to load.
+        levels: Loads that show all that the terms do in the run.
+        is_symmetric: The terms have a potential, so the tangent of the free unknowns is symmetric.
+        couple_shares: Each cell's share of a body couple that acts on the coupling's rotation.
+        get_kernel: Compiles the cell kernel when it is first called.
     """
 
-    def __init__(self, body: Body, supports: Supports, loads: Loads) -> None:
-        self.body, self.supports, self.loads = body, supports, loads
-        self.unknowns, self.comm = body.unknowns, body.comm
-        self.basis = Basis(body, supports)
-        self.is_symmetric, self.tangent_follows_load = loads.are_dead, not loads.are_dead
+    body: Body
+    supports: Supports
+    basis: Basis
+    terms: Sequence[Term]
+    levels: Sequence[float]
+    is_symmetric: bool
+    couple_shares: Array
+    get_kernel: Callable[[], CellKernel]
 
-    def have_potential(self) -> bool:
-        """Whether the loads have a potential at all their `levels`."""
-        return self.loads.are_dead or all(
-            have_potential(self.loads, load, self.body, self.supports, self.basis)
-            for load in self.loads.levels
+    @classmethod
+    def of(
+        cls,
+        body: Body,
+        supports: Supports,
+        terms: Sequence[Term],
+        levels: Sequence[float],
+        kernel: Callable[[], CellKernel],
+    ) -> Self:
+        """Find out what the terms add up to at the levels. With none, go by what they declare."""
+        basis, doubtful = Basis(body, supports), [term for term in terms if not term.is_symmetric]
+        tests = (have_potential(doubtful, load, body, supports, basis) for load in levels)
+        is_symmetric = not doubtful or (bool(levels) and all(tests))
+        return cls(
+            body, supports, basis, terms, levels, is_symmetric, body.wide_couple_shares, kernel
         )
 
-    @cached_property
+    @property
+    def unknowns(self) -> Unknowns:
+        """Those of the body."""
+        return self.body.unknowns
+
+    @property
+    def comm(self) -> MPI.Comm:
+        """The ranks that share the body."""
+        return self.body.comm
+
+    @property
     def kernel(self) -> CellKernel:
         """The cell kernel at the quadrature points."""
-        return CellKernel(self.body, *self.unknowns.elements.quadrature, self.body.mesh.cells())
+        return self.get_kernel()
+
+    @property
+    def tangent_follows_load(self) -> bool:
+        """Whether the tangent in one configuration may differ from load to load."""
+        return any(term.tangent_follows_load for term in self.terms)
 
     def residual(self, at: Configuration, load: float) -> Residual:
         """The residual."""
-        self._set_load(load)
-        vector, record = self.unknowns.vector(), self.kernel.record
-        vector.array[:] = -self.loads.forces(at)
-        self.kernel.add_residual(vector.array, at)
-        vector.scatter_reverse(la.InsertMode.add)
-        return Residual(
-            np.array(vector.array[: self.unknowns.owned_count]),
-            self.unknowns.total(float(record.work[0])),
-            self.comm.allreduce(float(record.least_volume_ratio[0]), op=MPI.MIN),
-            self.kernel.failure(),
-        )
-
-    def couples_at_rest(self, body_couples: Array) -> Array:
-        """The nodal couples of body couples [cell, point] on the undeformed body."""
-        vector, self.kernel.record.body_couples = self.unknowns.vector(), body_couples
-        self.kernel.add_residual(vector.array, self.body.at_rest)
-        vector.scatter_reverse(la.InsertMode.add)
-        return -np.array(vector.array[: self.unknowns.owned_count])
+        return self.kernel.residual(at, self._couples(load), forces_of(self.terms, at, load))
 
     def create_matrix(self, in_blocks: bool = True) -> PETSc.Mat:
         """Room for the tangent: in blocks, which insert faster, unless it has to be turned."""
@@ -86,12 +89,11 @@ class Equations:
         self, matrix: PETSc.Mat, at: Configuration, load: float, stresses: Array | None = None
     ) -> None:
         """The tangent in displacements and spins, with no support applied."""
-        self._set_load(load)
         matrix.zeroEntries()
-        self.kernel.add_tangent(matrix, at, stresses)
-        self.loads.add_tangent(matrix, at)
+        self.kernel.add_tangent(matrix, at, self._couples(load), stresses)
+        for term in self.terms:
+            term.add_tangent(matrix, at, load)
         matrix.assemble()
 
-    def _set_load(self, load: float) -> None:
-        self.loads.set_load(load)
-        self.kernel.record.body_couples = self.loads.body_couples
+    def _couples(self, load: float) -> BodyCouples:
+        return BodyCouples(body_couples_of(self.terms, self.unknowns, load), self.couple_shares)

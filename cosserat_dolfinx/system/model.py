@@ -1,15 +1,14 @@
 """A discretised problem: its equations, and the ways to evaluate a solution of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from copy import copy
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.conditions import Condition, Load, Support, Symmetry
+from cosserat_dolfinx.inputs.conditions import Condition, Support, Symmetry
 from cosserat_dolfinx.inputs.conditions.base import telling_loads
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.mesh import Mesh
@@ -19,12 +18,13 @@ from cosserat_dolfinx.physics.energies import chiral_energy
 from cosserat_dolfinx.runtime.parallel import warn
 
 from .action import InternalEnergy
+from .assembly import CellKernel
 from .body import Body
 from .constraints.rigid_motions import refuse_free_motion
 from .constraints.supports import Supports
 from .equations import Equations
 from .fields import Probe, Sampler, lattice_element
-from .terms.loads import Loads
+from .terms.term import Term, term_of
 
 _PROBES_KEPT = 10_000
 _LEVELS_CHECKED = 20
@@ -41,17 +41,38 @@ class Model:
         conditions: Sequence[Condition],
         method: Method,
     ) -> None:
-        self.comm, self.body = mesh.comm, Body(mesh, material, method)
-        unknowns = self.body.unknowns
-        self.supports = Supports([c for c in conditions if isinstance(c, Support)], unknowns)
-        self.loads = Loads([c for c in conditions if isinstance(c, Load)], self.body)
-        refuse_free_motion(self.body, self.supports)
-        self.body.warn_of_coarse_cells(conditions)
-        self._warn_of_chiral_mirrors()
-        self.equations = Equations(self.body, self.supports, self.loads)
-        self._had_potential = True  # in every run so far
-        self._material, self._conditions = material, conditions
+        self.material, self.conditions = material, conditions
+        self.comm = mesh.comm
+        self.body = body = Body(mesh, material, method)
+        self.supports = Supports([c for c in conditions if isinstance(c, Support)], body.unknowns)
+        warnings = [*body.warnings, *(each for term in self.loads for each in term.warnings)]
+        refuse_free_motion(body, self.supports)
+        for message in [*warnings, *_chiral_mirrors(body, conditions)]:
+            warn(self.comm, message)
+        self._kernel = cache(
+            lambda: CellKernel(body, *body.unknowns.elements.quadrature, mesh.cells())
+        )
         self._probes: dict[tuple[float, ...], Probe] = {}
+
+    @property
+    def loads(self) -> list[Term]:
+        """New terms for all conditions that are not supports."""
+        return [term_of(c, self.body) for c in self.conditions if not isinstance(c, Support)]
+
+    @cached_property
+    def equations(self) -> Equations:
+        """The equations outside of any run."""
+        return Equations.of(self.body, self.supports, self.loads, (), self._kernel)
+
+    def equations_for(self, plan: Plan) -> Equations:
+        """The equations of a new run, whose functions have been tried at some of its loads."""
+        terms = self.loads
+        for term in terms:
+            term.prepare(plan.levels, _samples(plan))
+        levels = telling_loads(
+            self.conditions, plan.levels if plan.control == "load" else _ANY_LEVELS
+        )
+        return Equations.of(self.body, self.supports, terms, levels, self._kernel)
 
     def check(self, plan: Plan) -> None:
         """Refuse now what would otherwise stop a run halfway."""
@@ -59,18 +80,8 @@ class Model:
             self.probe(point, f'The probe "{name}" at')
         for group in plan.reactions:
             self.supports.warn_if_unheld(group)
-        levels = plan.levels[:: -max(1, len(plan.levels) // _LEVELS_CHECKED)]
-        # Supports may agree at the levels alone, as a whole turn does with a clamp.
-        samples = [*levels, plan.levels[0] / np.pi, 0.0]
-        for load in samples:
+        for load in _samples(plan):
             self.supports.corrections(self.body.at_rest, load)
-        passed = plan.levels if plan.control == "load" else _ANY_LEVELS
-        self.loads.check(telling_loads(self._conditions, passed), samples, 0 in plan.levels)
-        # An earlier run may be under way, or not yet begun: its equations must stay true.
-        self._had_potential = self._had_potential and self.equations.have_potential()
-        if self._had_potential != self.equations.is_symmetric:
-            self.equations = copy(self.equations)
-            self.equations.is_symmetric = self._had_potential
 
     def compile(self) -> None:
         """Compile all that a run needs, or load it from the cache."""
@@ -88,7 +99,7 @@ class Model:
     @cached_property
     def energy(self) -> InternalEnergy:
         """The stored energy."""
-        return InternalEnergy(self.equations.kernel)
+        return InternalEnergy(self._kernel())
 
     @cached_property
     def lattice(self) -> Sampler:
@@ -107,25 +118,29 @@ class Model:
 
     def describe(self) -> dict[str, Any]:
         """The inputs, as plain JSON."""
-        if isinstance(self._material, Material):
-            material = self._material.describe()
+        if isinstance(self.material, Material):
+            material = self.material.describe()
         else:
-            material = {str(region): each.describe() for region, each in self._material.items()}
+            material = {str(region): each.describe() for region, each in self.material.items()}
         return {
             "mesh": self.body.mesh.fingerprint(),
             "material": material,
             "method": self.body.method.describe(),
-            "conditions": [condition.describe() for condition in self._conditions],
+            "conditions": [condition.describe() for condition in self.conditions],
         }
 
-    def _warn_of_chiral_mirrors(self) -> None:
-        mirrors = [support for support in self.supports.conditions if isinstance(support, Symmetry)]
-        materials = self.body.materials
-        if mirrors and any(
-            m.energy is chiral_energy and m.parameters["chirality"] for m in materials
-        ):
-            warn(
-                self.comm,
-                f"{mirrors[0]}: a chiral material has no mirror planes, so this holds back its "
-                "twist. Model the whole body, unless the plane is meant as a sliding support.",
-            )
+
+def _samples(plan: Plan) -> list[float]:
+    """Supports may agree at the levels alone, as a whole turn does with a clamp: look between."""
+    levels = plan.levels[:: -max(1, len(plan.levels) // _LEVELS_CHECKED)]
+    return [*levels, plan.levels[0] / np.pi, 0.0]
+
+
+def _chiral_mirrors(body: Body, conditions: Sequence[Condition]) -> Iterator[str]:
+    mirrors = [each for each in conditions if isinstance(each, Symmetry)]
+    is_chiral = any(m.energy is chiral_energy and m.parameters["chirality"] for m in body.materials)
+    if mirrors and is_chiral:
+        yield (
+            f"{mirrors[0]}: a chiral material has no mirror planes, so this holds back its "
+            "twist. Model the whole body, unless the plane is meant as a sliding support."
+        )

@@ -51,6 +51,7 @@ class Unknowns:
         self._element, self.space = element, space_of(mesh, element)
         index_map, self.block_size = self.space.dofmap.index_map, self.space.dofmap.index_map_bs
         self.owned_count = index_map.size_local * self.block_size
+        self.local_count = self.owned_count + index_map.num_ghosts * self.block_size
         self.count = index_map.size_global * self.block_size
         self.displacement = self._nodes(moves, slots[0])
         self.rotation = self._nodes(turns, slots[1])

@@ -17,7 +17,6 @@ def create_cell(body: Body, points: Array, weights: Array) -> Cell:
     cell.displacement_slots, cell.displacement_nodes = moves.slots, moves.of_cells
     cell.rotation_slots, cell.rotation_nodes = turns.slots, turns.of_cells
     cell.weights, cell.coupling_constants = weights, body.coupling_constants
-    cell.couple_shares = body.wide_couple_shares
     _add_materials(cell, body)
     return cell
 

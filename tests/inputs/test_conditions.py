@@ -33,21 +33,20 @@ def rows(*row):
 
 
 @pytest.mark.parametrize(
-    ("load", "kind", "density"),
+    ("load", "density"),
     [
-        (Traction("a", value=V), "traction", (1, -2, 3)),
-        (Traction("a", value=V, follower=True), "follower", (1, -2, 3)),
-        (CoupleTraction("a", value=V), "couple_traction", (1, -2, 3)),
-        (Pressure("a", value=3), "pressure", (1.5,)),
-        (Force("a", total=V), "traction", (0.25, -0.5, 0.75)),
-        (Moment("a", total=V), "couple_traction", (0.25, -0.5, 0.75)),
-        (BodyForce(value=V), "body_force", (1, -2, 3)),
-        (BodyCouple(7, value=V), "body_couple", (1, -2, 3)),
+        (Traction("a", value=V), (1, -2, 3)),
+        (Traction("a", value=V, follower=True), (1, -2, 3)),
+        (CoupleTraction("a", value=V), (1, -2, 3)),
+        (Pressure("a", value=3), (1.5,)),
+        (Force("a", total=V), (0.25, -0.5, 0.75)),
+        (Moment("a", total=V), (0.25, -0.5, 0.75)),
+        (BodyForce(value=V), (1, -2, 3)),
+        (BodyCouple(7, value=V), (1, -2, 3)),
     ],
     ids=str,
 )
-def test_numbers_ramp_and_totals_are_spread(load, kind, density):
-    assert load.kind == kind
+def test_numbers_ramp_and_totals_are_spread(load, density):
     assert load.density(X, 0.5, 4.0) == rows(*density)
     assert load.density(X[:0], 0.5, 4.0).shape == (0, len(density))
 

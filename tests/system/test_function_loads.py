@@ -11,6 +11,7 @@ from pytest import approx
 import cosserat_dolfinx as cd
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.system.model import Model
+from cosserat_dolfinx.system.terms.term import forces_of
 
 from helpers.bodies import shuffled_bar
 from helpers.cases import MU, paper_material, python
@@ -48,10 +49,9 @@ def warnings(caplog):
 def applied(mesh, load):
     """The upward nodal forces, negated, and their positions. Nothing is solved."""
     model = Model(mesh, paper_material(), [cd.Clamp("xmin"), load], cd.Method())
-    model.check(Plan())
-    model.loads.set_load(1.0)
+    forces = forces_of(model.equations_for(Plan()).terms, model.body.at_rest, 1.0)
     nodes = model.body.unknowns.displacement
-    return model.loads.forces(model.body.at_rest)[nodes.dofs[:, 2]] / -SMALL, nodes.x
+    return forces[nodes.dofs[:, 2]] / -SMALL, nodes.x
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -43,8 +43,7 @@ def test_the_tangent_is_called_symmetric_where_it_is(name):
     model = Model(shuffled_bar(mapping=np.array), paper_material(), conditions, cd.Method())
     rest, free = model.body.at_rest, ~model.equations.basis.held
     for load, has_potential in zip((1.0, 2.0), expected):
-        model.check(Plan([load]))
-        equations = model.equations
+        equations = model.equations_for(Plan([load]))
         assert equations.is_symmetric == has_potential
         motion = 0.01 * np.random.default_rng(5).normal(size=len(free)) * free
         matrix = equations.create_matrix(in_blocks=False)

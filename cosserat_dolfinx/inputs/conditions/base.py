@@ -79,6 +79,11 @@ class Condition(Input):
         """Whether a value is given as a function."""
         return any(callable(getattr(self, field.name)) for field in fields(self))
 
+    @property
+    def kinks(self) -> list[float]:
+        """The loads at which its numbers change their rate."""
+        return []
+
 
 @validated
 class Ramped(Condition):
@@ -86,6 +91,10 @@ class Ramped(Condition):
 
     _: KW_ONLY
     table: Table = None
+
+    @property
+    def kinks(self) -> list[float]:
+        return [load for load, _ in self.table or ()]
 
     def factor(self, load: float) -> float:
         """The share of its values that the condition applies at a load."""
@@ -112,7 +121,7 @@ def telling_loads(conditions: Sequence[Condition], levels: Sequence[float]) -> l
     level, and at an odd place before it.
     """
     low, high = min(0.0, *levels), max(0.0, *levels)
-    rows = [load for each in conditions for load, _ in getattr(each, "table", None) or ()]
+    rows = [load for each in conditions for load in each.kinks]
     loads = np.unique(np.clip([low, high, *rows], low, high))
     if any(each.has_function for each in conditions):
         loads = np.union1d(loads, levels)

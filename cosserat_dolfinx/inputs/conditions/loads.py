@@ -14,15 +14,7 @@ Region = Annotated[str | int | None, PlainValidator(read.optional(read.group))]
 
 
 class Load(Ramped):
-    """A condition that applies forces or couples."""
-
-    @property
-    def kind(self) -> str:
-        """How the load does work.
-
-        One of "traction", "follower", "pressure", "couple_traction", "body_force", "body_couple".
-        """
-        return self.title
+    """A condition that applies forces or couples; with no term of its own, fixed forces."""
 
     def density(self, x: Array, load: float, measure: float) -> Array:
         """The load per point, length, area or volume, (n, 3), on a group of that `measure`."""
@@ -38,10 +30,6 @@ class Traction(Load):
     _: KW_ONLY
     value: VectorValue
     follower: Flag = False
-
-    @property
-    def kind(self) -> str:
-        return "follower" if self.follower else "traction"
 
 
 @validated
@@ -77,10 +65,6 @@ class Force(Load):
     _: KW_ONLY
     total: VectorValue
 
-    @property
-    def kind(self) -> str:
-        return "traction"
-
     def density(self, x: Array, load: float, measure: float) -> Array:
         return self._evaluate("total", x, load, 3) / measure
 
@@ -93,10 +77,6 @@ class Moment(Load):
 
     _: KW_ONLY
     total: VectorValue
-
-    @property
-    def kind(self) -> str:
-        return "couple_traction"
 
     def density(self, x: Array, load: float, measure: float) -> Array:
         return self._evaluate("total", x, load, 3) / measure

@@ -127,8 +127,7 @@ class Supports:
         """
         if start == end:
             return 0.0
-        rows = [row for c in self.conditions for row in getattr(c, "table", None) or ()]
-        corners = np.array([(load - start) / (end - start) for load, _ in rows])
+        corners = np.array([(k - start) / (end - start) for c in self.conditions for k in c.kinks])
         shares = np.concatenate([np.linspace(0, 1, _TURN_SAMPLES + 1), corners.clip(0, 1)])
         shares, rates = np.unique(shares.round(9)), [0.0]
         with shared_errors(self.unknowns.comm):

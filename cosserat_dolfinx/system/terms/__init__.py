@@ -1,1 +1,3 @@
-"""The terms whose sum is the residual."""
+"""The terms whose sum, with the body's own forces, is the residual."""
+
+from . import loads  # noqa: F401  # which registers its terms

@@ -1,102 +1,181 @@
-"""The sum of all loads, and its derivative."""
+"""Each kind of load on the mesh: its nodal forces, and their derivative."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
+from dolfinx.mesh import exterior_facet_indices
 from petsc4py import PETSc
 
-from cosserat_dolfinx.element.shapes import Array
-from cosserat_dolfinx.inputs.conditions import Load
+from cosserat_dolfinx.element.shapes import Array, Integers
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs import conditions
+from cosserat_dolfinx.runtime.parallel import warn
 from cosserat_dolfinx.system.body import Body
 from cosserat_dolfinx.system.configuration import Configuration
+from cosserat_dolfinx.system.places import Place
 
-from .applied import CoupleInCells, Fixed, FixedCouple, Follower, Pressing
+from .density import Density
+from .region import Region
+from .term import Term, add_blocks, term_of
 
-_KINDS = {
-    "traction": Fixed,
-    "couple_traction": FixedCouple,
-    "body_force": Fixed,
-    "body_couple": CoupleInCells,
-    "follower": Follower,
-    "pressure": Pressing,
-}
+_THIN_LAYER = 0.05  # l_b over a cell's size: below this, a couple traction's layer is not resolved
 
 
-class Loads:
-    """All loads. Forces are this rank's share, on its owned and ghost unknowns.
+class Applied(Term):
+    """A load, with its density on its region."""
 
-    Attributes:
-        are_dead: There are only forces fixed in space.
-        levels: The loads that the latest run was to pass.
-        fixed_in_space: The nodal forces and couples that do not follow, at the present load.
-        body_couples: Their sum [cell, point, 3] at the present load; empty if there are none.
-    """
-
-    def __init__(self, conditions: Sequence[Load], body: Body) -> None:
-        self._unknowns = unknowns = body.unknowns
+    def __init__(self, condition: conditions.Load, body: Body) -> None:
+        super().__init__(condition, body)
+        self.region = self._region(Place.of(condition, body.mesh))
         modulus = min(material.shear_modulus for material in body.materials)
-        self._applied = [_KINDS[load.kind](load, unknowns, modulus) for load in conditions]
-        self._fixed = [load for load in self._applied if isinstance(load, Fixed)]
-        self._followers = [load for load in self._applied if isinstance(load, Follower)]
-        self.couples_in_cells = [load for load in self._applied if isinstance(load, CoupleInCells)]
-        self.are_dead = all(type(load) is Fixed for load in self._applied)
-        self.levels: Sequence[float] = ()
-        self._load: float | None = None
-        self.fixed_in_space = np.zeros(len(unknowns.vector().array))
-        self.body_couples = np.zeros((0, 0, 3))
+        self.density = Density(condition, self.region, modulus)
 
-    def check(self, levels: Sequence[float], samples: list[float], unloads: bool) -> None:
-        """Take note of a new run, and try the user's functions at some of its loads."""
-        self.levels, self._load = levels, None
-        for applied in self._applied:
-            applied.check(samples, unloads)
+    def prepare(self, levels: Sequence[float], samples: Sequence[float]) -> None:
+        self.density.prepare(levels, samples)
+        if self.region.dimension < 2:
+            warn(
+                self.body.comm,
+                f"{self.condition} is concentrated, so the stress, displacement and energy at it "
+                "grow without limit as the mesh is refined. Those further away converge.",
+            )
 
-    def set_load(self, load: float) -> None:
-        """Go to a load factor."""
-        if load == self._load:
-            return
-        self._load, self.fixed_in_space[:] = None, 0
-        for follower in self._followers:
-            follower.set_load(load)
-        for fixed in self._fixed:
-            fixed.set_load(load)
-            fixed.add_forces(self.fixed_in_space)
-        self.body_couples, self._load = self.body_couples_at(load), load
+    def _region(self, place: Place) -> Region:
+        return Region(self.body.unknowns, self.body.unknowns.displacement, place)
 
-    def body_couples_at(self, load: float) -> Array:
-        """What `body_couples` is at any load."""
-        if not self.couples_in_cells:
-            return self.body_couples
-        total = np.zeros((self._unknowns.cell_count, len(self._unknowns.elements.quadrature[1]), 3))
-        for couple in self.couples_in_cells:
-            couple.set_load(load)
-            total[couple.region.cells] += couple.values
-        return total
 
-    def forces(self, at: Configuration) -> Array:
-        """The nodal forces and couples."""
-        forces = self.fixed_in_space.copy()
-        forces[self._unknowns.displacement.dofs] += self.follower_forces(at.displacement)
-        return forces
+@term_of.register(conditions.Load)
+class Fixed(Applied):
+    """A force that is fixed in space."""
 
-    def follower_forces(self, displacement: Array) -> Array:
-        """The forces [node, 3] that follow the deformation."""
-        forces = np.zeros_like(displacement)
-        for follower in self._followers:
-            np.add.at(forces, follower.region.nodes, follower.forces(displacement))
-        return forces
+    is_dead, is_symmetric, tangent_follows_load = True, True, False
+    _last: tuple[float, Array] | None = None
 
-    def apply_couples(self) -> bool:
-        """Whether any couple acts at the present load."""
-        nodal = self.fixed_in_space[self._unknowns.rotation.dofs]
-        return self._unknowns.total(int(nodal.any() or self.body_couples.any())) > 0
+    def add_forces(self, forces: Array, at: Configuration, load: float) -> None:
+        np.add.at(forces, self._dofs, self._nodal(load))
 
-    def add_tangent(self, matrix: PETSc.Mat, at: Configuration) -> None:
-        """Add the followers' stiffness, and −½ Anti m for a nodal couple m fixed in space."""
-        for follower in self._followers:
-            follower.add_tangent(matrix, at.displacement)
-        dofs = self._unknowns.rotation.dofs
-        dofs = dofs[self.fixed_in_space[dofs].any(axis=1)].astype(PETSc.IntType)
-        if len(dofs):
-            blocks = -0.5 * np.cross(np.eye(3), self.fixed_in_space[dofs][:, None, :])
-            matrix.setValuesLocalRCV(dofs, dofs, blocks.reshape(-1, 9), addv=True)
+    @property
+    def _dofs(self) -> Integers:
+        return self.region.field.dofs[self.region.nodes.ravel()]
+
+    def _nodal(self, load: float) -> Array:
+        if self._last is None or self._last[0] != load:
+            self._last = (
+                load,
+                self.region.nodal(self.region.measures[..., None] * self.density(load)),
+            )
+        return self._last[1].reshape(-1, 3)
+
+
+@term_of.register(conditions.CoupleTraction)
+@term_of.register(conditions.Moment)
+class FixedCouple(Fixed):
+    """A couple traction."""
+
+    is_dead, is_symmetric, tangent_follows_load = False, False, True
+
+    def __init__(self, condition: conditions.Load, body: Body) -> None:
+        super().__init__(condition, body)
+        if body.unknowns.total(int(np.sum(body.resolution[self.region.cells] < _THIN_LAYER))):
+            self.warnings = [
+                f"{condition} acts through a layer about l_b thick, and l_b is below "
+                f"{_THIN_LAYER:.0%} of the cells' size there. Rotations and stresses at that "
+                "face depend on the mesh (with l_b = 0 they have no limit); those further "
+                "away are sound. Refine there, or apply the moment by force tractions."
+            ]
+
+    def add_tangent(self, matrix: PETSc.Mat, at: Configuration, load: float) -> None:
+        """Add −½ Anti m for each nodal couple m."""
+        blocks = -0.5 * np.cross(np.eye(3), self._nodal(load)[:, None, :])
+        add_blocks(matrix, self._dofs, self._dofs, blocks)
+
+    def _region(self, place: Place) -> Region:
+        return Region(self.body.unknowns, self.body.unknowns.rotation, place)
+
+
+@term_of.register(conditions.BodyCouple)
+class CoupleInCells(Applied):
+    """A body couple. It does work on the interpolated rotation, so the kernel applies it."""
+
+    has_body_couples = True
+
+    def add_body_couples(self, couples: Array, load: float) -> None:
+        couples[self.region.cells] += self.density(load)
+
+    def _region(self, place: Place) -> Region:
+        unknowns = self.body.unknowns
+        return Region(unknowns, unknowns.rotation, place, unknowns.elements.quadrature)
+
+
+@term_of.register(conditions.Traction)
+def _traction(condition: conditions.Traction, body: Body) -> Term:
+    return Follower(condition, body) if condition.follower else Fixed(condition, body)
+
+
+class Follower(Applied):
+    """The traction F t = t + Σ_b u_b (∇N_b · t)."""
+
+    def add_forces(self, forces: Array, at: Configuration, load: float) -> None:
+        region, traction = self.region, self.density(load)
+        carried = traction + self._rates(traction) @ at.displacement[self._movers]
+        nodal = region.nodal(region.measures[..., None] * carried)
+        np.add.at(forces, region.field.dofs[region.nodes], nodal)
+
+    def add_tangent(self, matrix: PETSc.Mat, at: Configuration, load: float) -> None:
+        region, dofs = self.region, self.region.field.dofs
+        shares = region.nodal(region.measures[..., None] * self._rates(self.density(load)))
+        blocks = np.einsum("fab,ij->faibj", shares, np.eye(3))
+        add_blocks(matrix, dofs[region.nodes], dofs[self._movers], -blocks)
+
+    @property
+    def _movers(self) -> Integers:
+        """The nodes [face, mover] whose motion changes the forces."""
+        return self.region.field.of_cells[self.region.cells]
+
+    def _rates(self, traction: Array) -> Array:
+        return np.asarray((self._gradients @ traction[..., None])[..., 0])
+
+    @cached_property
+    def _gradients(self) -> Array:
+        return self.region.gradients()
+
+
+@term_of.register(conditions.Pressure)
+class Pressing(Applied):
+    """The pressure −p ∂x/∂s × ∂x/∂t, per unit of a face's own coordinates s and t."""
+
+    def add_forces(self, forces: Array, at: Configuration, load: float) -> None:
+        region, (along_s, along_t) = self.region, np.moveaxis(self._tangents(at), 2, 0)
+        nodal = region.nodal(self._push(load) * np.cross(along_s, along_t))
+        np.add.at(forces, region.field.dofs[region.nodes], nodal)
+
+    def add_tangent(self, matrix: PETSc.Mat, at: Configuration, load: float) -> None:
+        region, dofs = self.region, self.region.field.dofs[self.region.nodes]
+        crosses = np.cross(np.eye(3), self._tangents(at)[..., None, :])  # Anti(∂x/∂s)
+        slopes = region.slopes()[:, :, ::-1] * (self._push(load) * [1, -1])[..., None]
+        add_blocks(
+            matrix, dofs, dofs, -region.nodal(np.einsum("fqsij,fqsb->fqibj", crosses, slopes))
+        )
+
+    def _push(self, load: float) -> Array:
+        return -np.outer(self.region.outward(), self.region.weights)[..., None] * self.density(load)
+
+    def _tangents(self, at: Configuration) -> Array:
+        moved = self.region.slopes() @ at.displacement[self.region.nodes][:, None]
+        return np.asarray(self._tangents_at_rest + moved)
+
+    @cached_property
+    def _tangents_at_rest(self) -> Array:
+        return self.region.tangents()
+
+    def _region(self, place: Place) -> Region:
+        topology = self.body.mesh.domain.topology
+        topology.create_connectivity(2, 3)
+        of_cells = topology.connectivity(3, 2)
+        faces = of_cells.array[of_cells.offsets[place.cells] + place.local]
+        if self.body.unknowns.total(len(np.setdiff1d(faces, exterior_facet_indices(topology)))):
+            raise InputError(
+                f"{self.condition}: the group has faces inside the body, where no side is the "
+                "outer one. Put the pressure on outer faces only, or use a traction."
+            )
+        return super()._region(place)

@@ -38,7 +38,7 @@ class Region:
 
     Attributes:
         shape: The entities' own reference cell.
-        points: Those of the given rule, or of one of the given degree, with their `weights`.
+        points: With their `weights`, the given rule, or else one a little finer than the cells'.
         nodes: The field's nodes [entity, node].
     """
 
@@ -47,18 +47,19 @@ class Region:
         unknowns: Unknowns,
         field: Nodes,
         place: Place,
-        quadrature: int | tuple[Array, Array],
+        quadrature: tuple[Array, Array] | None = None,
     ) -> None:
         self.unknowns, self.field, self.dimension = unknowns, field, place.dimension
         self.cells, self._local, self.nodes = place.cells, place.local, field.on(place)
         self._cell_shape = unknowns.geometry_element.cell_type
         self.shape = basix.cell.subentity_types(self._cell_shape)[self.dimension][0]
-        if isinstance(quadrature, int):
-            quadrature = rule(self.shape, quadrature) if self.dimension else _AT_A_VERTEX
-        self.points, self.weights = quadrature
+        degree = unknowns.elements.cell_degree + 2
+        self.points, self.weights = quadrature or (
+            rule(self.shape, degree) if self.dimension else _AT_A_VERTEX
+        )
         self._closures = np.array(field.element.basix_element.entity_closure_dofs[self.dimension])
 
-    @property
+    @cached_property
     def resolved_degree(self) -> int:
         """The highest degree of polynomials whose products the rule integrates exactly."""
 
