@@ -1,6 +1,7 @@
 """Supports: prescribed displacements and rotations on surfaces, curves and points."""
 
 import math
+from collections.abc import Callable
 from dataclasses import KW_ONLY
 from typing import Annotated, Any, ClassVar
 
@@ -30,6 +31,17 @@ class Support(Condition):
     """A condition that prescribes motion. Points x are (n, 3) arrays in the reference body."""
 
     dimensions: ClassVar[tuple[int, ...]] = (2, 1, 0)
+    is_rigid: ClassVar[bool] = False  # its points turn with its rotation, as one body
+
+    def held_directions(self, plane: Callable[[], Array]) -> tuple[Array, Array]:
+        """Orthonormal rows: the held directions of the displacement, and of the rotation.
+
+        Those for which it gives no values are held at zero. `plane` gives the normal of a plane
+        group, and two axes in it.
+        """
+        nowhere = np.zeros((0, 3))
+        moves, turns = self.held_displacement(nowhere, 0.0), self.held_rotation(nowhere, 0.0)
+        return nowhere if moves is None else moves[0], nowhere if turns is None else np.eye(3)
 
     def held_displacement(self, x: Array, load: float) -> tuple[Array, Array] | None:
         """Directions (k, 3) and values (n, k) such that u · direction = value, if any are held."""
@@ -58,6 +70,10 @@ class Symmetry(Support):
     """A mirror plane, found from the mesh: no normal displacement, no turn about in-plane axes."""
 
     title, dimensions = "symmetry", (2,)
+
+    def held_directions(self, plane: Callable[[], Array]) -> tuple[Array, Array]:
+        axes = plane()
+        return axes[:1], axes[1:]
 
 
 @validated
@@ -117,7 +133,7 @@ class RigidMotion(Ramped, Support):
     The angle, in radians, and the translation grow with the load, so the points follow the arc.
     """
 
-    title = "rigid_motion"
+    title, is_rigid = "rigid_motion", True
 
     _: KW_ONLY
     axis: Axis = None

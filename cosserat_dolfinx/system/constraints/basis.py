@@ -19,7 +19,7 @@ class Basis:
     """
 
     def __init__(self, body: Body, supports: Supports) -> None:
-        unknowns, groups = body.unknowns, supports.moves + supports.turns
+        unknowns, groups = body.unknowns, supports.held
         self._unknowns = unknowns
         energy = max(material.shear_modulus for material in body.materials) * body.cell_size**3
         self.scale = np.full(unknowns.owned_count, energy**-0.5)

@@ -26,19 +26,15 @@ def reaction(supports: Supports, group: str | int, at: Configuration, residual: 
     unknowns, totals = supports.unknowns, np.zeros((3, 3))
     supports.warn_if_unheld(group)
     for number, common in enumerate(supports.places_in(group)):
-        for field, groups in [
-            (unknowns.displacement, supports.moves),
-            (unknowns.rotation, supports.turns),
-        ]:
+        for field in (unknowns.displacement, unknowns.rotation):
             inside = unknowns.owned_on(field, common)
-            for held in groups:
-                nodes, mine = held.nodes[inside[held.nodes]], held.holders == number
-                sizes = residual[field.dofs[nodes]] @ np.linalg.pinv(held.directions)
-                forces = sizes[:, mine] @ held.directions[mine]
+            for held in (held for held in supports.held if held.field is field):
+                chosen = inside[held.nodes]
+                forces = held.reactions(number, residual)[chosen]
                 if field is unknowns.rotation:
                     totals[2] += forces.sum(axis=0)
                 else:
-                    levers = field.x[nodes] + at.displacement[nodes]
+                    levers = (held.x + at.displacement[held.nodes])[chosen]
                     totals[:2] += np.sum([forces, np.cross(levers, forces)], axis=1)
     force, moment, couple = unknowns.total(totals)
     return Reaction(force, moment + couple, couple)

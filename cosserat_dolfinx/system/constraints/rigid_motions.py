@@ -21,14 +21,11 @@ def refuse_free_motion(body: Body, supports: Supports) -> None:
 
     # How firmly nine motions are held: translation, turning the points, turning the microstructure.
     firmness = np.zeros((count, 9, 9))
-    for field, groups in [
-        (unknowns.displacement, supports.moves),
-        (unknowns.rotation, supports.turns),
-    ]:
-        piece_of = _pieces(field, piece_of_cell)
-        for held in groups:
-            rows = _held_components(held, field is unknowns.rotation, centre, size)
-            np.add.at(firmness, piece_of[held.nodes], rows.swapaxes(1, 2) @ rows)
+    for held in supports.held:
+        rows = _held_components(held, held.field is unknowns.rotation, centre, size)
+        np.add.at(
+            firmness, _pieces(held.field, piece_of_cell)[held.nodes], rows.swapaxes(1, 2) @ rows
+        )
     firmness = unknowns.total(firmness)
     has_mu_c = np.array([material.couple_modulus > 0 for material in body.materials])
     coupled = unknowns.total(np.bincount(piece_of_cell[has_mu_c[body.material_of]], None, count))

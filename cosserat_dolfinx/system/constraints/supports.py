@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.conditions import RigidMotion, Support, Symmetry
+from cosserat_dolfinx.inputs.conditions import Support
 from cosserat_dolfinx.inputs.validation import shown
 from cosserat_dolfinx.runtime.parallel import shared_errors, warn
 from cosserat_dolfinx.system.configuration import Configuration
@@ -56,16 +57,25 @@ class HeldNodes:
         """The reference positions."""
         return self.field.x[self.nodes]
 
+    def reactions(self, support: int, residual: Array) -> Array:
+        """The forces or couples [node, 3] that one of the supports exerts."""
+        sizes, mine = residual[self.dofs] @ np.linalg.pinv(self.directions), self.holders == support
+        return np.asarray(sizes[:, mine] @ self.directions[mine])
+
 
 class Supports:
-    """All supports of a problem."""
+    """All supports of a problem. They give the g of d = T y + g, and `held` decides T."""
 
     def __init__(self, conditions: Sequence[Support], unknowns: Unknowns) -> None:
         self.conditions, self.unknowns = conditions, unknowns
         self.places = [Place.of(support, unknowns.mesh) for support in conditions]
-        self._directions = [self._held_directions(number) for number in range(len(conditions))]
-        self.moves = self._group(unknowns.displacement, 0)
-        self.turns = self._group(unknowns.rotation, 1)
+        self._directions = [
+            support.held_directions(partial(plane_axes, support, unknowns, place))
+            for support, place in zip(conditions, self.places)
+        ]
+        self._moves = self._group(unknowns.displacement, 0)
+        self._turns = self._group(unknowns.rotation, 1)
+        self.held = self._moves + self._turns
         self._size = unknowns.largest(unknowns.displacement.x)
         self._asked: set[str | int] = set()
 
@@ -90,11 +100,11 @@ class Supports:
         """The correction of the owned unknowns that brings the held ones to their values."""
         correction = np.zeros(self.unknowns.owned_count)
         with shared_errors(self.unknowns.comm):
-            for held in self.moves:
+            for held in self._moves:
                 axes = held.frame[held.held_axes]
                 missing = self._displacements(held, load) - at.displacement[held.nodes]
                 correction[held.dofs] = missing @ axes.T @ axes
-            for held in self.turns:
+            for held in self._turns:
                 if (vectors := self._rotations(held, load)) is not None:
                     undo = quaternions.inverse(at.rotation[held.nodes])
                     missing = quaternions.compose(quaternions.exp(vectors), undo)
@@ -108,14 +118,14 @@ class Supports:
         """
         tangential, any_turns = correction.copy(), False
         for number, support in enumerate(self.conditions):
-            if not isinstance(support, RigidMotion):
+            if not support.is_rigid:
                 continue
-            spins = [correction[held.dofs[0]] for held in self.turns if number in held.supports]
+            spins = [correction[held.dofs[0]] for held in self._turns if number in held.supports]
             spin = np.concatenate(self.unknowns.comm.allgather(np.reshape(spins, (-1, 3))))[0]
             if (angle := np.linalg.norm(spin)) > _SLIGHT_TURN:
                 W, any_turns = np.cross(np.eye(3), spin), True
                 unbend = np.eye(3) - W / 2 + (1 - angle / 2 / np.tan(angle / 2)) / angle**2 * W @ W
-                for held in self.moves:
+                for held in self._moves:
                     if number in held.supports:
                         tangential[held.dofs] = correction[held.dofs] @ unbend.T
         return tangential if any_turns else None
@@ -131,21 +141,12 @@ class Supports:
         shares = np.concatenate([np.linspace(0, 1, _TURN_SAMPLES + 1), corners.clip(0, 1)])
         shares, rates = np.unique(shares.round(9)), [0.0]
         with shared_errors(self.unknowns.comm):
-            for held in self.turns:
+            for held in self._turns:
                 path = [self._rotations(held, start + share * (end - start)) for share in shares]
                 if path[0] is not None:
                     turns = np.linalg.norm(np.diff(np.array(path), axis=0), axis=2).max(axis=1)
                     rates.append(np.max(turns / np.diff(shares)))
         return self.unknowns.largest(np.array(rates))
-
-    def _held_directions(self, number: int) -> tuple[Array, Array]:
-        """Rows of directions for the displacement, and for the rotation."""
-        support, nowhere = self.conditions[number], np.zeros((0, 3))
-        if isinstance(support, Symmetry):
-            axes = plane_axes(support, self.unknowns, self.places[number])
-            return axes[:1], axes[1:]
-        moves, turns = support.held_displacement(nowhere, 0.0), support.held_rotation(nowhere, 0.0)
-        return nowhere if moves is None else moves[0], nowhere if turns is None else np.eye(3)
 
     def _group(self, field: Nodes, part: int) -> list[HeldNodes]:
         active = [number for number, rows in enumerate(self._directions) if len(rows[part])]
@@ -172,8 +173,11 @@ class Supports:
         rows, values = np.zeros((0, 3)), np.zeros((len(held.nodes), 0))
         for number in held.supports:
             stated = self.conditions[number].held_displacement(held.x, load)
-            rows = np.vstack([rows, self._directions[number][0]])
-            values = np.hstack([values, stated[1] if stated else np.zeros((len(held.nodes), 1))])
+            own = self._directions[number][0]
+            rows = np.vstack([rows, own])
+            values = np.hstack(
+                [values, stated[1] if stated else np.zeros((len(held.nodes), len(own)))]
+            )
             displacements = values @ np.linalg.pinv(rows, rcond=_INDEPENDENT).T
             slack = _AGREEMENT * np.abs(values).max() + 1e-13 * self._size
             misfit = np.abs(displacements @ rows.T - values).max(axis=1)
