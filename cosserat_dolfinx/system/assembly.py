@@ -1,4 +1,4 @@
-"""Hand the cell kernel to DOLFINx's assemblers. All use of its semi-private interface is here."""
+"""Hand the cell kernel to DOLFINx's assemblers."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -16,6 +16,7 @@ from cosserat_dolfinx.element.kernel.sampling import Quantity
 from cosserat_dolfinx.element.kernel.workspace import Failure, Stage, Task
 from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.runtime.compilation import compile_kernel
+from cosserat_dolfinx.runtime.compilation.dolfinx_internals import form_of_kernel
 
 from .body import Body
 from .configuration import Configuration
@@ -122,10 +123,7 @@ class CellKernel:
         fem.assemble_scalar(self._functional, self._constants, self._coefficients)
 
     def _form(self, rank: int) -> fem.Form:
-        spaces = [self.body.unknowns.space._cpp_object] * rank
-        integrals: Any = {_CELLS: [(0, self._address, self._cells, np.array([], np.int8))]}
-        mesh = self.body.mesh.domain._cpp_object
-        return fem.Form(fem.form_cpp_class(np.float64)(spaces, integrals, [], [], False, [], mesh))
+        return form_of_kernel(self.body.unknowns.space, rank, self._address, self._cells)
 
     @cached_property
     def _functional(self) -> fem.Form:

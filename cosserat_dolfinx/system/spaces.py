@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 from dolfinx import fem, la
 
 from cosserat_dolfinx.inputs.mesh import Mesh
+from cosserat_dolfinx.runtime.compilation.dolfinx_internals import copy_of
 
 _MESHES_BETWEEN_COLLECTIONS = 16
 _blanks: WeakKeyDictionary[Mesh, dict[Any, fem.Function]] = WeakKeyDictionary()
@@ -23,8 +24,7 @@ def space_of(mesh: Mesh, element: Any) -> fem.FunctionSpace:
 
 def new_vector(mesh: Mesh, element: Any) -> la.Vector:
     """A zero for each owned and ghost degree of freedom."""
-    blank = _blank(mesh, element).x._cpp_object
-    return la.Vector(type(blank)(blank))
+    return copy_of(_blank(mesh, element).x)
 
 
 def new_function(mesh: Mesh, element: Any, name: str = "f") -> fem.Function:
