@@ -12,7 +12,7 @@ from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.results import reports
 from cosserat_dolfinx.results.files.recorder import Results, Step
 from cosserat_dolfinx.results.progress import Progress
-from cosserat_dolfinx.runtime.parallel import inform
+from cosserat_dolfinx.runtime.parallel import inform, warn
 from cosserat_dolfinx.runtime.stop import StopRequest
 from cosserat_dolfinx.solver import leftovers
 from cosserat_dolfinx.solver.body_couples import with_body_couples_placed
@@ -26,6 +26,7 @@ from cosserat_dolfinx.solver.stability.verdict import blind_spot, verdict
 from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.solver.workspace import Workspace
 from cosserat_dolfinx.state import State
+from cosserat_dolfinx.system.constraints.reactions import loaded_pin
 from cosserat_dolfinx.system.equations import Equations
 from cosserat_dolfinx.system.model import Model
 
@@ -52,6 +53,7 @@ class Run:
         self._statistics, self._step = Statistics(), 0
         self._results: Results | None = None
         self._state: State
+        self._pin: Condition | None = None  # the one that was warned of
         self._modes: tuple[Mode, ...] = ()  # those of the last step
         self._modes_in_file: tuple[Mode, ...] = ()
         self.newton: Newton | None = None
@@ -132,7 +134,21 @@ class Run:
             self._record(state, stable, iterations)
             progress.step(self._step, state, iterations, stable, self._control.share_done)
             progress.modes(self._modes)
+            self._warn_of_loaded_pin(state)
             yield self._state
+
+    def _warn_of_loaded_pin(self, state: Equilibrium) -> None:
+        model = self._model
+        if not self._pin and (
+            pin := loaded_pin(model.supports, model.body, state.at, state.residual)
+        ):
+            self._pin = pin
+            warn(
+                model.comm,
+                f"{pin} carries load on points or a curve, so the stress there, the displacement "
+                "and the energy do not converge as the mesh is refined. If that matters, "
+                "hold a surface.",
+            )
 
     def _take_state(self, reached: Equilibrium, stable: bool | None) -> None:
         self._modes, statistics = self._buckling.modes, deepcopy(self._statistics)

@@ -5,9 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.inputs.conditions import Support
+from cosserat_dolfinx.system.assembly import Residual
+from cosserat_dolfinx.system.body import Body
 from cosserat_dolfinx.system.configuration import Configuration
 
 from .supports import Supports
+
+_SLIGHT = 1e-3  # of the force that would do the body's work along its largest motion
+_ROUNDING = 1e-9  # of the force that would strain one cell by that motion
 
 
 class Reaction(NamedTuple):
@@ -38,3 +44,27 @@ def reaction(supports: Supports, group: str | int, at: Configuration, residual: 
                     totals[:2] += np.sum([forces, np.cross(levers, forces)], axis=1)
     force, moment, couple = unknowns.total(totals)
     return Reaction(force, moment + couple, couple)
+
+
+def loaded_pin(
+    supports: Supports, body: Body, at: Configuration, residual: Residual
+) -> Support | None:
+    """A support on points or a curve that carries load, if there is one."""
+    unknowns, size = body.unknowns, body.cell_size
+    pins = [number for number, place in enumerate(supports.places) if place.dimension < 2]
+    motion = pins and unknowns.largest(at.displacement) + size * unknowns.largest(
+        at.rotation[:, 1:]
+    )
+    if not motion:
+        return None
+    modulus = max(material.shear_modulus for material in body.materials)
+    slight = _SLIGHT * residual.work / motion + _ROUNDING * modulus * size * motion
+    for number in pins:
+        carried = sum(
+            np.abs(held.reactions(number, residual.forces)).sum()
+            / (size if held.field is unknowns.rotation else 1)
+            for held in supports.held
+        )
+        if unknowns.total(carried) > slight:
+            return supports.conditions[number]
+    return None

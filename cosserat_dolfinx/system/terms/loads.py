@@ -37,7 +37,7 @@ class Applied(Term):
             warn(
                 self.body.comm,
                 f"{self.condition} is concentrated, so the stress, displacement and energy at it "
-                "grow without limit as the mesh is refined. Those further away converge.",
+                "do not converge as the mesh is refined. Values further away do.",
             )
 
     def _region(self, place: Place) -> Region:
