@@ -69,6 +69,12 @@ class Model:
         terms = self.loads
         for term in terms:
             term.prepare(plan.levels, _samples(plan))
+        if sharp := [str(term.condition) for term in terms if term.is_concentrated]:
+            warn(
+                self.comm,
+                f"stress, displacement and energy do not converge at a concentrated force "
+                f"({', '.join(sharp)}) as the mesh is refined. Values further away do.",
+            )
         levels = telling_loads(
             self.conditions, plan.levels if plan.control == "load" else _ANY_LEVELS
         )

@@ -10,7 +10,6 @@ from petsc4py import PETSc
 from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import conditions
-from cosserat_dolfinx.runtime.parallel import warn
 from cosserat_dolfinx.system.body import Body
 from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.places import Place
@@ -28,17 +27,12 @@ class Applied(Term):
     def __init__(self, condition: conditions.Load, body: Body) -> None:
         super().__init__(condition, body)
         self.region = self._region(Place.of(condition, body.mesh))
+        self.is_concentrated = self.region.dimension < 2
         modulus = min(material.shear_modulus for material in body.materials)
         self.density = Density(condition, self.region, modulus)
 
     def prepare(self, levels: Sequence[float], samples: Sequence[float]) -> None:
         self.density.prepare(levels, samples)
-        if self.region.dimension < 2:
-            warn(
-                self.body.comm,
-                f"{self.condition} is concentrated, so the stress, displacement and energy at it "
-                "do not converge as the mesh is refined. Values further away do.",
-            )
 
     def _region(self, place: Place) -> Region:
         return Region(self.body.unknowns, self.body.unknowns.displacement, place)

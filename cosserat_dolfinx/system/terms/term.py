@@ -24,6 +24,7 @@ class Term:
         is_symmetric: Its tangent always is. If not, each run tests the sum of all such terms.
         tangent_follows_load: In one configuration, its tangent may differ from load to load.
         has_body_couples: It has `add_body_couples`.
+        is_concentrated: It acts on points or a curve.
         warnings: What to tell the user when the problem is made.
     """
 
@@ -31,6 +32,7 @@ class Term:
     is_symmetric = False
     tangent_follows_load = True
     has_body_couples = False
+    is_concentrated = False
     warnings: Sequence[str] = ()
 
     def __init__(self, condition: Condition, body: Body) -> None:
