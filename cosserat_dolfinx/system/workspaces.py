@@ -5,6 +5,7 @@ import numpy as np
 from cosserat_dolfinx.element.couplings.coupling import Patch
 from cosserat_dolfinx.element.kernel.workspace import Cell, extents
 from cosserat_dolfinx.element.shapes import Array, tabulate
+from cosserat_dolfinx.inputs.materials.material import moduli_of
 from cosserat_dolfinx.physics.pointwise import MATRIX, STRAINS
 
 from .body import Body
@@ -48,6 +49,10 @@ def _add_materials(cell: Cell, body: Body) -> None:
     cell.stress_functions = [law.stress.address for law in laws]
     cell.moduli_functions = [law.moduli.address for law in laws]
     cell.couples_strain_and_wryness = [law.couples_strain_and_wryness for law in laws]
+    cell.extrapolates_pressure = [
+        body.coupling.extrapolates_pressure and moduli_of(material).is_stiff_in_determinant
+        for material in body.materials
+    ]
     cell.material_arguments = (len(laws), 3 + max(len(law.parameters) for law in laws) // MATRIX)
     for arguments, law in zip(cell.material_arguments, laws):
         arguments.ravel()[STRAINS : STRAINS + len(law.parameters)] = law.parameters

@@ -68,9 +68,9 @@ def mirrored(frame, size=1.0):
     return [cd.Symmetry("xmin"), cd.Symmetry("zmin"), grip, load]
 
 
-def answers(conditions, frame, size=1.0, steps=1, lengths=(0.0, 0.5), **method):
+def answers(conditions, frame, size=1.0, steps=1, lengths=(0.0, 0.5), cell="tetrahedron", seed=0, **method):
     """The solution, described in the plain frame again."""
-    mesh = shuffled_bar(mapping=lambda x: frame.point(warp(x)))
+    mesh = shuffled_bar(mapping=lambda x: frame.point(warp(x)), cell=cell, seed=seed)
     materials = {"left": frame.material(1, lengths[0]), "right": frame.material(100, lengths[1])}
     problem = cd.Problem(mesh, materials, conditions(frame, size), method=cd.Method(**method))
     state = problem.solve(steps, tolerance=1e-11)
@@ -119,6 +119,31 @@ def test_neither_observer_nor_units_matter(conditions, name):
 @pytest.mark.parametrize("method", [{"rotation": "projection"}, {"coupling": "standard"}], ids=str)
 def test_other_objective_methods_turn_with_the_problem(method):
     assert_close(answers(mirrored, Frame(OBLIQUE), **method), plain(mirrored, **method), 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("conditions", "cell", "degree"),
+    [
+        (every_load, "tetrahedron", 2),
+        (mirrored, "tetrahedron", 3),
+        (mirrored, "tetrahedron", 4),
+        (every_load, "hexahedron", 2),
+        (mirrored, "hexahedron", 3),
+    ],
+)
+def test_regge_minds_neither_observer_nor_units_nor_the_numbering_of_vertices(conditions, cell, degree):
+    options = {"cell": cell, "coupling": "regge", "degree": degree, "size": 0.5}
+    found = answers(conditions, Frame(OBLIQUE, length=1e-3, modulus=1e6), seed=1, **options)
+    assert np.linalg.norm(found["rotation"]) > 0.15
+    assert_close(found, plain(conditions, **options), 1e-9)
+
+
+@pytest.mark.parametrize("cell", ["tetrahedron", "hexahedron"])
+def test_regge_keeps_its_digits_under_tiny_loads(cell):
+    small, tiny = (answers(mirrored, Frame(), x, cell=cell, coupling="regge") for x in (1e-8, 1e-11))
+    for key in ("displacement", "stress", "couple stress", "force"):
+        assert_close({key: 1e3 * tiny[key]}, {key: small[key]}, 1e-6)
+    assert 1e6 * tiny["energy"] == pytest.approx(small["energy"], 1e-6, abs=0)
 
 
 @PROBLEMS

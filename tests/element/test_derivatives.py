@@ -26,8 +26,8 @@ def varying(x, load):
     return load * MU * (0.3 + np.sin(x @ [[1, 2, 0], [0, 1, -1], [2, 0, 1]]))
 
 
-def case(material=PLAIN, loads=(), **method):
-    return material, loads, cd.Method(**method)
+def case(material=PLAIN, loads=(), cell="tetrahedron", **method):
+    return material, loads, cell, cd.Method(**{"coupling": "gamma-spin"} | method)
 
 
 BODY_COUPLE = (cd.BodyCouple(value=varying), cd.BodyCouple("left", value=(MU, 0, -MU)))
@@ -45,6 +45,9 @@ ENERGIES = {
     "regge, degree 4, neo-hooke": case(PLAIN.neo_hooke(), coupling="regge", degree=4),
     "regge, neo-hooke": case(PLAIN.neo_hooke(), coupling="regge"),
     "regge, chiral": case(PLAIN.chiral(0.05 * MU), coupling="regge"),
+    "hexahedra": case(paper_material(30.0, 0.0), cell="hexahedron", coupling="regge"),
+    "hexahedra, degree 3": case(PLAIN.neo_hooke(), cell="hexahedron", coupling="regge", degree=3),
+    "hexahedra, standard": case(cell="hexahedron", coupling="standard"),
     "no couple modulus": case(paper_material(0.0, 0.5)),
     "chiral": case(PLAIN.chiral(0.05 * MU)),
     "neo-hooke": case(PLAIN.neo_hooke()),
@@ -71,8 +74,8 @@ bar = cache(shuffled_bar)
 
 @cache
 def model_of(name):
-    material, loads, method = CASES[name]
-    return Model(bar(), material, [cd.Clamp("xmin"), *loads], method)
+    material, loads, cell, method = CASES[name]
+    return Model(bar(cell=cell), material, [cd.Clamp("xmin"), *loads], method)
 
 
 def roughness(model):

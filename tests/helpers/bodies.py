@@ -18,18 +18,18 @@ def warp(x):
     return x + np.column_stack([0.06 * X * np.sin(2 * Y + Z), 0.08 * X**2, 0.1 * Z * np.sin(X + Y)])
 
 
-def shuffled_bar(cells=(2, 1, 1), mapping=warp, comm=MPI.COMM_WORLD, seed=0):
+def shuffled_bar(cells=(2, 1, 1), mapping=warp, comm=MPI.COMM_WORLD, seed=0, cell="tetrahedron"):
     """A user's own DOLFINx mesh of [0, 2] × [0, 1]², with nodes and cell vertices in any order.
 
     It has the groups of a box, and the volumes "left" and "right".
     """
     size, rng = np.array([2.0, 1.0, 1.0]), np.random.default_rng(seed)
-    plain = cd.box(size, cells, order=2, comm=MPI.COMM_SELF).domain.geometry
+    plain = cd.box(size, cells, cell=cell, order=2, comm=MPI.COMM_SELF).domain.geometry
     numbers = rng.permutation(len(plain.x))
     points = plain.x[np.argsort(numbers)]
-    nodes = np.array([_reordered(numbers[cell], rng.permutation(4)) for cell in plain.dofmaps[0]])
+    nodes = np.array([numbers[each][_renumbering(cell, rng)] for each in plain.dofmaps[0]])
     mine = slice(None if comm.rank == 0 else 0)
-    element = ufl.Mesh(basix.ufl.element("Lagrange", "tetrahedron", 2, shape=(3,)))
+    element = ufl.Mesh(basix.ufl.element("Lagrange", cell, 2, shape=(3,)))
     domain = dolfinx.mesh.create_mesh(comm, nodes[mine], element, points[mine])
     domain.topology.create_connectivity(2, 3)
 
@@ -46,11 +46,14 @@ def shuffled_bar(cells=(2, 1, 1), mapping=warp, comm=MPI.COMM_WORLD, seed=0):
     return cd.Mesh.from_dolfinx(domain, facet_tags=facet_tags, cell_tags=cell_tags, names=names)
 
 
-def _reordered(nodes, order):
-    """The ten nodes of a cell whose vertices are taken in another order."""
-    edges = basix.topology(basix.CellType.tetrahedron)[1]
-    middles = [4 + edges.index(sorted(order[edge].tolist())) for edge in edges]
-    return nodes[[*order, *middles]]
+def _renumbering(cell, rng):
+    """The nodes of a quadratic cell, after one of its symmetries."""
+    x = basix.ufl.element("Lagrange", cell, 2).basix_element.points
+    if cell == "tetrahedron":
+        images = np.column_stack([1 - x.sum(axis=1), x]) @ x[rng.permutation(4)]
+    else:
+        images = abs(rng.integers(2, size=3) - x[:, rng.permutation(3)])
+    return np.linalg.norm(images[:, None] - x, axis=2).argmin(axis=1)
 
 
 def assert_close(found, expected, tolerance):

@@ -73,6 +73,7 @@ class Coupling(ABC):
     """
 
     name: ClassVar[str]
+    extrapolates_pressure = False  # see `response.use_extrapolated_pressure`
     needs_whole_cell = False  # for the strain at any point, its stage integrates over the cell
 
     def __init_subclass__(cls) -> None:

@@ -3,7 +3,7 @@
 from .algebra import det, inner
 from .products import add_products, combine
 from .records import call
-from .response import STRAIN, WRYNESS, apply_moduli, find_moduli, respond
+from .response import STRAIN, WRYNESS, apply_moduli, find_moduli, pressure_of, pressure_turn, respond
 from .tensors import NULL, ONE, ZERO, Vec, add_product, anti, formula
 from .workspace import ADJOINT, Cell
 
@@ -51,6 +51,10 @@ def extrapolate(cell: Cell, index: int) -> None:
         for on in (STRAIN, WRYNESS):
             change = apply_moduli(moduli, STRAIN, on, de) + apply_moduli(moduli, WRYNESS, on, dK)
             cell.extrapolated[index, q, on] = stresses[on] + change
+        if cell.extrapolates_pressure[material]:  # so that the new pressure turns, not the old
+            ds = cell.extrapolated[index, q, STRAIN] - stresses[STRAIN]
+            dp = pressure_of(cell, q, ds) + inner(stresses[STRAIN], de) / 3
+            cell.extrapolated[index, q, STRAIN] += dp * pressure_turn(cell, q, de)
 
 
 @formula

@@ -1,7 +1,8 @@
 """Stress and moduli, from the material's compiled UFL."""
 
+from .algebra import inner, inverse
 from .records import Matrices, address_of, call
-from .tensors import ZERO, Mat, formula
+from .tensors import ONE, ZERO, Mat, formula, outer
 from .workspace import Cell
 
 STRAIN, WRYNESS, ENERGY = 0, 1, 2
@@ -45,12 +46,37 @@ def apply_moduli(moduli: Matrices, of: int, on: int, change: Mat) -> Mat:
 
 
 @formula
+def pressure_of(cell: Cell, q: int, stress: Mat) -> float:
+    """p in s = p A⁻ᵀ + a deviator, with A = 1 + e: the force on ln det A."""
+    return inner(stress, ONE + cell.strain[q]) / 3
+
+
+@formula
+def pressure_turn(cell: Cell, q: int, de: Mat) -> Mat:
+    """δ(A⁻ᵀ): how the stress of a unit pressure changes with the strain."""
+    A_inverse = inverse(ONE + cell.strain[q])
+    return -(A_inverse @ de @ A_inverse).T
+
+
+@formula
+def use_extrapolated_pressure(cell: Cell, material: int, q: int) -> None:
+    """An energy in ln det(1 + e) has the pressure in its moduli, where an overshoot's spoils them."""
+    change = pressure_of(cell, q, cell.stress[q] - respond(cell, material, q)[0])
+    for i in range(3):
+        for j in range(3):
+            de = outer(change * ONE[i], ONE[j])
+            cell.material_moduli[STRAIN, 4 * i + j, STRAIN] += pressure_turn(cell, q, de)
+
+
+@formula
 def linearise_material(cell: Cell, material: int, q: int) -> None:
     """Find the moduli at a point, and with them the partners of the wryness.
 
     A coupling calls this at each point, and adds the terms in δe with the two functions below.
     """
     find_moduli(cell, material, q)
+    if len(cell.extrapolated) and cell.extrapolates_pressure[material]:
+        use_extrapolated_pressure(cell, material, q)
     for j in range(len(cell.nodal_torques)):
         dK = cell.volume[q] * cell.wryness_changes[q, j]
         cell.wryness_partners[q, j] = apply_moduli(cell.material_moduli, WRYNESS, WRYNESS, dK)

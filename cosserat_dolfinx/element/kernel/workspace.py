@@ -81,6 +81,7 @@ class Cell(Record):
     stress_functions: Indices  # [material]
     moduli_functions: Indices  # [material]
     couples_strain_and_wryness: Indices  # [material]
+    extrapolates_pressure: Indices  # [material]: Newton's method treats ln det(1 + e) as a strain
     material_arguments: Matrices  # [material, k]: strain, wryness, then the parameters
     material_stress: Matrices = room(3)  # stress, couple stress, then the energy density
     material_moduli: Matrices = room(2, 12, 2)  # [input, its entry in rows of four, output]

@@ -23,6 +23,7 @@ WILD_TURN = 3.0  # radians in one later correction: Newton has lost its way, or 
 BORDERED_SOLVE = 1e-6  # near a limit point, two large solutions mostly cancel
 _FAILURES = {
     Failure.NO_MEAN: "the nodal rotations of a cell have no mean: refine the mesh where it turns",
+    Failure.INVERTED: "material turns inside out",
     Failure.NO_POLAR: "a cell turns too much within itself: refine the mesh where it turns",
 }
 
