@@ -61,7 +61,9 @@ def twisted_rod(size: float = 0.5) -> dict[str, float]:
     foam = cd.Material.lakes(300, 0.4, 0.2, 0.62, 0.327, 1.5)
     alpha, beta, gamma, kappa = map(foam.as_eringen().get, ("alpha", "beta", "gamma", "kappa"))
     p = np.sqrt(2 * kappa / (alpha + beta + gamma))
-    amplitude = (beta + gamma) / 2 / ((alpha + beta + gamma) * p * iv(0, p) - (beta + gamma) * iv(1, p))
+    amplitude = (
+        (beta + gamma) / 2 / ((alpha + beta + gamma) * p * iv(0, p) - (beta + gamma) * iv(1, p))
+    )
 
     def rotation(x: np.ndarray, load: float) -> np.ndarray:
         r = np.maximum(np.hypot(x[:, :1], x[:, 1:2]), 1e-12)
@@ -72,7 +74,9 @@ def twisted_rod(size: float = 0.5) -> dict[str, float]:
     conditions = []
     for end in ("bottom", "top"):
         conditions.append(cd.Rotation(end, vector=rotation))
-        conditions.append(cd.Displacement(end, value=lambda x, load: load * x[:, 2:] * np.cross((0, 0, 1), x)))
+        conditions.append(
+            cd.Displacement(end, value=lambda x, load: load * x[:, 2:] * np.cross((0, 0, 1), x))
+        )
     state = cd.Problem(mesh, foam, conditions, method=regge(3)).solve([TINY], stability=False)
 
     x, found = nodal_values(state.field("couple_stress"))

@@ -131,7 +131,9 @@ def clamped_plate(setup: Setup) -> tuple[int, dict[str, float]]:
     return problem.unknowns, {"centre": deflection * rigidity / 0.00126532}
 
 
-BENCHMARKS = {f.__name__: f for f in (hemisphere, ring, pinched_cylinder, twisted_beam, clamped_plate)}
+BENCHMARKS = {
+    f.__name__: f for f in (hemisphere, ring, pinched_cylinder, twisted_beam, clamped_plate)
+}
 
 
 def main() -> None:

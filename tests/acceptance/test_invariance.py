@@ -68,7 +68,9 @@ def mirrored(frame, size=1.0):
     return [cd.Symmetry("xmin"), cd.Symmetry("zmin"), grip, load]
 
 
-def answers(conditions, frame, size=1.0, steps=1, lengths=(0.0, 0.5), cell="tetrahedron", seed=0, **method):
+def answers(
+    conditions, frame, size=1.0, steps=1, lengths=(0.0, 0.5), cell="tetrahedron", seed=0, **method
+):
     """The solution, described in the plain frame again."""
     mesh = shuffled_bar(mapping=lambda x: frame.point(warp(x)), cell=cell, seed=seed)
     materials = {"left": frame.material(1, lengths[0]), "right": frame.material(100, lengths[1])}
@@ -131,7 +133,9 @@ def test_other_objective_methods_turn_with_the_problem(method):
         (mirrored, "hexahedron", 3),
     ],
 )
-def test_regge_minds_neither_observer_nor_units_nor_the_numbering_of_vertices(conditions, cell, degree):
+def test_regge_minds_neither_observer_nor_units_nor_the_numbering_of_vertices(
+    conditions, cell, degree
+):
     options = {"cell": cell, "coupling": "regge", "degree": degree, "size": 0.5}
     found = answers(conditions, Frame(OBLIQUE, length=1e-3, modulus=1e6), seed=1, **options)
     assert np.linalg.norm(found["rotation"]) > 0.15
@@ -140,7 +144,9 @@ def test_regge_minds_neither_observer_nor_units_nor_the_numbering_of_vertices(co
 
 @pytest.mark.parametrize("cell", ["tetrahedron", "hexahedron"])
 def test_regge_keeps_its_digits_under_tiny_loads(cell):
-    small, tiny = (answers(mirrored, Frame(), x, cell=cell, coupling="regge") for x in (1e-8, 1e-11))
+    small, tiny = (
+        answers(mirrored, Frame(), x, cell=cell, coupling="regge") for x in (1e-8, 1e-11)
+    )
     for key in ("displacement", "stress", "couple stress", "force"):
         assert_close({key: 1e3 * tiny[key]}, {key: small[key]}, 1e-6)
     assert 1e6 * tiny["energy"] == pytest.approx(small["energy"], 1e-6, abs=0)

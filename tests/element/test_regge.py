@@ -88,19 +88,31 @@ def distorted_cube(cell):
     def shaken(x):
         return x + 0.12 * np.sin(x @ [[5, 9, 2], [7, 1, 6], [3, 8, 11]] + 1)
 
-    return cd.box((1, 1, 1), (2, 2, 1 + (cell == "hexahedron")), cell=cell, mapping=shaken, order=1, names=WALLS)
+    return cd.box(
+        (1, 1, 1),
+        (2, 2, 1 + (cell == "hexahedron")),
+        cell=cell,
+        mapping=shaken,
+        order=1,
+        names=WALLS,
+    )
 
 
 @pytest.mark.parametrize(("cell", "degree"), [*itertools.product(CELLS, (2, 3)), (CELLS[0], 4)])
 def test_the_patch_test_is_exact_at_finite_strain_with_a_skew_stress(cell, degree):
     R = cd.so3.exp([0.1, -0.2, 0.15])
     e = np.array([[0.08, 0.02, -0.03], [0.01, -0.05, 0.04], [-0.02, 0.05, 0.03]])
-    F, P = R @ (np.eye(3) + e), R @ (MU * (e + e.T) + LAM * np.trace(e) * np.eye(3) + 3 * MU * (e - e.T))
+    F, P = (
+        R @ (np.eye(3) + e),
+        R @ (MU * (e + e.T) + LAM * np.trace(e) * np.eye(3) + 3 * MU * (e - e.T)),
+    )
     conditions = [
         cd.Displacement("walls", value=lambda x, load: load * x @ (F - np.eye(3)).T),
         cd.BodyCouple(value=-2 * cd.so3.axl(P @ F.T)),
     ]
-    problem = cd.Problem(distorted_cube(cell), paper_material(3, 0), conditions, method=regge(degree))
+    problem = cd.Problem(
+        distorted_cube(cell), paper_material(3, 0), conditions, method=regge(degree)
+    )
     state = problem.solve(tolerance=1e-13, stability=False)
     assert abs(state.field("stress").x.array.reshape(-1, 3, 3) - P).max() < 1e-10 * abs(P).max()
     assert abs(state.field("strain").x.array.reshape(-1, 3, 3) - e).max() < 1e-11
@@ -111,7 +123,9 @@ def test_the_patch_test_is_exact_at_finite_strain_with_a_skew_stress(cell, degre
 @pytest.mark.parametrize(("cell", "degree"), itertools.product(CELLS, (2, 3, 4)))
 def test_only_rigid_motions_cost_no_energy(cell, degree, length):
     mesh = cd.box((1, 0.8, 0.6), (1, 1, 1), cell=cell)
-    equations = Model(mesh, paper_material(500, length), [cd.Clamp("xmin")], regge(degree)).equations
+    equations = Model(
+        mesh, paper_material(500, length), [cd.Clamp("xmin")], regge(degree)
+    ).equations
     matrix = equations.create_matrix()
     equations.assemble_tangent(matrix, equations.body.at_rest, 0.0)
     values = np.linalg.eigvalsh(matrix.convert("aij").convert("dense").getDenseArray()) / MU
@@ -128,6 +142,18 @@ def test_a_held_block_in_uniform_strain_is_stable(cell, degree, strains):
     for state in problem.steps(strains):
         assert state.stable, state.load
         assert state.stored_energy == pytest.approx(1200 * state.load**2 / 2, 1e-10)
+
+
+@pytest.mark.parametrize(("cell", "degree"), [("tetrahedron", 3), ("hexahedron", 2)])
+def test_rubber_under_a_high_pressure_is_stable(cell, degree):
+    """The neo-Hooke energy is polyconvex, so no pressure can make a held block unstable."""
+    mesh = cd.box((1, 1, 1), (2, 2, 2), cell=cell, names=WALLS)
+    rubber = cd.Material.dislocation(mu=1, lam=5000, mu_c=1, alpha=(1, 1, 1), length=0).neo_hooke()
+    squeeze = cd.Displacement("walls", value=lambda x, load: -0.004 * load * x)
+    state = cd.Problem(mesh, rubber, [squeeze], method=regge(degree)).solve()
+    assert state.stable
+    exact = 0.996 - 1 / 0.996 + 15000 * math.log(0.996) / 0.996
+    assert abs(state.at((0.3, 0.4, 0.8)).stress - exact * np.eye(3)).max() < 1e-9
 
 
 def test_the_coupling_follows_the_cells_unless_it_is_stated():

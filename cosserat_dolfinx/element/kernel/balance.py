@@ -3,7 +3,15 @@
 from .algebra import det, inner
 from .products import add_products, combine
 from .records import call
-from .response import STRAIN, WRYNESS, apply_moduli, find_moduli, pressure_of, pressure_turn, respond
+from .response import (
+    STRAIN,
+    WRYNESS,
+    apply_moduli,
+    find_moduli,
+    pressure_of,
+    pressure_turn,
+    respond,
+)
 from .tensors import NULL, ONE, ZERO, Vec, add_product, anti, formula
 from .workspace import ADJOINT, Cell
 

@@ -60,7 +60,7 @@ def pressure_turn(cell: Cell, q: int, de: Mat) -> Mat:
 
 @formula
 def use_extrapolated_pressure(cell: Cell, material: int, q: int) -> None:
-    """An energy in ln det(1 + e) has the pressure in its moduli, where an overshoot's spoils them."""
+    """An energy in ln det(1 + e) has the pressure in its moduli too; it must not overshoot."""
     change = pressure_of(cell, q, cell.stress[q] - respond(cell, material, q)[0])
     for i in range(3):
         for j in range(3):

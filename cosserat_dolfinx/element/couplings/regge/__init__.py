@@ -79,6 +79,7 @@ class Regge(Coupling):
             dgemm=dgemm_address(),
             polar_function=compile_polar(comm).address,
             stretch_function=compile_matrix_function(regge.stretch, "the stretch", comm).address,
+            projects_true_volume=not shape.is_simplex,
             entries=tables.ENTRIES,
             reference_duals=tables.duals(parts),
             interpolation=interpolation,

@@ -1,6 +1,6 @@
 """The kernel's stage for the Regge element."""
 
-from cosserat_dolfinx.element.kernel.algebra import inner
+from cosserat_dolfinx.element.kernel.algebra import inner, inverse
 from cosserat_dolfinx.element.kernel.dense import folded, multiply, transposed, whole
 from cosserat_dolfinx.element.kernel.response import (
     cross_stress_change,
@@ -117,6 +117,7 @@ def report(cell: Cell, data: Workspace) -> None:
         Q = ONE + strain.cayley(g)
         missing = data.g_force[q] @ turn.gibbs_rate(g) - axial(Q.T @ s @ U)
         cell.piola[q] = cell.rotation[q] @ (s + Q @ anti(missing @ turn.compliance(U)))
+        cell.piola[q] += data.volume_force[q] / 3 * inverse(data.F[q]).T
         cell.interpolants[q, 0] = data.E[q]
         cell.interpolants[q, 1] = matrix(
             data.projected_g[q], vector(data.projected_theta[q], 0, 0), NULL
@@ -135,7 +136,8 @@ def couple_through_regge(cell: Cell, data: Workspace, phase: int, index: int) ->
         if cell.task != Task.SAMPLE:
             metric.vary(cell, data)
             turn.vary(cell, data, alpha)
-            strain.vary(cell, data, beta, is_logarithmic)
+            strain.vary(cell, data, is_logarithmic)
+            strain.vary_correction(cell, data, beta, is_logarithmic)
     elif cell.task == Task.RESIDUAL:
         add_forces(cell, data)
     elif cell.task == Task.EXTRAPOLATE:

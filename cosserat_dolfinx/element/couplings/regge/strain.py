@@ -2,6 +2,9 @@
 
 The dilation is θ = tr(ē)/3, and then e = ē + c 1 with c = (1 − β)(Πθ − θ). For an energy that is
 stiff in ln J, it is θ = ln det(1 + ē)/3, and 1 + e = exp(c)(1 + ē).
+
+On hexahedra, Π takes that logarithm from the true F. The interpolated strain misses some shears,
+and a pressure of a few μ that worked on it would make those unstable.
 """
 
 import math
@@ -47,10 +50,10 @@ def stretch_change(U_inverse: Mat, dE: Mat) -> Mat:
 
 @formula
 def dilation(X: Mat, e: Mat, is_logarithmic: bool) -> float:
-    """θ, where X = Ũ − 1."""
+    """θ, where 1 + X has the determinant of 1 + e."""
     if not is_logarithmic:
         return trace(e) / 3
-    return math.log1p(trace(X) + (trace(X) ** 2 - inner(X, X)) / 2 + det(X)) / 3
+    return math.log1p(trace(X) + (trace(X) ** 2 - inner(X, X.T)) / 2 + det(X)) / 3
 
 
 @formula
@@ -73,6 +76,8 @@ def compose(cell: Cell, data: Workspace, beta: float, is_logarithmic: bool) -> N
         X = data.stretch[q]
         e = data.unfiltered[q] = X + cayley(data.filtered_g[q]) @ (ONE + X)
         data.correction[q] = data.projected_theta[q] = dilation(X, e, is_logarithmic)
+        if is_logarithmic and data.projects_true_volume:
+            data.projected_theta[q] = dilation(cell.distortion[q], e, True)
     blend(data, whole(data.projected_theta), 0.0, 1.0)
     for q in range(len(cell.weights)):
         c = data.correction[q] = (1 - beta) * (data.projected_theta[q] - data.correction[q])
@@ -81,8 +86,8 @@ def compose(cell: Cell, data: Workspace, beta: float, is_logarithmic: bool) -> N
 
 
 @formula
-def vary(cell: Cell, data: Workspace, beta: float, is_logarithmic: bool) -> None:
-    """δē = Q̃ (Anti(ξ) Ũ + δŨ) and δe for each variable, and the row of δc."""
+def vary(cell: Cell, data: Workspace, is_logarithmic: bool) -> None:
+    """δē = Q̃ (Anti(ξ) Ũ + δŨ) and δe for each variable, and δθ in `amounts`."""
     for q in range(len(cell.weights)):
         g, U = data.filtered_g[q], ONE + data.stretch[q]
         Q, U_inverse, spins = ONE + cayley(g), inverse(U), spin_rate(g).T
@@ -103,23 +108,48 @@ def vary(cell: Cell, data: Workspace, beta: float, is_logarithmic: bool) -> None
                 inner(theta_rate, change),
             )
         data.strain_changes[q, DILATION] = correction_rate
-        rates = columns(rows(whole(data.amounts), q, 1), 0, DILATION)
-        multiply(
-            data.dgemm,
-            at_point(data.rows, q, DILATION, 1),
-            rates,
+
+
+@formula
+def _add_dilation_rows(data: Workspace, scale: float, keep: float) -> None:
+    for q in range(len(data.amounts)):
+        rates, given = (
+            columns(rows(whole(data.amounts), q, 1), 0, DILATION),
             at_point(data.rows, q, 0, DILATION),
         )
-    blend(data, over_points(data, DILATION, 1), beta - 1, 1 - beta)
+        multiply(data.dgemm, at_point(data.rows, q, DILATION, 1), rates, given, scale, keep)
+
+
+@formula
+def vary_correction(cell: Cell, data: Workspace, beta: float, is_logarithmic: bool) -> None:
+    """The row of δc = (1 − β)(Π δθ − δθ)."""
+    moves = len(cell.nodal_forces)
+    if is_logarithmic and data.projects_true_volume:
+        for q in range(len(cell.weights)):
+            rate = 1 / 3 * inverse(data.F[q])
+            for node in range(len(data.forces)):
+                data.rows[q, DILATION, node] = (
+                    cell.displacement_gradients[q, node] @ rate if node < moves else NULL
+                )
+    else:
+        _add_dilation_rows(data, 1.0, 0.0)
+    blend(data, over_points(data, DILATION, 1), 0.0, 1 - beta)
+    _add_dilation_rows(data, beta - 1, 1.0)
 
 
 @formula
 def pull_back(cell: Cell, data: Workspace, beta: float, is_logarithmic: bool) -> None:
     """From the stress to the forces on θ, ē, Ẽ and g̃. Π is its own adjoint."""
     for q in range(len(cell.weights)):
-        data.theta_force[q] = inner(cell.stress[q], dilation_rates(data, q, is_logarithmic)[2])
-    blend(data, whole(data.theta_force), beta - 1, 1 - beta)
+        force = (1 - beta) * inner(cell.stress[q], dilation_rates(data, q, is_logarithmic)[2])
+        data.theta_force[q], data.volume_force[q] = -force, force
+    blend(data, whole(data.volume_force), 0.0, 1.0)
     for q in range(len(cell.weights)):
+        if not (is_logarithmic and data.projects_true_volume):
+            data.theta_force[q], data.volume_force[q] = (
+                data.theta_force[q] + data.volume_force[q],
+                0.0,
+            )
         g, U = data.filtered_g[q], ONE + data.stretch[q]
         theta_rate, scale, _ = dilation_rates(data, q, is_logarithmic)
         data.unfiltered_force[q] = scale * cell.stress[q] + data.theta_force[q] * theta_rate
@@ -154,3 +184,17 @@ def contract(cell: Cell, data: Workspace, q: int, is_logarithmic: bool) -> None:
         )
         for i in range(DILATION):
             data.hessian[i, j] -= inner(on_change, data.unfiltered_changes[q, i])
+    if data.projects_true_volume:
+        contract_true_volume(cell, data, q)
+
+
+@formula
+def contract_true_volume(cell: Cell, data: Workspace, q: int) -> None:
+    """Add the second variation of the true dilation, −tr(F⁻¹δF F⁻¹δF)/3, to the cell's tangent."""
+    F_inverse, force = inverse(data.F[q]), cell.volume[q] * data.volume_force[q] / 3
+    for a in range(len(cell.nodal_forces)):
+        pull = force * cell.displacement_gradients[q, a] @ F_inverse
+        for b in range(a, len(cell.nodal_forces)):
+            block = outer(cell.displacement_gradients[q, b] @ F_inverse, pull)
+            for c in range(3):
+                cell.force_changes[3 * a + c, b] -= block[c]

@@ -42,6 +42,7 @@ class Workspace(Record):
     dgemm: int
     polar_function: int
     stretch_function: int
+    projects_true_volume: bool
 
     entries: Indices  # [6, 2]: of Ẽ
     reference_duals: Matrices  # [m]
@@ -87,6 +88,7 @@ class Workspace(Record):
 
     # Forces, per volume
     theta_force: Reals = room("q")
+    volume_force: Reals = room("q")  # on the true ln det F / 3
     unfiltered_force: Matrices = room("q")
     metric_force: Matrices = room("q")
     g_force: Vectors = room("q")
