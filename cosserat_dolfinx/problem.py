@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ from petsc4py import PETSc
 
 from .analyses.comparison import Comparison, clear_refined, compare, next_degree, save, trace
 from .analyses.run import Run
+from .analyses.steps import Steps
 from .element.shapes import shape_of
 from .errors import InputError
 from .inputs import validation as read
@@ -19,6 +20,7 @@ from .inputs.mesh import Mesh
 from .inputs.method import Method, method_on
 from .inputs.plan import Plan
 from .results.files.folder import REFINED
+from .runtime.departures import roll_call
 from .runtime.parallel import inform, warn
 from .state import State
 from .system.capacity import naming_exhaustion, require_memory
@@ -59,6 +61,7 @@ class Problem:
             _require("material", each, Material, "cd.Material.lakes(...), or a dict of materials")
         for condition in self._conditions:
             _require("a condition", condition, Condition, "cd.Clamp(...), cd.Force(...) and so on")
+        roll_call(self._mesh.comm)
         self._model = self._discretise(mesh, method)
         self._run: Run | None = None
         for notice in dict.fromkeys(n for m in self._model.body.materials for n in m.notices):
@@ -119,6 +122,7 @@ class Problem:
         """
         by = read.read_key("by", read.choice("degree", "mesh"), by)
         plan, began = Plan(steps, **options), time.monotonic()  # type: ignore[arg-type]
+        roll_call(self._mesh.comm)
         mesh = self._mesh.refined() if by == "mesh" else self._mesh
         method = next_degree(self._method) if by == "degree" else self._method
         finer = self._discretise(mesh, method, plan.solver)
@@ -147,6 +151,7 @@ class Problem:
 
     def compile(self) -> None:
         """Compile all that a run needs, without solving."""
+        roll_call(self._mesh.comm)
         with naming_exhaustion(self._mesh):
             self._model.compile()
 
@@ -159,13 +164,15 @@ class Problem:
             return Model(mesh, self._material, self._conditions, method)
 
     def _start(self, model: Model, plan: Plan) -> Iterator[State]:
+        roll_call(self._mesh.comm)
         require_memory(model.body.mesh, model.body.method, self._petsc_options, plan.solver)
         model.check(plan)
         self._run = Run(model, plan, self._petsc_options)
-        return _states(iter(self._run), model.body.mesh)
+        states = _states(iter(self._run), model.body.mesh)
+        return Steps(states, model.comm, self._run.stop, plan.output)
 
 
-def _states(run: Iterator[State], mesh: Mesh) -> Iterator[State]:
+def _states(run: Iterator[State], mesh: Mesh) -> Generator[State, None, None]:
     with naming_exhaustion(mesh):
         yield from run
 

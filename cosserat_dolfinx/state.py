@@ -14,6 +14,7 @@ from .element import quaternions
 from .element.elements import Array
 from .errors import InputError, did_you_mean
 from .inputs import validation as read
+from .runtime.departures import roll_call
 from .solver.linearisation import Equilibrium
 from .solver.stability.buckling import Mode
 from .solver.statistics import Statistics
@@ -65,6 +66,7 @@ class State:
 
     def at(self, point: ArrayLike) -> Fields:
         """All fields at a point of the undeformed body."""
+        roll_call(self._model.comm)
         return self._model.probe(read.read_key("point", read.vector, point))(self._at)
 
     def displacement_at(self, point: ArrayLike) -> Array:
@@ -77,21 +79,25 @@ class State:
 
     def reaction(self, group: str | int) -> Reaction:
         """What the supports on a surface group exert on the body."""
+        roll_call(self._model.comm)
         return reaction(self._model.supports, group, self._at, self._equilibrium.residual.forces)
 
     @property
     def stored_energy(self) -> float:
         """The energy stored in the whole body."""
+        roll_call(self._model.comm)
         return self._at.unknowns.total(float(self._cell_energies.sum()))
 
     def energy_in(self, region: str | int) -> float:
         """The energy stored in a volume group."""
+        roll_call(self._model.comm)
         cells = self._model.body.mesh.cells(region)
         return self._at.unknowns.total(float(self._cell_energies[cells].sum()))
 
     @cached_property
     def displacement(self) -> fem.Function:
         """The displacement field."""
+        roll_call(self._model.comm)
         nodes = self._at.unknowns.displacement
         function = nodal_function(self._at.unknowns, nodes, "displacement")
         return fill(function, self._at.displacement[nodes.of_cells])
@@ -99,6 +105,7 @@ class State:
     @cached_property
     def rotation(self) -> fem.Function:
         """The nodal rotation vectors. Between nodes, `rotation_at` is the true interpolant."""
+        roll_call(self._model.comm)
         nodes = self._at.unknowns.rotation
         function = nodal_function(self._at.unknowns, nodes, "rotation")
         return fill(function, quaternions.log(self._at.rotation)[nodes.of_cells])
@@ -106,6 +113,8 @@ class State:
     @cached_property
     def modes(self) -> tuple[BucklingMode, ...]:
         """The critical loads known so far, as many as the run's `modes` at most."""
+        if self._modes:
+            roll_call(self._model.comm)
         unknowns = self._at.unknowns
         return tuple(
             BucklingMode(
@@ -119,6 +128,7 @@ class State:
 
     def field(self, name: str) -> fem.Function:
         """Any attribute of `Fields`, as a function that may jump between cells."""
+        roll_call(self._model.comm)
         names = [field.name for field in fields(Fields)]
         if name not in names:
             hint = did_you_mean(str(name), names)
@@ -138,6 +148,7 @@ class State:
     @cached_property
     def action(self) -> ufl.Form:
         """The action functional: the stored energy less the work of forces fixed in space."""
+        roll_call(self._model.comm)
         energy = InternalEnergy(self._model.equations.kernel)
         energy.update(self._at)
         return energy.less_work(self._model.loads, self.load)

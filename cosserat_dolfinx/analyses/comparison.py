@@ -24,6 +24,8 @@ from cosserat_dolfinx.runtime.parallel import on_root
 from cosserat_dolfinx.state import State
 from cosserat_dolfinx.system.model import Model
 
+from .steps import release
+
 # A quantity that should be zero changes by all of itself, which means nothing. So none is measured
 # against less than this share of its usual size in the body.
 NEAR_ZERO = 0.01
@@ -179,6 +181,7 @@ def _distance(name: str, one: Array, other: Array) -> float:
 def clear_refined(directory: Path, comm: MPI.Comm) -> None:
     """Remove an earlier finer run now, or a resumed comparison would take it for its own."""
     refined = directory / folder.REFINED
+    release(refined)
 
     @folder.storage_errors(refined)
     def remove() -> None:

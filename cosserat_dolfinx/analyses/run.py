@@ -57,10 +57,10 @@ class Run:
         self._modes: tuple[Mode, ...] = ()  # those of the last step
         self._modes_in_file: tuple[Mode, ...] = ()
         self.newton: Newton | None = None
+        self.stop = StopRequest(model.comm, plan.wall_time)
 
     def __iter__(self) -> Iterator[State]:
         with ExitStack() as stack:
-            self._stop = stack.enter_context(StopRequest(self._model.comm, self._plan.wall_time))
             if self._plan.output is not None:
                 self._results = stack.enter_context(self._open_results())
             options = Options(self._petsc_options, bool(self._plan.modes or self._plan.branch))
@@ -155,7 +155,7 @@ class Run:
         self._state = State(self._model, reached, stable, statistics, self._modes)
 
     def _poll(self) -> None:
-        if reason := self._stop.reason():
+        if reason := self.stop.reason():
             advice = " Continue with --resume." if self._results else ""
             raise Interrupted(
                 f"The run stopped after step {self._step}, at load {self._state.load:.6g}, because "
