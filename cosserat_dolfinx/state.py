@@ -22,6 +22,7 @@ from .system.action import InternalEnergy, fill, nodal_function
 from .system.constraints.reactions import Reaction, reaction
 from .system.fields import Fields, lattice_element
 from .system.model import Model
+from .system.spaces import new_function
 
 
 class BucklingMode(NamedTuple):
@@ -142,8 +143,7 @@ class State:
             lagrange_variant=lattice.lagrange_variant,
             shape=values.shape[2:] or None,
         )
-        function = fem.Function(fem.functionspace(body.mesh.domain, element), name=name)
-        return fill(function, np.ascontiguousarray(values))
+        return fill(new_function(body.mesh, element, name), np.ascontiguousarray(values))
 
     @cached_property
     def action(self) -> ufl.Form:

@@ -18,9 +18,9 @@ from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.results.files import folder
 from cosserat_dolfinx.results.files.locking import lock
-from cosserat_dolfinx.results.files.tables import summary_text
+from cosserat_dolfinx.results.files.tables import is_report, summary_text
 from cosserat_dolfinx.results.text import columns
-from cosserat_dolfinx.runtime.parallel import on_root
+from cosserat_dolfinx.runtime.parallel import log, on_root
 from cosserat_dolfinx.state import State
 from cosserat_dolfinx.system.model import Model
 
@@ -90,11 +90,15 @@ class Comparison:
 
 def next_degree(method: Method) -> Method:
     """The same method with both degrees raised by one, as far as they go."""
-    if method.degree == 3:
-        raise InputError('Degree 3 is the highest, so there is no next one. Refine by "mesh".')
-    rotation_degree = min(method.rotation_degree + 1, 12)
+    degree, rotation_degree = method.degree + 1, min(method.rotation_degree + 1, 12)
     bubble = method.bubble and rotation_degree == 3  # degree 4 holds the quartic bubble already
-    return replace(method, degree=3, rotation_degree=rotation_degree, bubble=bubble)
+    try:
+        return replace(method, degree=degree, rotation_degree=rotation_degree, bubble=bubble)
+    except InputError:
+        raise InputError(
+            f'Degree {method.degree} is the highest of coupling = "{method.coupling}", so there is '
+            'no next one. Refine by "mesh".'
+        ) from None
 
 
 @dataclass(frozen=True)
@@ -208,6 +212,9 @@ def save(comparison: Comparison, directory: Path, comm: MPI.Comm) -> None:
     @folder.storage_errors(path)
     def write() -> None:
         folder.draft_of(path).write_text(summary_text(report))
+        if os.path.lexists(path) and not is_report(path):
+            kept = folder.set_aside(path, ".json.kept")
+            log.warning('Warning: "%s" was not a report of ours. It is now "%s".', path, kept)
         folder.publish(path)
 
     on_root(comm, write)

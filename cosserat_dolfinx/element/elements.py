@@ -10,8 +10,6 @@ import basix.ufl
 
 from .shapes import Array, Shape, tabulate  # noqa: F401
 
-TETRAHEDRON = basix.CellType.tetrahedron
-
 
 @dataclass(frozen=True)
 class Elements:

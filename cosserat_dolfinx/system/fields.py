@@ -100,11 +100,12 @@ class Probe:
 
     def __call__(self, at: Configuration) -> Fields:
         """The fields here, alike on all ranks."""
-        if self._sampler is None:
-            points = self._points if len(self._points) else np.full((1, 3), 0.25)
-            self._sampler = Sampler(self._body, points, self._cells)
+        points = self._points if len(self._points) else np.full((1, 3), 0.25)
+        sampler = self._sampler or Sampler(self._body, points, self._cells)
+        if not self._body.coupling.needs_whole_cell:  # else it takes megabytes, and probes are many
+            self._sampler = sampler
         own = np.arange(len(self._cells))
-        mine = {name: values[own, own] for name, values in self._sampler(at).items()}
+        mine = {name: values[own, own] for name, values in sampler(at).items()}
         shares = self._body.comm.allgather(mine)
         found = {name: np.concatenate([share[name] for share in shares]) for name in mine}
         found["rotation"] = found["rotation"][:1]  # continuous, but its sign is not at π

@@ -95,3 +95,16 @@ def test_what_cannot_be_refined_is_refused_before_any_solve(tmp_path, by, method
     with pytest.raises(cd.InputError, match=message):
         beam(**method).compare_refined(by, output=tmp_path)
     assert not any(tmp_path.iterdir())
+
+
+def test_a_foreign_report_is_set_aside_by_a_resumed_comparison(tmp_path):
+    mesh, loads = (
+        cd.box((2, 1, 1), (1, 1, 1)),
+        [cd.Clamp("xmin"), cd.Force("xmax", total=(0, 1, 0))],
+    )
+    problem = cd.Problem(mesh, paper_material(), loads)
+    problem.solve(output=tmp_path)
+    (tmp_path / "comparison.json").write_text('{"mine": 1}')
+    for _ in range(2):
+        problem.compare_refined("degree", output=tmp_path, resume=True)
+    assert [path.read_text() for path in tmp_path.glob("*.kept*")] == ['{"mine": 1}']

@@ -41,6 +41,12 @@ class Failure(IntEnum):
     INVERTED = 3
 
 
+FAILURES = {
+    Failure.NO_MEAN: "the nodal rotations of a cell have no mean: refine the mesh where it turns",
+    Failure.NO_POLAR: "a cell turns too much within itself: refine the mesh where it turns",
+    Failure.INVERTED: "material turns inside out",
+}
+
 # The phases of a stage. Forward, an interpolation gives R and K with their variations, and a
 # coupling gives `strain`. What a coupling's second phase gives depends on the task:
 #   RESIDUAL     adds the work of `stress` to `nodal_forces` and `nodal_torques`

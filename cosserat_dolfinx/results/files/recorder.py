@@ -33,7 +33,7 @@ class Step:
         row: The row of history.csv, with a key "load".
         summary: The content of summary.json.
         fields: Arrays (owned cells, nodes, components) at the nodes of Basix's equispaced Lagrange
-            tetrahedron, of one degree for the whole run.
+            element, of one degree for the whole run.
         restart: Float arrays (owned cells, ...) that `Results.restore` gives back exactly.
         progress: JSON data that `Results.restore` gives back.
     """

@@ -68,6 +68,13 @@ def is_summary(path: Path) -> bool:
     return False
 
 
+def is_report(path: Path) -> bool:
+    """Tell whether a file is a comparison's report."""
+    with suppress(OSError, ValueError, TypeError):
+        return {"by", "largest_change", "changes"} <= set(json.loads(path.read_bytes()))
+    return False
+
+
 def _cell(value: Any) -> str:
     value = plain(value)
     return "" if value is None else json.dumps(value)

@@ -5,7 +5,7 @@ import numpy as np
 from dolfinx import fem
 from petsc4py import PETSc
 
-from cosserat_dolfinx.element.elements import TETRAHEDRON, Array, tabulate
+from cosserat_dolfinx.element.shapes import Array, tabulate
 from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.equations import Equations
 from cosserat_dolfinx.system.unknowns import Nodes
@@ -20,7 +20,7 @@ class CoarseSpace:
 
     def __init__(self, equations: Equations) -> None:
         self._equations, unknowns = equations, equations.unknowns
-        self._element = basix.ufl.element("Lagrange", TETRAHEDRON, 1)
+        self._element = basix.ufl.element("Lagrange", unknowns.elements.shape.kind, 1)
         dofmap = fem.functionspace(unknowns.mesh.domain, self._element).dofmap
         self._vertices, self._map = dofmap.list, dofmap.index_map
         self.count = 6 * self._map.size_global
@@ -30,10 +30,10 @@ class CoarseSpace:
         unknowns, x = at.unknowns, self._positions(at)
         moves, turns = unknowns.displacement, unknowns.rotation
         cells, weights = self._shape_values(moves)
-        corners = x[moves.of_cells[cells, :4]]
+        corners = x[moves.of_cells[cells, : self._element.dim]]
         middle = np.einsum("nv,nvi->ni", weights, corners)
         arms = x[moves.owned, None] - (corners + middle[:, None]) / 2
-        blocks = np.zeros((len(cells), 4, 3, 6))
+        blocks = np.zeros((len(cells), self._element.dim, 3, 6))
         blocks[..., :3], blocks[..., 3:] = np.eye(3), np.cross(arms[:, :, None], np.eye(3))
         parts = [self._entries(moves, cells, weights, blocks)]
         parts.append(self._entries(turns, *self._shape_values(turns), np.eye(3, 6, 3)))
@@ -50,7 +50,9 @@ class CoarseSpace:
         """The rigid modes of the deformed body: points and microstructure turn together."""
         unknowns = at.unknowns
         x = np.zeros((self._map.size_local + self._map.num_ghosts, 3))
-        x[self._vertices] = self._positions(at)[unknowns.displacement.of_cells[:, :4]]
+        x[self._vertices] = self._positions(at)[
+            unknowns.displacement.of_cells[:, : self._element.dim]
+        ]
         x = x[: self._map.size_local]
         x -= unknowns.total(x.sum(axis=0)) / self._map.size_global
         modes = np.tile(np.eye(6), (len(x), 1, 1))
@@ -67,7 +69,7 @@ class CoarseSpace:
         return (at.unknowns.displacement.x + at.displacement) / self._equations.body.cell_size
 
     def _shape_values(self, field: Nodes) -> tuple[np.ndarray, Array]:
-        """A cell of each owned node, and the node's barycentric coordinates in it."""
+        """A cell of each owned node, and the weights of its vertices at the node."""
         _, first = np.unique(field.of_cells, return_index=True)
         cells, places = np.divmod(first[field.owned], field.element.dim)
         values = tabulate(self._element.basix_element, field.element.basix_element.points)[0]
@@ -78,6 +80,8 @@ class CoarseSpace:
     ) -> tuple[np.ndarray, np.ndarray, Array]:
         """Rows, global columns and values, from blocks [node, vertex, 3, 6]."""
         values = weights[..., None, None] * blocks
-        vertices = self._map.local_to_global(self._vertices[cells].ravel()).reshape(-1, 4)
+        vertices = self._map.local_to_global(self._vertices[cells].ravel()).reshape(
+            -1, self._element.dim
+        )
         node, vertex, row, column = kept = np.nonzero(values)
         return field.dofs[field.owned][node, row], 6 * vertices[node, vertex] + column, values[kept]

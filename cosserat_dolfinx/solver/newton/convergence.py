@@ -5,6 +5,7 @@ The measure is the decrement: the work of a correction against the forces that i
 
 import numpy as np
 
+from cosserat_dolfinx.inputs.materials.material import moduli_of
 from cosserat_dolfinx.system.body import Body
 
 from .step import Iterate
@@ -68,7 +69,7 @@ class Convergence:
         Rounding grows with the motion. An energy may also round against 1, as in ln det(1 + e).
         """
         body, at, work = self._body, iterate.guess.at, iterate.linearisation.residual.work
-        modulus = max(max(m.shear_modulus, m.couple_modulus) for m in body.materials)
+        modulus = max(max(m.shear, m.couple, m.bulk) for m in map(moduli_of, body.materials))
         moved = body.unknowns.largest(at.displacement) / body.cell_size
         self._reach = max(self._reach, moved + 2 * body.unknowns.largest(at.rotation[:, 1:]))
         energy = modulus * body.volume * (10 * float(np.finfo(float).eps)) ** 2

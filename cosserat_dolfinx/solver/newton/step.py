@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosserat_dolfinx.element.elements import Array
-from cosserat_dolfinx.element.kernel.workspace import Failure
+from cosserat_dolfinx.element.kernel.workspace import FAILURES
 from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.linearisation import Drive, Linearisation
 from cosserat_dolfinx.solver.workspace import Workspace
@@ -21,11 +21,6 @@ from cosserat_dolfinx.system.constraints.basis import Basis
 
 WILD_TURN = 3.0  # radians in one later correction: Newton has lost its way, or a whole turn
 BORDERED_SOLVE = 1e-6  # near a limit point, two large solutions mostly cancel
-_FAILURES = {
-    Failure.NO_MEAN: "the nodal rotations of a cell have no mean: refine the mesh where it turns",
-    Failure.INVERTED: "material turns inside out",
-    Failure.NO_POLAR: "a cell turns too much within itself: refine the mesh where it turns",
-}
 
 
 class StepTooLong(StepFailed):
@@ -72,7 +67,7 @@ def evaluate(workspace: Workspace, guess: Guess) -> Iterate:
     equations, basis = workspace.equations, workspace.equations.basis
     residual = equations.residual(guess.at, guess.load)
     if residual.failure:
-        raise StepFailed(_FAILURES[residual.failure])
+        raise StepFailed(FAILURES[residual.failure])
     forces = basis.forces(residual.forces)
     if not np.isfinite(residual.work + equations.unknowns.total(forces.sum())):
         raise StepFailed("the material's energy is not finite")

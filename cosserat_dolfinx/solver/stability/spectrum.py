@@ -16,6 +16,7 @@ _MOST_RESTARTS = 30
 _SPARE = 2  # a Krylov method finds the twin of a double eigenvalue late
 _SEARCH_SPACE, _SEARCHES = 40, 2  # where there may be nothing to find
 _ALIGNED = 0.5**0.5  # the cosine between a mode x and K⁻ᵀx
+_LOAD_STEP = 0.01  # relative, for the rate of a load's stiffness
 _FARTHEST = 1e3  # the peak of a motion beyond which an estimate is noise
 
 
@@ -67,10 +68,17 @@ def linear_buckling(state: Equilibrium, count: int, direction: float) -> list[Ei
     if (peak := state.workspace.motions.peak(rate)) == 0:
         return []
     # G is a difference of two tangents. Stresses of a large strain keep it clear of rounding.
-    stresses = equations.kernel.extrapolate(state.at, equations.unknowns.with_ghosts(rate / peak))
+    motion = equations.unknowns.with_ghosts(rate / peak)
+    now, ahead, behind = (equations.kernel.extrapolate(state.at, x * motion) for x in (0, 1, -1))
     softening = tangent.matrix.copy()
     try:
-        tangent.update(state.at, state.load, stresses)
+        if equations.tangent_follows_load:  # a pressure's own stiffness grows too
+            step = direction * _LOAD_STEP * (abs(state.load) or 1)
+            weight = direction / (peak * step)
+            softening.scale(1 + weight)
+            tangent.update(state.at, state.load + step)
+            softening.axpy(-weight, tangent.matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        tangent.update(state.at, state.load, now + (ahead - behind) / 2)
         softening.axpy(-1.0, tangent.matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         state.factorise()
         pairs = _largest(
