@@ -106,3 +106,25 @@ def test_a_script_from_windows_with_a_volume_in_no_group(tmp_path):
 def test_bad_scripts_are_refused(tmp_path, more, options, message):
     with pytest.raises(InputError, match=message):
         read_mesh(script(tmp_path, CUBE + more + "\n"), **options)
+
+
+@pytest.mark.parametrize(("main_end", "part_end"), [("\n", "\n"), ("", ""), ("\n", "")])
+def test_a_last_line_counts_in_full_without_a_newline(tmp_path, main_end, part_end):
+    files = {
+        "shared/sizes.txt": "height = 3;\n",
+        "shared/part.geo": f'Include "sizes.txt";\nwidth = 1; width = 2;{part_end}',
+        "case/shape.geo": 'SetFactory("OpenCASCADE");\nMerge "../shared/part.geo";\n'
+        f'Box(1) = {{0, 0, 0, 1, width, height}}; Physical Volume("body") = {{1}};{main_end}',
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert volume(read_mesh(tmp_path / "case/shape.geo", size=2, order=1), "body") == approx(6)
+    left = {str(file.relative_to(tmp_path)): file.read_text() for file in tmp_path.glob("*/*")}
+    assert left == files
+
+
+def test_an_error_on_a_last_line_without_a_newline_names_the_users_file(tmp_path):
+    with pytest.raises(InputError) as caught:
+        read_mesh(script(tmp_path, CUBE + "a = 1; b = missing;"))
+    assert f"'{tmp_path.resolve() / 'shape.geo'}', line 4" in str(caught.value)

@@ -21,6 +21,7 @@ from cosserat_dolfinx.inputs.mesh.raw import MAX_CELLS
 
 _COMMENT_OR_STRING = re.compile(r'"[^"]*"|\'[^\']*\'|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _RUNS_A_PROGRAM = re.compile(r"\b(System|SystemCall|NonBlockingSystemCall|OnelabRun)\b")
+_INCLUDED = re.compile(r'\b(?:Include|Merge)\s*"([^"]+\.geo)"')
 _IGNORES_SIZE = re.compile(r"\b(Layers|Transfinite|RefineMesh)\b")
 
 
@@ -54,11 +55,12 @@ class Script:
 
     def ignores_size(self) -> bool:
         """Tell whether the script sets the number of cells itself."""
-        return bool(_IGNORES_SIZE.search(_code(self.path, set())))
+        return any(map(_IGNORES_SIZE.search, _sources(self.path).values()))
 
     def mesh(self) -> bytes:
         """Run gmsh, and return the content of the .msh file that it writes."""
-        code = _code(self.path, set())
+        sources = _sources(self.path)
+        code = "\n".join(sources.values())
         if call := _RUNS_A_PROGRAM.search(code):
             raise InputError(
                 f"The script runs another program with {call[0]}. Remove that command, or run "
@@ -68,8 +70,9 @@ class Script:
         splits = self.refinements if self.ignores_size() else 0
         with tempfile.TemporaryDirectory() as folder:
             output, error = Path(folder, "mesh.msh"), Path(folder, "error.txt")
+            tree = Path(folder, "tree")
             job = {
-                "script": str(self.path),
+                "script": str(_with_final_newlines(list(sources), tree)),
                 "parameters": parameters,
                 "size": size,
                 "order": self.order and int(self.order),
@@ -83,7 +86,7 @@ class Script:
             worker = [sys.executable, "-P", str(Path(__file__).with_name("geo_worker.py"))]
             run = subprocess.run(worker, input=json.dumps(job).encode(), capture_output=True)
             if error.exists():
-                raise InputError(error.read_text("utf-8"))
+                raise InputError(error.read_text("utf-8").replace(str(tree), ""))
             if run.returncode or not output.exists():
                 raise _stopped_early(run)
             return output.read_bytes()
@@ -122,17 +125,42 @@ def _is_finite(value: object) -> bool:
     return isinstance(value, Real) and bool(abs(cast(float, value)) < 1e300)
 
 
-def _code(path: Path, seen: set[Path]) -> str:
+def _sources(script: Path) -> dict[Path, str]:
     """Return the text of a script and of those that it includes, less comments and strings."""
-    seen.add(path.resolve())
-    text = decode(path.read_bytes())
-    text = _COMMENT_OR_STRING.sub(lambda found: " " if found[0][0] == "/" else found[0], text)
-    code = _COMMENT_OR_STRING.sub('""', text)
-    for name in re.findall(r'\b(?:Include|Merge)\s*"([^"]+\.geo)"', text):
-        included = path.parent / name
-        if included.is_file() and included.resolve() not in seen:
-            code += "\n" + _code(included, seen)
-    return code
+    sources, waiting = {}, [script]
+    while waiting:
+        path = waiting.pop(0)
+        path = path.parent.resolve() / path.name  # gmsh looks beside a link, not beside its target
+        if path.is_file() and path not in sources:
+            text = decode(path.read_bytes())
+            text = _COMMENT_OR_STRING.sub(
+                lambda found: " " if found[0][0] == "/" else found[0], text
+            )
+            sources[path] = _COMMENT_OR_STRING.sub('""', text)
+            waiting[:0] = [path.parent / name for name in _INCLUDED.findall(text)]
+    return sources
+
+
+def _with_final_newlines(scripts: list[Path], tree: Path) -> Path:
+    """Return the file to run for the first script, such that all of them end in a newline.
+
+    gmsh drops all but the first statement of a last line that has none. It also looks for files
+    beside the script, so the mended copies lie in a tree of links that mirrors their surroundings.
+    """
+    if all(script.read_bytes().endswith(b"\n") for script in scripts):
+        return scripts[0]
+
+    def mirrored(path: Path) -> Path:
+        return tree / path.relative_to(path.anchor)
+
+    for script in scripts:
+        mirrored(script).parent.mkdir(parents=True, exist_ok=True)
+        mirrored(script).write_bytes(script.read_bytes().removesuffix(b"\n") + b"\n")
+    for folder in {folder for script in scripts for folder in script.parents}:
+        for entry in folder.glob("*"):
+            if not mirrored(entry).exists():
+                mirrored(entry).symlink_to(entry)
+    return mirrored(scripts[0])
 
 
 def _declared_parameters(code: str) -> list[str]:
