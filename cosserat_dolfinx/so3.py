@@ -12,8 +12,8 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from .element import quaternions
-from .element.quaternions import Array
 from .element.rotations.interpolations import INTERPOLATIONS, interpolate_at, nearest_axial_vector
+from .element.shapes import Array
 from .errors import InputError
 from .inputs import validation as read
 from .physics.pointwise import compile_polar

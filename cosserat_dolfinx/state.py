@@ -11,7 +11,7 @@ from dolfinx import fem
 from numpy.typing import ArrayLike
 
 from .element import quaternions
-from .element.elements import Array
+from .element.shapes import Array
 from .errors import InputError, did_you_mean
 from .inputs import validation as read
 from .runtime.departures import roll_call

@@ -11,7 +11,7 @@ import numpy as np
 from mpi4py import MPI
 
 from cosserat_dolfinx.element import quaternions
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.mesh import bounding_box
 from cosserat_dolfinx.inputs.method import Method

@@ -13,7 +13,7 @@ import petsc4py
 import ufl
 
 from cosserat_dolfinx._version import __version__
-from cosserat_dolfinx.element.elements import Array, tabulate
+from cosserat_dolfinx.element.shapes import Array, tabulate
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.solver.stability.buckling import Mode
 from cosserat_dolfinx.solver.statistics import Statistics

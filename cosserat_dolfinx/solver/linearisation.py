@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.system.assembly import Residual
 from cosserat_dolfinx.system.configuration import Configuration
 

@@ -2,7 +2,7 @@
 
 from petsc4py import PETSc
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.equations import Equations
 

@@ -11,14 +11,14 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
-from cosserat_dolfinx.element.shapes import SHAPES, Shape
+from cosserat_dolfinx.element.shapes import SHAPES, Array, Integers, Shape
 from cosserat_dolfinx.errors import InputError, did_you_mean
 from cosserat_dolfinx.inputs.validation import choice, read_key
 
 from .checked import CheckedMesh, check
 from .distributed import Mesh, distribute
 from .formats.gmsh_cells import gmsh_order, own_model
-from .raw import Indices, RawGroup, RawMesh, Reals, check_cell_count, check_order, check_room
+from .raw import RawGroup, RawMesh, check_cell_count, check_order, check_room
 
 PATTERNS = ("kuhn", "mirrored", "crossed")
 _SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
@@ -32,7 +32,7 @@ def box(
     cell: str = "tetrahedron",
     origin: Sequence[float] = (0, 0, 0),
     pattern: Literal["kuhn", "mirrored", "crossed"] = "kuhn",
-    mapping: Callable[[Reals], ArrayLike] | None = None,
+    mapping: Callable[[Array], ArrayLike] | None = None,
     order: int | None = None,
     names: Mapping[str, str] | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
@@ -76,7 +76,7 @@ def box(
     check_cell_count(per_box * math.prod(grid))
     group_names = _group_names({} if names is None else names)
 
-    def place(unit: Reals) -> Reals:
+    def place(unit: Array) -> Array:
         points = corner + lengths * unit
         return points if mapping is None else _mapped(mapping, points)
 
@@ -91,7 +91,7 @@ def box(
     return mesh(grid)
 
 
-def _three(name: str, given: Any) -> Reals:
+def _three(name: str, given: Any) -> Array:
     try:
         values = np.asarray(given, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
@@ -113,7 +113,7 @@ def _group_names(names: Mapping[str, str]) -> list[str]:
     return [names.get(name, name) for name in _GROUPS]
 
 
-def _mapped(mapping: Callable[[Reals], ArrayLike], points: Reals) -> Reals:
+def _mapped(mapping: Callable[[Array], ArrayLike], points: Array) -> Array:
     try:
         moved = np.asarray(mapping(points), dtype=np.float64)
     except Exception as error:  # It runs on one rank, and the others must hear of it.
@@ -131,7 +131,7 @@ def _mapped(mapping: Callable[[Reals], ArrayLike], points: Reals) -> Reals:
     return moved
 
 
-def _vertices(shape: Shape, grid: list[int], pattern: str) -> Indices:
+def _vertices(shape: Shape, grid: list[int], pattern: str) -> Integers:
     """Return every cell's vertices on a grid of half steps, which holds the boxes' centres too."""
     axes = np.eye(3, dtype=np.int64)
     if not shape.is_simplex:

@@ -7,17 +7,17 @@ from itertools import product
 import basix
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import tabulate
+from cosserat_dolfinx.element.shapes import Array, Integers, tabulate
 from cosserat_dolfinx.errors import InputError
 
-from .raw import Indices, RawMesh, Reals
+from .raw import RawMesh
 
 _FLAT = 1e-10  # det J over the cube of the cell's extent
 _SPLITS = 4
 _CHUNK = 100_000  # Jacobians that fit in the cache
 
 
-def orientations(mesh: RawMesh) -> Indices:
+def orientations(mesh: RawMesh) -> Integers:
     """Return the sign of each cell's Jacobian, which must be the same all over the cell."""
     if not np.all(np.abs(mesh.points) < 1e100):
         raise InputError("The mesh has a node whose coordinates are not finite. Mesh it again.")
@@ -38,7 +38,7 @@ def orientations(mesh: RawMesh) -> Indices:
     return np.where(lowest > 0, 1, -1)
 
 
-def refuse_stray_orientations(mesh: RawMesh, signs: Indices) -> None:
+def refuse_stray_orientations(mesh: RawMesh, signs: Integers) -> None:
     """Refuse the few cells that break a file's own orientation.
 
     Some programs keep no orientation at all, and their cells are judged by their neighbours alone.
@@ -51,7 +51,7 @@ def refuse_stray_orientations(mesh: RawMesh, signs: Indices) -> None:
         )
 
 
-def oriented(mesh: RawMesh, signs: Indices) -> RawMesh:
+def oriented(mesh: RawMesh, signs: Integers) -> RawMesh:
     """Mirror the nodes of each cell whose Jacobian is negative."""
     swapped = mesh.shape.mirrored(mesh.degree)
     return replace(mesh, cells=np.where(signs[:, None] > 0, mesh.cells, mesh.cells[:, swapped]))
@@ -65,7 +65,7 @@ def describe_cells(mesh: RawMesh, chosen: np.ndarray, adjective: str) -> str:
     return f"{count:,} {adjective} cells, the first at {place}"
 
 
-def _jacobian_range(mesh: RawMesh) -> tuple[Reals, Reals]:
+def _jacobian_range(mesh: RawMesh) -> tuple[Array, Array]:
     """Return each cell's least and greatest det J on a lattice, for the cell scaled to size 1."""
     shape, degree = mesh.shape, mesh.degree
     intervals = 0 if shape.is_simplex and degree == 1 else 3 * degree - 1
@@ -92,7 +92,7 @@ def _jacobian_range(mesh: RawMesh) -> tuple[Reals, Reals]:
     return lowest, highest
 
 
-def _dips(values: Reals, steps: Reals) -> Indices:
+def _dips(values: Array, steps: Array) -> Integers:
     """Return those polynomials, positive on a grid of the cube, that are not so in between.
 
     A polynomial is no less than its least Bernstein coefficient. Boxes that this leaves in doubt
@@ -100,20 +100,20 @@ def _dips(values: Reals, steps: Reals) -> Indices:
     """
     count, powers = len(steps), np.arange(len(steps))
 
-    def bernstein(t: Reals) -> Reals:
+    def bernstein(t: Array) -> Array:
         binomials = [math.comb(count - 1, k) for k in powers]
         return np.asarray(
             t[:, None] ** powers * (1 - t[:, None]) ** powers[::-1] * binomials, float
         )
 
-    def along_each_axis(matrix: Reals, grids: Reals) -> Reals:
+    def along_each_axis(matrix: Array, grids: Array) -> Array:
         for _ in range(3):
             grids = np.tensordot(grids, matrix, (1, 1))
         return np.asarray(grids)
 
     to_coefficients = np.linalg.inv(bernstein(steps))
     to_halves = bernstein(np.concatenate([steps, 1 + steps]) / 2)
-    owners: Indices = np.arange(len(values))
+    owners: Integers = np.arange(len(values))
     found = owners[:0]
     for _ in range(_SPLITS):
         coefficients = along_each_axis(to_coefficients, values.reshape(-1, count, count, count))

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cosserat_dolfinx.element.shapes import Integers
+
 from .cell_shapes import orientations, oriented, refuse_stray_orientations
 from .connectivity import label_pieces, neighbours, refuse_unfused
 from .groups import Group
-from .raw import Indices, RawGroup, RawMesh, label_rows
+from .raw import RawGroup, RawMesh, label_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +20,7 @@ class CheckedMesh:
 
     raw: RawMesh
     groups: tuple[Group, ...]
-    pieces: Indices
+    pieces: Integers
 
     def fingerprint(self) -> str:
         """Hash the cells, points and picked groups. Last digits differ between processors."""
@@ -52,7 +54,7 @@ def check(mesh: RawMesh, *, from_file: bool = False) -> CheckedMesh:
     refuse_unfused(compact, pieces, np.flatnonzero(np.bincount(labels)[labels] == 1))
 
     renumbered[~used] = np.arange(len(compact.points), len(mesh.points))
-    found: dict[RawGroup, tuple[Indices, int]] = {}
+    found: dict[RawGroup, tuple[Integers, int]] = {}
     for dim in {group.dim for group in mesh.groups} - {3}:
         own = [group for group in mesh.groups if group.dim == dim]
         found |= zip(own, _find(compact.entities(dim), [renumbered[g.members] for g in own]))
@@ -64,7 +66,7 @@ def check(mesh: RawMesh, *, from_file: bool = False) -> CheckedMesh:
     return CheckedMesh(compact, tuple(groups), pieces)
 
 
-def _find(entities: Indices, groups: list[Indices]) -> Iterator[tuple[Indices, int]]:
+def _find(entities: Integers, groups: list[Integers]) -> Iterator[tuple[Integers, int]]:
     """Yield the first entity that matches each of a group's rows, and how many match none."""
     rows = np.concatenate(groups)
     near = np.flatnonzero(np.isin(entities, rows).all(axis=1))

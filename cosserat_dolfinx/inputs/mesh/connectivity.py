@@ -6,12 +6,12 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from cosserat_dolfinx.element.shapes import tabulate
+from cosserat_dolfinx.element.shapes import Array, Integers, tabulate
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.runtime.parallel import warn
 
 from .cell_shapes import describe_cells
-from .raw import Indices, RawMesh, Reals, label_rows
+from .raw import RawMesh, label_rows
 
 _FUSE = (
     "Fuse them before meshing: `BooleanFragments{ Volume{:}; Delete; }{}` or `Coherence;` in a "
@@ -21,7 +21,7 @@ _ITERATIONS = 10
 _TOUCHING = 1e-6  # the widest gap that counts as contact, over the cell's size
 
 
-def neighbours(mesh: RawMesh, labels: Indices, first: Indices) -> tuple[Indices, Indices]:
+def neighbours(mesh: RawMesh, labels: Integers, first: Integers) -> tuple[Integers, Integers]:
     """Return the two cells at each interior face. All must have positive Jacobians.
 
     `labels` and `first` number the rows of `mesh.entities(2)`, as `label_rows` does.
@@ -51,7 +51,7 @@ def neighbours(mesh: RawMesh, labels: Indices, first: Indices) -> tuple[Indices,
     return one // per_cell, other // per_cell
 
 
-def label_pieces(count: int, one: Indices, other: Indices) -> Indices:
+def label_pieces(count: int, one: Integers, other: Integers) -> Integers:
     """Number the connected pieces among `count` cells, of which `one[i]` joins `other[i]`.
 
     SciPy can do this, but importing it takes longer than reading most meshes.
@@ -66,7 +66,7 @@ def label_pieces(count: int, one: Indices, other: Indices) -> Indices:
     return np.unique(root, return_inverse=True)[1]
 
 
-def refuse_unfused(mesh: RawMesh, pieces: Indices, boundary: Indices) -> None:
+def refuse_unfused(mesh: RawMesh, pieces: Integers, boundary: Integers) -> None:
     """Refuse pieces that touch or overlap, and warn of a cut within a piece."""
     faces = mesh.entities(2)[boundary]
     corners = mesh.points[faces]
@@ -99,8 +99,8 @@ def refuse_unfused(mesh: RawMesh, pieces: Indices, boundary: Indices) -> None:
 
 
 def _inside_another_piece(
-    mesh: RawMesh, pieces: Indices, samples: Reals, owners: Indices
-) -> Indices:
+    mesh: RawMesh, pieces: Integers, samples: Array, owners: Integers
+) -> Integers:
     """Return some of the samples that lie in a cell of another piece, if any do."""
     from scipy.spatial import KDTree
 
@@ -120,7 +120,7 @@ def _inside_another_piece(
     return np.empty(0, dtype=np.int64)
 
 
-def _hold_the_origin(mesh: RawMesh, cells: Reals) -> NDArray[np.bool_]:
+def _hold_the_origin(mesh: RawMesh, cells: Array) -> NDArray[np.bool_]:
     """Invert the maps of cells, given by their nodes, with Newton's method."""
     xi, moving = np.tile(mesh.shape.centre, (len(cells), 1)), np.arange(len(cells))
     for _ in range(_ITERATIONS):

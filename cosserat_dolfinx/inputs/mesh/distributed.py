@@ -11,7 +11,7 @@ import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from cosserat_dolfinx.element.shapes import SHAPES, shape_of
+from cosserat_dolfinx.element.shapes import SHAPES, Array, shape_of
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.runtime.parallel import shared_errors
 
@@ -162,7 +162,7 @@ def entities(mesh: Mesh, group: str | int, *dims: int) -> tuple[int, NDArray[np.
     return dim, np.column_stack(rows).astype(np.int32)
 
 
-def bounding_box(mesh: Mesh) -> NDArray[np.float64]:
+def bounding_box(mesh: Mesh) -> Array:
     """Return the lowest and the highest corner of the box round all nodes."""
     x = np.asarray(mesh.domain.geometry.x)
     corners = mesh.comm.allgather([x.min(axis=0, initial=np.inf), x.max(axis=0, initial=-np.inf)])

@@ -6,10 +6,10 @@ import basix
 import dolfinx
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import SHAPES, shape_of, tabulate
+from cosserat_dolfinx.element.shapes import SHAPES, Integers, shape_of, tabulate
 from cosserat_dolfinx.errors import InputError
 
-from .raw import MAX_ORDER, Indices, RawGroup, RawMesh, check_cell_count, is_whole
+from .raw import MAX_ORDER, RawGroup, RawMesh, check_cell_count, is_whole
 
 type Tags = dolfinx.mesh.MeshTags | None
 
@@ -34,11 +34,11 @@ def gather(
         element = basix.create_element(basix.ElementFamily.P, shape.kind, cmap.degree, variant)
         nodes = tabulate(element, np.asarray(shape.lattice(cmap.degree).points))[0] @ nodes
 
-    no_values: Indices = np.empty(0, dtype=np.int64)
+    no_values: Integers = np.empty(0, dtype=np.int64)
     tagged_cells, cell_values = no_values, no_values
     if cell_tags is not None:
         tagged_cells, cell_values = originals[cell_tags.indices], cell_tags.values
-    faces: Indices = np.empty((0, shape.facets.shape[1]), dtype=np.int64)
+    faces: Integers = np.empty((0, shape.facets.shape[1]), dtype=np.int64)
     facet_values = no_values
     if facet_tags is not None:
         faces, facet_values = _faces(domain, cells, facet_tags.indices), facet_tags.values
@@ -89,7 +89,7 @@ def _refuse_unsuitable(domain: dolfinx.mesh.Mesh, facet_tags: Tags, cell_tags: T
             raise InputError(f"{name} must have integer values, not {tags.values.dtype}.")
 
 
-def _faces(domain: dolfinx.mesh.Mesh, cells: Indices, facets: Indices) -> Indices:
+def _faces(domain: dolfinx.mesh.Mesh, cells: Integers, facets: Integers) -> Integers:
     """Return the vertices of facets, numbered as in `cells`."""
     domain.topology.create_connectivity(3, 2)
     facets_of_cells = domain.topology.connectivity(3, 2).array
@@ -100,7 +100,7 @@ def _faces(domain: dolfinx.mesh.Mesh, cells: Indices, facets: Indices) -> Indice
 
 
 def _groups(
-    tagged: dict[int, tuple[Indices, Indices]], names: Mapping[str, object]
+    tagged: dict[int, tuple[Integers, Integers]], names: Mapping[str, object]
 ) -> tuple[RawGroup, ...]:
     """Make a group of each tag value, under each of its names."""
     present = [(dim, int(n)) for dim, (_, values) in tagged.items() for n in np.unique(values)]

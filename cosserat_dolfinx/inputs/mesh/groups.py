@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cosserat_dolfinx.element.shapes import Integers
 from cosserat_dolfinx.errors import InputError, did_you_mean
 from cosserat_dolfinx.inputs.validation import printable
 
-from .raw import Indices, is_whole
+from .raw import is_whole
 
 KINDS = ("point", "curve", "surface", "volume")
 PARTS = (("vertex", "vertices"), ("edge", "edges"), ("face", "faces"), ("cell", "cells"))
@@ -23,7 +24,7 @@ class Group:
     dim: int
     number: int | None  # None if it was picked by position
     name: str
-    members: Indices
+    members: Integers
     size: int  # over all ranks
     stray: int  # members that lie on no cell
 
@@ -37,7 +38,7 @@ def labels(groups: Sequence[Group], *dims: int) -> tuple[str, ...]:
     return tuple(dict.fromkeys(group.label for group in groups if group.dim in dims))
 
 
-def select(groups: Sequence[Group], wanted: str | int, *dims: int) -> tuple[int, Indices]:
+def select(groups: Sequence[Group], wanted: str | int, *dims: int) -> tuple[int, Integers]:
     """Return a group's dimension and members. Every rank knows the sizes, so all raise alike."""
     if not (isinstance(wanted, str) or is_whole(wanted)):
         raise InputError(f"A group is a name or a number, not {wanted!r}.")

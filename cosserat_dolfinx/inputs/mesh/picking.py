@@ -8,12 +8,13 @@ import basix
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.validation import shown
 
 from .checked import CheckedMesh
 from .groups import KINDS, Group, matches
-from .raw import Indices, RawMesh, Reals, label_rows
+from .raw import RawMesh, label_rows
 
 _TYPED = 1e-5  # the rounding of a coordinate with six digits, in shares of the body's size
 _PICKED = (
@@ -31,11 +32,11 @@ class Region:
     low: tuple[float, ...]
     high: tuple[float, ...]
 
-    def distance(self, points: Reals) -> Reals:
+    def distance(self, points: Array) -> Array:
         return np.asarray(np.linalg.norm(points - np.clip(points, self.low, self.high), axis=1))
 
 
-type Where = Callable[[Reals], ArrayLike] | Region
+type Where = Callable[[Array], ArrayLike] | Region
 
 
 def with_group(mesh: CheckedMesh, dim: int, name: str, where: Where) -> CheckedMesh:
@@ -53,9 +54,9 @@ def with_group(mesh: CheckedMesh, dim: int, name: str, where: Where) -> CheckedM
     return replace(mesh, groups=(*mesh.groups, Group(dim, None, name, members, len(members), 0)))
 
 
-def _pick(mesh: RawMesh, dim: int, where: Where) -> Indices:
+def _pick(mesh: RawMesh, dim: int, where: Where) -> Integers:
     """Return each entity once, as a part of its first cell. Outer faces go before inner ones."""
-    nodes: Indices
+    nodes: Integers
     if dim == 3:
         points, nodes = mesh.at(mesh.shape.centre[None])[:, 0], np.arange(len(mesh.cells))[:, None]
     else:
@@ -70,7 +71,7 @@ def _pick(mesh: RawMesh, dim: int, where: Where) -> Indices:
     return np.sort(picked[first[outer] if dim == 2 and outer.any() else first])
 
 
-def _holds(where: Where, points: Reals, mesh: RawMesh) -> NDArray[np.bool_]:
+def _holds(where: Where, points: Array, mesh: RawMesh) -> NDArray[np.bool_]:
     if isinstance(where, Region):
         ends = mesh.points[mesh.entities(1)]
         spacing = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).min() / mesh.degree
@@ -97,7 +98,7 @@ def _holds(where: Where, points: Reals, mesh: RawMesh) -> NDArray[np.bool_]:
     return held
 
 
-def _hint(where: Where, mesh: RawMesh, points: Reals, nodes: Indices) -> str:
+def _hint(where: Where, mesh: RawMesh, points: Array, nodes: Integers) -> str:
     """Name the candidate whose farthest node is nearest to what was asked for."""
     from scipy.spatial import KDTree
 

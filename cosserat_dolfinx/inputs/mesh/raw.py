@@ -3,18 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from numpy.typing import NDArray
 
-from cosserat_dolfinx.element.shapes import Shape, tabulate
+from cosserat_dolfinx.element.shapes import Array, Integers, Shape, tabulate
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.runtime.memory import shortage
-
-type Indices = NDArray[np.integer[Any]]
-type Reals = NDArray[np.floating[Any]]
 
 MAX_CELLS = 5_000_000
 MAX_ORDER = 4
@@ -28,7 +23,7 @@ class RawGroup:
     dim: int
     number: int | None
     name: str
-    members: Indices
+    members: Integers
     stray: int = 0  # members that were dropped for lying on no cell
 
 
@@ -40,35 +35,35 @@ class RawMesh:
     """
 
     shape: Shape
-    points: Reals
-    cells: Indices
+    points: Array
+    cells: Integers
     groups: tuple[RawGroup, ...] = ()
-    mapping: Callable[[Reals], Reals] | None = None
-    unmapped: Reals | None = None
+    mapping: Callable[[Array], Array] | None = None
+    unmapped: Array | None = None
 
     @property
     def degree(self) -> int:
         return self.shape.degree_of(self.cells.shape[1])
 
     @property
-    def vertices(self) -> Indices:
+    def vertices(self) -> Integers:
         return self.cells[:, : len(self.shape.vertices)]
 
-    def entities(self, dim: int) -> Indices:
+    def entities(self, dim: int) -> Integers:
         """Return the vertices of all cells' entities: with n to a cell, row n c + i is c's i-th."""
         local = self.shape.entities(dim)
         return self.cells[:, local].reshape(-1, local.shape[1])
 
-    def at(self, reference: Reals, cells: Indices | slice = slice(None)) -> Reals:
+    def at(self, reference: Array, cells: Integers | slice = slice(None)) -> Array:
         """Return where some cells' maps take reference points, as [cell, point, axis]."""
         values = tabulate(self.shape.lattice(self.degree), np.asarray(reference, float))[0]
         return np.asarray(values.round(14) @ self.points[self.cells[cells]])
 
-    def mapped(self, mapping: Callable[[Reals], Reals]) -> "RawMesh":
+    def mapped(self, mapping: Callable[[Array], Array]) -> "RawMesh":
         """Return the mesh with every node moved."""
         return replace(self, points=mapping(self.points), mapping=mapping, unmapped=self.points)
 
-    def place_of(self, nodes: Indices) -> str:
+    def place_of(self, nodes: Integers) -> str:
         """Say where some nodes are, for a message."""
         points = self.points[nodes]
         centre = points.mean(axis=0)
@@ -76,7 +71,7 @@ class RawMesh:
         return "({:.6g}, {:.6g}, {:.6g})".format(*centre)
 
 
-def label_rows(rows: Indices) -> tuple[Indices, Indices]:
+def label_rows(rows: Integers) -> tuple[Integers, Integers]:
     """Number the distinct sets among rows: return each row's number, and each number's first row.
 
     This is `np.unique` on sorted rows, which is ten times slower along an axis.

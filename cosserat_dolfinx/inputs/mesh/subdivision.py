@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import Shape
+from cosserat_dolfinx.element.shapes import Array, Integers, Shape
 
 from .groups import Group
-from .raw import Indices, RawGroup, RawMesh, Reals, check_room, label_rows
+from .raw import RawGroup, RawMesh, check_room, label_rows
 
 # Cutting off a tetrahedron's corners leaves an octahedron. It is cut in four round one of its
 # three diagonals. These are nodes of the quadratic cell.
@@ -55,7 +55,7 @@ def split(mesh: RawMesh, groups: Sequence[Group]) -> RawMesh:
     return completed(straight, nodes.reshape(-1, len(weights), 3))
 
 
-def completed(mesh: RawMesh, nodes: Reals) -> RawMesh:
+def completed(mesh: RawMesh, nodes: Array) -> RawMesh:
     """Give each cell those of `nodes[cell]` that it lacks, shared with its neighbours."""
     known = mesh.cells.shape[1]
     if known == nodes.shape[1]:
@@ -71,7 +71,7 @@ def completed(mesh: RawMesh, nodes: Reals) -> RawMesh:
     return replace(mesh, points=points, cells=np.hstack([mesh.cells, added]))
 
 
-def _children(shape: Shape) -> Indices:
+def _children(shape: Shape) -> Integers:
     """Return the ways to split a cell, as nodes [way, child, vertex] of the quadratic cell."""
     halfway = (shape.vertices[:, None] + shape.vertices) / 2
     corners = np.isclose(halfway[:, :, None], shape.lattice(2).points).all(axis=3).argmax(axis=2)
@@ -85,7 +85,7 @@ def _children(shape: Shape) -> Indices:
     )
 
 
-def _parts(quadratic: RawMesh, group: Group, children: Indices) -> Indices:
+def _parts(quadratic: RawMesh, group: Group, children: Integers) -> Integers:
     """Return the children of a group's cells, or the vertices of the parts of its other members."""
     if group.dim == 3:
         return (len(children) * group.members[:, None] + np.arange(len(children))).ravel()

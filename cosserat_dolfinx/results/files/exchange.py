@@ -7,13 +7,15 @@ from dolfinx.mesh import Mesh
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from cosserat_dolfinx.element.shapes import Integers
+
 from .skeleton import Share
 
 
 class Route:
     """Sends rows that are sorted by their destination rank, and brings answers back."""
 
-    def __init__(self, comm: MPI.Comm, destinations: NDArray[np.integer]) -> None:
+    def __init__(self, comm: MPI.Comm, destinations: Integers) -> None:
         self._comm = comm
         self._sent = np.bincount(destinations, minlength=comm.size)
         self._received = np.array(comm.alltoall(self._sent.tolist()))
@@ -26,9 +28,7 @@ class Route:
         """Return one answer for each row that this rank sent."""
         return self._exchange(rows, self._received, self._sent)
 
-    def _exchange(
-        self, rows: NDArray[Any], sent: NDArray[np.integer], received: NDArray[np.integer]
-    ) -> NDArray[Any]:
+    def _exchange(self, rows: NDArray[Any], sent: Integers, received: Integers) -> NDArray[Any]:
         width = int(np.prod(rows.shape[1:]))
         arrived = np.empty((received.sum(), *rows.shape[1:]), rows.dtype)
         self._comm.Alltoallv([rows.ravel(), sent * width], [arrived, received * width])

@@ -9,12 +9,10 @@ from dolfinx.mesh import CellType, Mesh
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from cosserat_dolfinx.element.shapes import Shape, shape_of, tabulate
+from cosserat_dolfinx.element.shapes import Array, Integers, Shape, shape_of, tabulate
 
 from .exchange import CellOrder, Route
 from .skeleton import Share
-
-type Integers = NDArray[np.int64]
 
 
 def vtk_order(shape: Shape, nodes: int) -> Integers:
@@ -40,7 +38,7 @@ class _Groups:
         self.of_row = np.empty_like(order)
         self.of_row[order] = np.cumsum(begins) - 1
 
-    def sum(self, rows: NDArray[Any]) -> NDArray[np.float64]:
+    def sum(self, rows: NDArray[Any]) -> Array:
         sums = np.zeros((len(self.first), rows.shape[1]))
         for component, column in enumerate(rows.T):
             sums[:, component] = np.bincount(self.of_row, column)
@@ -106,7 +104,7 @@ class Grid:
             "CellData/region": cells.share(self._regions.astype(np.int32)),
         }
 
-    def _sum(self, values: NDArray[Any]) -> NDArray[np.float64]:
+    def _sum(self, values: NDArray[Any]) -> Array:
         local = self._local.sum(values.reshape(-1, values.shape[2]))
         return self._merged.sum(self._route.forward(local))
 

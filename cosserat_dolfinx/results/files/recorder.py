@@ -11,6 +11,7 @@ import numpy as np
 from dolfinx.mesh import Mesh
 from numpy.typing import ArrayLike, NDArray
 
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError, StorageError
 from cosserat_dolfinx.runtime.parallel import log, on_root
 
@@ -100,7 +101,7 @@ class Results:
             os.close(self._lock)
             self._lock = None
 
-    def restore(self) -> tuple[dict[str, NDArray[np.float64]], dict[str, Any]] | None:
+    def restore(self) -> tuple[dict[str, Array], dict[str, Any]] | None:
         """Return the last checkpoint's restart arrays and progress, or None if there is none."""
         return (self._owned(self._last), self._last.progress) if self._last else None
 
@@ -137,7 +138,7 @@ class Results:
 
         self._on_root(write)
 
-    def _owned(self, state: Checkpoint) -> dict[str, NDArray[np.float64]]:
+    def _owned(self, state: Checkpoint) -> dict[str, Array]:
         return {name: self._cells.owned(share) for name, share in state.arrays.items()}
 
     def _claim(self) -> bool:

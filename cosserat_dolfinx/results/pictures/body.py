@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.results.files.folder import FIELDS
 
-from .surface import Floats, Surface, read_surface
+from .surface import Surface, read_surface
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +49,7 @@ def draw_body(
     return draw_surface(axes, surface, scale, camera(azimuth, elevation), largest_angle)
 
 
-def camera(azimuth: float, elevation: float) -> Floats:
+def camera(azimuth: float, elevation: float) -> Array:
     """Return the matrix whose columns point right, up and at the viewer."""
     a, e = np.radians([azimuth, elevation])
     right = np.array([-np.sin(a), np.cos(a), 0])
@@ -57,7 +58,7 @@ def camera(azimuth: float, elevation: float) -> Floats:
 
 
 def draw_surface(
-    axes: Axes, surface: Surface, scale: float, view: Floats, largest_angle: float | None = None
+    axes: Axes, surface: Surface, scale: float, view: Array, largest_angle: float | None = None
 ) -> ScalarMappable:
     """Draw a surface as `draw_body` does."""
     from matplotlib.cm import ScalarMappable
@@ -102,14 +103,14 @@ def _largest_angle(surface: Surface) -> float:
     return float(np.degrees(angle)) if angle > 1e-7 * motion else 1.0
 
 
-def _normals(triangles: Floats) -> Floats:
+def _normals(triangles: Array) -> Array:
     first, second, third = np.moveaxis(triangles, -2, 0)
     normals = np.cross(second - first, third - first)
     lengths = np.linalg.norm(normals, axis=-1, keepdims=True)
     return np.asarray(normals / np.where(lengths > 0, lengths, 1))
 
 
-def _outline(surface: Surface, seen: Floats) -> Floats:
+def _outline(surface: Surface, seen: Array) -> Array:
     """Return the mesh edges that are creases of the surface or lie on its silhouette."""
     ends = np.stack([surface.vertices, np.roll(surface.vertices, -1, axis=1)], axis=2)
     ends = np.sort(ends.reshape(-1, 2), axis=1)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.results.files.folder import (
     DEFORMED_BODY,
@@ -23,7 +24,7 @@ from cosserat_dolfinx.results.files.folder import (
 )
 
 from .body import camera, draw_surface
-from .surface import Floats, Surface, read_surface
+from .surface import Surface, read_surface
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +61,7 @@ def plot(directory: str | os.PathLike[str]) -> list[Path]:
     return list(figures)
 
 
-def _read_history(path: Path) -> dict[str, Floats]:
+def _read_history(path: Path) -> dict[str, Array]:
     try:
         with path.open(newline="", encoding="utf-8-sig") as file:
             header, *rows = filter(None, csv.reader(file))
@@ -78,12 +79,12 @@ def _read_history(path: Path) -> dict[str, Floats]:
         ) from error
 
 
-def _from_rest(history: dict[str, Floats]) -> dict[str, Floats]:
+def _from_rest(history: dict[str, Array]) -> dict[str, Array]:
     """Put the state at rest, where every run begins, before the first step."""
     return {name: np.r_[np.nan if name == "stable" else 0, x] for name, x in history.items()}
 
 
-def _telling_surface(path: Path, history: dict[str, Floats]) -> Surface:
+def _telling_surface(path: Path, history: dict[str, Array]) -> Surface:
     """The last step's or, if the body has come back to rest, that of the most energy."""
     energies = np.nan_to_num(history.get("stored_energy", np.zeros(1)))
     if energies[-1] < 0.01 * energies.max():
@@ -92,7 +93,7 @@ def _telling_surface(path: Path, history: dict[str, Floats]) -> Surface:
     return read_surface(path, -1)
 
 
-def _load_curve(history: dict[str, Floats], size: float) -> Figure:
+def _load_curve(history: dict[str, Array], size: float) -> Figure:
     from matplotlib.figure import Figure
 
     load, panels = history["load"], _panels(history, size)
@@ -116,9 +117,9 @@ def _load_curve(history: dict[str, Floats], size: float) -> Figure:
     return figure
 
 
-def _panels(history: dict[str, Floats], size: float) -> dict[str, dict[str, Floats]]:
+def _panels(history: dict[str, Array], size: float) -> dict[str, dict[str, Array]]:
     """The curves of each kind, without a kind that is only rounding beside its partner."""
-    panels: dict[str, dict[str, Floats]] = {kind: {} for kind in _PANELS}
+    panels: dict[str, dict[str, Array]] = {kind: {} for kind in _PANELS}
     for column, values in history.items():
         if (match := _COLUMN.fullmatch(column)) and match[2] in _PANELS:
             panels[match[2]][f"{_printable(match[1])} {match[3]}"] = values
@@ -131,7 +132,7 @@ def _panels(history: dict[str, Floats], size: float) -> dict[str, dict[str, Floa
     return {kind: _largest(curves) for kind, curves in panels.items()}
 
 
-def _leading(kind: str, curves: dict[str, Floats]) -> tuple[str, Floats]:
+def _leading(kind: str, curves: dict[str, Array]) -> tuple[str, Array]:
     """The label and the values of the largest curve, with the sign that makes its peak positive."""
     name = max(curves, key=lambda name: _peak(curves[name]))
     if np.nanmax(curves[name]) < _peak(curves[name]):
@@ -139,11 +140,11 @@ def _leading(kind: str, curves: dict[str, Floats]) -> tuple[str, Floats]:
     return f"{kind}, {name}", curves[name]
 
 
-def _peak(values: Floats) -> float:
+def _peak(values: Array) -> float:
     return float(np.abs(np.nan_to_num(values)).max())
 
 
-def _largest(curves: dict[str, Floats]) -> dict[str, Floats]:
+def _largest(curves: dict[str, Array]) -> dict[str, Array]:
     """Keep the curves that can be told from zero beside the largest, and no more than fit."""
     sizes = {name: _peak(values) for name, values in curves.items()}
     kept = sorted(sizes, key=lambda name: -sizes[name])[:_MOST_CURVES]
@@ -154,7 +155,7 @@ def _largest(curves: dict[str, Floats]) -> dict[str, Floats]:
     }
 
 
-def _draw_curves(axes: Axes, curves: dict[str, Floats], y: Floats, unstable: Floats) -> None:
+def _draw_curves(axes: Axes, curves: dict[str, Array], y: Array, unstable: Array) -> None:
     lines = [axes.plot(values, y, ".-", linewidth=1.3)[0] for values in curves.values()]
     labels = list(curves)
     if unstable.any():

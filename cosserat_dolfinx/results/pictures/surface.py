@@ -5,14 +5,11 @@ from pathlib import Path
 
 import basix
 import numpy as np
-from numpy.typing import NDArray
 
-from cosserat_dolfinx.element.shapes import SHAPES, Shape, tabulate
+from cosserat_dolfinx.element.shapes import SHAPES, Array, Integers, Shape, tabulate
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.mesh.raw import Indices, label_rows
+from cosserat_dolfinx.inputs.mesh.raw import label_rows
 from cosserat_dolfinx.results.files.grid import vtk_order
-
-type Floats = NDArray[np.float64]
 
 _TRIANGLES_WANTED = 60_000
 
@@ -22,12 +19,12 @@ class Surface:
     """Values (faces, points, ...) on a lattice that covers each outer face of the mesh."""
 
     load: float
-    position: Floats
-    displacement: Floats
-    angle: Floats
-    vertices: Indices  # (faces, corners): the point numbers of each face's corners
-    triangles: Indices  # (triangles, 3): the lattice's small triangles
-    sides: Indices  # (corners, points): the lattice's points from each corner to the next
+    position: Array
+    displacement: Array
+    angle: Array
+    vertices: Integers  # (faces, corners): the point numbers of each face's corners
+    triangles: Integers  # (triangles, 3): the lattice's small triangles
+    sides: Integers  # (corners, points): the lattice's points from each corner to the next
 
 
 def read_surface(path: Path, step: int) -> Surface:
@@ -44,7 +41,7 @@ def read_surface(path: Path, step: int) -> Surface:
             if not -len(loads) <= step < len(loads):
                 raise InputError(f'No step {step} in "{path}". Choose from 0 to {len(loads) - 1}.')
 
-            def field(name: str) -> Floats:
+            def field(name: str) -> Array:
                 first = root["Steps/PointDataOffsets"][name][step % len(loads)]
                 return np.asarray(root["PointData"][name][first : first + len(points)])
 
@@ -74,7 +71,7 @@ def read_surface(path: Path, step: int) -> Surface:
     )
 
 
-def _outer_faces(shape: Shape, cells: Indices, face_nodes: Floats) -> tuple[Indices, Indices]:
+def _outer_faces(shape: Shape, cells: Integers, face_nodes: Array) -> tuple[Integers, Integers]:
     """Return the points at `face_nodes`, and the vertices, of the faces that have one cell."""
     vertices = cells[:, shape.facets].reshape(-1, shape.facets.shape[1])
     labels, first = label_rows(vertices)
@@ -87,7 +84,7 @@ def _outer_faces(shape: Shape, cells: Indices, face_nodes: Floats) -> tuple[Indi
     return np.take_along_axis(cells[cell], nodes[face], axis=1), vertices[outer]
 
 
-def _lattice(shape: Shape, cuts: int) -> tuple[Floats, Indices, Indices]:
+def _lattice(shape: Shape, cuts: int) -> tuple[Array, Integers, Integers]:
     """Return the points, small triangles and sides of the reference face cut evenly."""
     points = np.asarray(
         basix.create_lattice(shape.facet_kind, cuts, basix.LatticeType.equispaced, True)

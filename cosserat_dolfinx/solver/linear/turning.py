@@ -3,7 +3,7 @@
 import numpy as np
 
 from cosserat_dolfinx.element import quaternions
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.constraints.basis import Basis
 

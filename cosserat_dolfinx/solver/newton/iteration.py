@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 

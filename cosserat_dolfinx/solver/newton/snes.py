@@ -6,7 +6,7 @@ the accepted iterate, corrected by what the vector has gained since.
 
 from petsc4py import PETSc
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import CosseratError
 from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.workspace import Workspace

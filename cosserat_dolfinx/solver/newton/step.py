@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosserat_dolfinx.element.elements import Array
 from cosserat_dolfinx.element.kernel.workspace import FAILURES
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.linearisation import Drive, Linearisation
 from cosserat_dolfinx.solver.workspace import Workspace

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.motions import Motions

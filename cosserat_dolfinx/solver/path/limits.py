@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import ConvergenceError
 from cosserat_dolfinx.runtime.parallel import inform
 from cosserat_dolfinx.solver.linear.solver import StepFailed

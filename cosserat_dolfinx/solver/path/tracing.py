@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import ConvergenceError
 from cosserat_dolfinx.runtime.parallel import inform
 from cosserat_dolfinx.solver.linear.solver import StepFailed

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
 from cosserat_dolfinx.system.unknowns import Unknowns

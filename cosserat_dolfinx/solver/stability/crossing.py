@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton

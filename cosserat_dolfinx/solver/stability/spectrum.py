@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from petsc4py import PETSc
 
-from cosserat_dolfinx.element.elements import Array
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.tangent import product
 from cosserat_dolfinx.solver.workspace import Workspace

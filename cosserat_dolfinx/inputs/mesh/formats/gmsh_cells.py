@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import Shape
-from cosserat_dolfinx.inputs.mesh.raw import Indices, Reals
+from cosserat_dolfinx.element.shapes import Array, Integers, Shape
 
 
 @cache
-def gmsh_basis(shape: Shape, element_type: int) -> Reals:
+def gmsh_basis(shape: Shape, element_type: int) -> Array:
     """Return the values [node of the shape's lattice, gmsh's node] of gmsh's shape functions."""
     with own_model() as model:
         _, _, degree, count, nodes, _ = model.mesh.getElementProperties(element_type)
@@ -22,7 +21,7 @@ def gmsh_basis(shape: Shape, element_type: int) -> Reals:
     return np.reshape(values, (-1, count))
 
 
-def gmsh_order(shape: Shape, element_type: int) -> Indices:
+def gmsh_order(shape: Shape, element_type: int) -> Integers:
     """Return gmsh's number for each of a cell's nodes, in Basix's order.
 
     An incomplete cell has nodes on its vertices and edges only, which come first in both orders.

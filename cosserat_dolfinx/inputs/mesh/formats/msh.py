@@ -10,16 +10,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.decoding import decode
-from cosserat_dolfinx.inputs.mesh.raw import (
-    Indices,
-    RawGroup,
-    RawMesh,
-    Reals,
-    check_cell_count,
-    label_rows,
-)
+from cosserat_dolfinx.inputs.mesh.raw import RawGroup, RawMesh, check_cell_count, label_rows
 from cosserat_dolfinx.inputs.mesh.subdivision import completed
 
 from . import msh_entities, msh_rows
@@ -44,8 +38,8 @@ def parse_msh(content: bytes) -> RawMesh:
 
 
 def _nodes(
-    sections: list[Section], read: Callable[[Section], Iterator[tuple[Indices, Reals]]]
-) -> tuple[Indices, Reals]:
+    sections: list[Section], read: Callable[[Section], Iterator[tuple[Integers, Array]]]
+) -> tuple[Integers, Array]:
     """Return the sorted tags and their points. A node may be repeated, but not moved."""
     blocks = [block for section in sections for block in read(section) if len(block[0])]
     if not blocks:
@@ -66,7 +60,7 @@ def _nodes(
 
 
 def _assemble(
-    tags: Indices, points: Reals, blocks: list[Block], names: dict[tuple[int, int], str]
+    tags: Integers, points: Array, blocks: list[Block], names: dict[tuple[int, int], str]
 ) -> RawMesh:
     kinds = {block.kind: block.kind.shape for block in blocks if block.kind.shape}
     if not kinds:
@@ -86,10 +80,10 @@ def _assemble(
     check_cell_count(len(kept))
     cell_of_row = np.searchsorted(kept, first)[labels]
 
-    members: dict[tuple[int, int], list[Indices]] = defaultdict(list)
+    members: dict[tuple[int, int], list[Integers]] = defaultdict(list)
     stray: Counter[tuple[int, int]] = Counter()
     for block in blocks:
-        found: Indices = np.empty(0, dtype=np.int64)
+        found: Integers = np.empty(0, dtype=np.int64)
         dim = block.kind.dim
         if dim == 3:
             found, cell_of_row = np.split(cell_of_row, [len(block.nodes)])
@@ -115,7 +109,7 @@ def _assemble(
     return mesh if len(basis) == kind.nodes else completed(mesh, basis @ points[listed[kept]])
 
 
-def _node_indices(sorted_tags: Indices, nodes: Indices) -> Indices:
+def _node_indices(sorted_tags: Integers, nodes: Integers) -> Integers:
     known = np.isin(nodes, sorted_tags)
     if not known.all():
         raise damaged(f"an element uses node {nodes[~known][0]}, which is not defined")

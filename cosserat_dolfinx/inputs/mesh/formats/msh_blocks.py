@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from cosserat_dolfinx.element.shapes import SHAPES, Shape
+from cosserat_dolfinx.element.shapes import SHAPES, Integers, Shape
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.mesh.raw import MAX_ORDER, Indices
+from cosserat_dolfinx.inputs.mesh.raw import MAX_ORDER
 
 from .gmsh_cells import gmsh_basis
 
@@ -38,7 +38,7 @@ class Block:
 
     kind: Kind
     groups: tuple[int, ...]
-    nodes: Indices
+    nodes: Integers
 
 
 def kind_of(number: int) -> Kind:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from cosserat_dolfinx.inputs.mesh.raw import Indices, Reals
+from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.runtime.parallel import warn
 
 from .msh_blocks import Block, kind_of, only_a_part
@@ -19,7 +19,7 @@ class _Entity:
     partitions: tuple[int, ...] = ()
 
 
-def nodes(section: Section) -> Iterator[tuple[Indices, Reals]]:
+def nodes(section: Section) -> Iterator[tuple[Integers, Array]]:
     """Read the tags and positions of each entity's nodes."""
     numbers = section.numbers()
     for dim, _, parametric, count in _headers(numbers, section.version):

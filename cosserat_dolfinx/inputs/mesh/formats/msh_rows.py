@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from cosserat_dolfinx.inputs.mesh.raw import Indices, Reals
+from cosserat_dolfinx.element.shapes import Array, Integers
 
 from .msh_blocks import Block, Kind, kind_of, only_a_part
 from .msh_sections import Numbers, Section, damaged
@@ -14,7 +14,7 @@ from .msh_sections import Numbers, Section, damaged
 _NODE = "i4,(3,)f8"
 
 
-def nodes(section: Section) -> Iterator[tuple[Indices, Reals]]:
+def nodes(section: Section) -> Iterator[tuple[Integers, Array]]:
     """Read rows of (tag, position), which may go on with a place on the geometry."""
     remaining, numbers = section.counted()
     # Version 1 has no other name for parametric nodes.
@@ -44,7 +44,7 @@ def _placed_nodes(numbers: Numbers, version: float) -> tuple[str, int]:
     return kinds, _leading_repeats(numbers.ahead(kinds, 1)[["f2", "f3"]])
 
 
-def elements(sections: dict[str, list[Section]], node_tags: Indices) -> Iterator[Block]:
+def elements(sections: dict[str, list[Section]], node_tags: Integers) -> Iterator[Block]:
     """Read the elements of all sections, unless they are one partition of a larger mesh."""
     owners: set[int] = set()
     has_ghosts = False
@@ -65,7 +65,7 @@ def elements(sections: dict[str, list[Section]], node_tags: Indices) -> Iterator
         raise only_a_part(owners.pop())
 
 
-def _runs(section: Section) -> Iterator[tuple[Kind, Indices, Indices, Indices]]:
+def _runs(section: Section) -> Iterator[tuple[Kind, Integers, Integers, Integers]]:
     """Yield the kind, groups (entities in version 3), nodes and partitions of like rows.
 
     Version 1: number, type, group, entity, node count, nodes.

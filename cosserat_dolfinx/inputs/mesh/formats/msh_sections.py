@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.decoding import decode
-from cosserat_dolfinx.inputs.mesh.raw import Indices, Reals
 
 _SECTION_START = re.compile(rb"^(?:\xef\xbb\xbf)?[ \t]*\$(\w+)[ \t]*\r?\n", re.MULTILINE)
 _FIRST_SECTION = re.compile(rb"\$(MeshFormat|NOD\b)")
@@ -31,19 +31,19 @@ class Numbers:
         self._data = np.frombuffer(body, np.uint8) if byte_order else self._parse(body)
         self._position = 0
 
-    def reals(self, count: int) -> Reals:
+    def reals(self, count: int) -> Array:
         return self.records("f8", count).astype(np.float64)
 
-    def ints(self, count: int) -> Indices:
+    def ints(self, count: int) -> Integers:
         return self.whole(self.records("i4", count))
 
-    def sizes(self, count: int) -> Indices:
+    def sizes(self, count: int) -> Integers:
         return self.whole(self.records(f"i{self._size_bytes}", count))
 
     def size(self) -> int:
         return int(self.sizes(1)[0])
 
-    def remaining_ints(self) -> Indices:
+    def remaining_ints(self) -> Integers:
         return self.ints(len(self.ahead("i4")))
 
     def records(self, kinds: str, count: int) -> NDArray:
@@ -64,7 +64,7 @@ class Numbers:
             raise damaged(f"${self._name} holds fewer entries than it announces")
         return np.frombuffer(rest, dtype, count)
 
-    def whole(self, values: NDArray) -> Indices:
+    def whole(self, values: NDArray) -> Integers:
         """Return values that must be integers as such."""
         if values.dtype.kind == "f" and not np.all(
             (np.abs(values) < 2**53) & (values == np.rint(values))
