@@ -12,7 +12,7 @@ from functools import cache, partial
 
 import numpy as np
 import sympy
-from rates import ALPHA, LAM, MU, converge, error, options, paper_material, save
+from rates import ALPHA, LAM, MU, converge, error, options, save
 
 import cosserat_dolfinx as cd
 
@@ -30,6 +30,12 @@ def kinematics():
     position = (Y - b * Y.dot(Y)) / (1 - 2 * b.dot(Y) + b.dot(b) * Y.dot(Y))
     turn = load * lag * sympy.Matrix([sympy.sin(2 * y + z), sympy.cos(2 * x - z), sympy.sin(x + y)])
     R = cayley(b.cross(Y) / (1 - b.dot(Y))) * cayley(turn / 2)
+    return differentiated(symbols, position, R)
+
+
+def differentiated(symbols, position, R):
+    """A function of the symbols, which begin with x, y and z, for u, F, R and Curl R."""
+    X = sympy.Matrix(symbols[:3])
     curl = [R[i, k - 1].diff(X[k - 2]) - R[i, k - 2].diff(X[k - 1]) for i, k in np.ndindex(3, 3)]
     return sympy.lambdify(symbols, [*(position - X), *position.jacobian(X), *R, *curl], cse=True)
 
@@ -44,10 +50,10 @@ def spherical(A):
     return np.trace(A, axis1=1, axis2=2)[:, None, None] / 3 * ONE
 
 
-def slab(n):
+def slab(n, cell="tetrahedron"):
     """n × n × n/2 boxes."""
     names = {"xmin": "ends", "xmax": "ends"}
-    return cd.box((1, 1, 0.5), (n, n, n // 2), origin=(-0.5, -0.5, -0.25), names=names)
+    return cd.box((1, 1, 0.5), (n, n, n // 2), origin=(-0.5, -0.5, -0.25), cell=cell, names=names)
 
 
 @dataclass(frozen=True)
@@ -61,13 +67,18 @@ class Solution:
     length: float = 0.5
     lag: float = 0.2
     load: float = 1.0
+    lam: float = LAM
+
+    def motion(self, x, load):
+        """The entries of u, F, R and Curl R."""
+        return kinematics()(*x.T, load, self.lag / self.ratio)
 
     def fields(self, x, load):
         """u, R, F, the stress P and the couple stress M. The points may be complex."""
-        values = np.column_stack(kinematics()(*x.T, load, self.lag / self.ratio))
+        values = np.column_stack(self.motion(x, load))
         u, (F, R, curl) = values[:, :3], values[:, 3:].reshape(-1, 3, 3, 3).swapaxes(0, 1)
         e, G = R.mT @ F - ONE, R.mT @ curl
-        P = R @ (MU * (e + e.mT) + 3 * LAM * spherical(e) + self.ratio * MU * (e - e.mT))
+        P = R @ (MU * (e + e.mT) + 3 * self.lam * spherical(e) + self.ratio * MU * (e - e.mT))
         parts = (G + G.mT) / 2 - spherical(G), (G - G.mT) / 2, spherical(G)
         D = MU * self.length**2 * R @ sum(alpha * part for alpha, part in zip(ALPHA, parts))
         M = 3 * spherical(D.mT @ R) @ R - R @ D.mT @ R
@@ -104,13 +115,13 @@ class Solution:
                 conditions.append(cd.CoupleTraction(side, value=couple))
         return conditions
 
-    def solve(self, n, **method):
-        material = paper_material(self.ratio, self.length)
-        problem = cd.Problem(slab(n), material, self.conditions(), method=cd.Method(**method))
-        return problem.solve([self.load], stability=False)
+    def solve(self, mesh, steps=1, **method):
+        material = cd.Material.dislocation(MU, self.lam, self.ratio * MU, ALPHA, self.length)
+        problem = cd.Problem(mesh, material, self.conditions(), method=cd.Method(**method))
+        return problem.solve(np.linspace(0, self.load, steps + 1)[1:], stability=False)
 
-    def errors(self, n, **method):
-        state = self.solve(n, **method)
+    def errors(self, n, mesh=slab, **options):
+        state = self.solve(mesh(n), **options)
         names = ["displacement", "rotation", "stress"] + ["couple_stress"] * (self.length > 0)
         return {
             name: error(state, name, partial(self.value, name, load=self.load)) for name in names

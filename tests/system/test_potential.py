@@ -68,4 +68,6 @@ def test_a_ring_under_pressure_buckles_at_three_ei_over_r_cubed():
         cd.Material.lakes(young, 0, 0.1, thickness / 50, thickness / 50, 1.1),
         [*mirrors, *pressed("xmax", value=young * thickness**3 / 12)],
     )
-    assert [state.stable for state in problem.steps([2.7, 3.4])] == [True, False]
+    states = list(problem.steps([1, 2.7, 3.4], modes=1))
+    assert [state.stable for state in states] == [True, True, False]
+    assert [state.modes[0].load for state in states] == pytest.approx([3, 3, 3], rel=0.03)
