@@ -39,7 +39,7 @@ class Progress:
             parts.append(f"about {_duration(elapsed * (1 - share) / gained)} left")
         inform(self._comm, ", ".join(parts))
         if stable is False:
-            has_modes = self._model.equations.is_symmetric
+            has_modes = state.workspace.equations.is_symmetric
             self._warn_once(
                 "unstable",
                 f"the state at load {state.load:.6g} is unstable, so a real body would leave it."

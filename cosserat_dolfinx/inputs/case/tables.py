@@ -10,9 +10,9 @@ from typing import Any
 from mpi4py import MPI
 
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs import conditions as kinds
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.conditions import Condition
+from cosserat_dolfinx.inputs.conditions.base import CONDITIONS
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.conventions import CONVENTIONS
 from cosserat_dolfinx.inputs.mesh import Mesh
@@ -28,11 +28,6 @@ MOST_CONDITIONS = 10_000
 MOST_MATERIALS = 10_000
 MOST_PETSC_OPTIONS = 1_000
 
-_CONDITIONS: dict[str, type[Condition]] = {
-    kind.title: kind
-    for kind in (getattr(kinds, name) for name in kinds.__all__)
-    if kind not in (Condition, kinds.Support, kinds.Load)
-}
 _TABLES = ("mesh", "material", "materials", "method", "conditions", "solve", "output", "petsc")
 _FLAGS = ("resume", "overwrite")  # they belong to one run, not to the case
 _OUTPUT = ("directory", "probes", "reactions")
@@ -196,7 +191,8 @@ def _conditions(tables: Any) -> tuple[Condition, ...]:
     conditions = []
     for number, table in enumerate(map(dict, tables)):
         with _within(f"conditions.{number}"):
-            conditions.append(_CONDITIONS[_selector(table, "type", _CONDITIONS, "clamp")](**table))
+            title = _selector(table, "type", sorted(CONDITIONS), "clamp")
+            conditions.append(CONDITIONS[title](**table))
     return tuple(conditions)
 
 

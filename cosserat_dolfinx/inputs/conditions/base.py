@@ -19,6 +19,9 @@ Field = Callable[[Array, float], ArrayLike]
 
 MOST_TABLE_ROWS = 10_000
 
+CONDITIONS: dict[str, type["Condition"]] = {}
+"""Every kind of condition that has been defined, by its `type` in case files."""
+
 
 def or_function[T](constant: read.Reader[T]) -> read.Reader[T | Field]:
     """Make a reader that also takes a function f(x, load)."""
@@ -65,6 +68,10 @@ class Condition(Input):
     dimensions: ClassVar[tuple[int, ...]] = (2,)  # of the groups that it can act on
 
     on: Annotated[str | int | None, PlainValidator(read.group)]
+
+    def __init_subclass__(cls) -> None:
+        if "title" in vars(cls):
+            CONDITIONS.setdefault(cls.title, cls)
 
     def __str__(self) -> str:
         return f"{self.title} on {'the whole body' if self.on is None else read.shown(self.on)}"
