@@ -7,7 +7,6 @@ import time
 from functools import partial
 from itertools import product
 
-import numpy as np
 from matplotlib.figure import Figure
 from mpi4py import MPI
 from paper import common

@@ -37,10 +37,9 @@ def exact_force(load: float) -> float:
 
 def forces(plates: list, output: Path) -> list[float]:
     """The force on the whole block at each level, from a quarter of it."""
-    mesh = cd.box((SIDE / 2, SIDE / 2, SIDE), (3, 3, 6))
+    mesh = cd.box((SIDE / 2, SIDE / 2, SIDE), (3, 3, 6), cell="hexahedron")
     conditions = [cd.Symmetry("xmin"), cd.Symmetry("ymin"), *plates]
-    # Nothing locks at μc = μ/3, and on so coarse a mesh this coupling has the smoother rotations.
-    problem = cd.Problem(mesh, FOAM, conditions, method=cd.Method(coupling="standard"))
+    problem = cd.Problem(mesh, FOAM, conditions)
     probes = {"waist": (SIDE / 2, 0, SIDE / 2)}
     states = problem.steps(LEVELS, probes=probes, reactions=["zmax"], output=output, overwrite=True)
     return [-4 * state.reaction("zmax").force[2] for state in states]

@@ -47,12 +47,35 @@ def pad_force(poisson: float, boxes: int, method: cd.Method, cell: str = "hexahe
 
 
 def pad() -> dict[str, float]:
-    """Without locking, the force has a limit as ν nears ½, and the coarsest mesh is close to it."""
+    """Without locking, the force has a limit as ν nears ½, and a coarse mesh is close to it."""
     return {
         "ν = 0.499": pad_force(0.499, 1, regge(3)),
         "ν = 0.4999": pad_force(0.4999, 1, regge(3)),
-        "half the cell size": pad_force(0.4999, 2, regge(3)),
+        "tetrahedra": pad_force(0.4999, 1, regge(3), "tetrahedron"),
+        "finer, quadratic": pad_force(0.4999, 2, regge(2)),
         "standard coupling": pad_force(0.4999, 1, cd.Method(coupling="standard", degree=3)),
+    }
+
+
+def foam_block() -> dict[str, float]:
+    """How far quadratic rotations on a free face of the glued block are from cubic ones."""
+    foam = cd.Material.lakes(1.3, 0.3, 0.5, 0.8, 1.0, 1.5).neo_hooke()
+    conditions = [cd.Symmetry(plane) for plane in ("xmin", "ymin", "zmin")]
+    conditions.append(cd.RigidMotion("zmax", translation=(0, 0, -1.5)))
+    points = [(5, y, z) for y in np.linspace(0, 5, 7) for z in np.linspace(0, 5, 7)]
+
+    def rotations(cell: str, coupling: str, degree: int = 2) -> np.ndarray:
+        mesh, method = (
+            cd.box((5, 5, 5), (3, 3, 3), cell=cell),
+            cd.Method(coupling=coupling, degree=degree),
+        )
+        state = cd.Problem(mesh, foam, conditions, method=method).solve(stability=False)
+        return np.array([state.rotation_at(point) for point in points])
+
+    smooth = rotations("tetrahedron", "standard", 3)
+    methods = [("hexahedron", "regge"), ("tetrahedron", "regge"), ("tetrahedron", "gamma-spin")]
+    return {
+        " ".join(each): abs(rotations(*each) - smooth).max() / abs(smooth).max() for each in methods
     }
 
 
@@ -92,7 +115,7 @@ def twisted_rod(size: float = 0.5) -> dict[str, float]:
 
 
 def main() -> None:
-    studies = {study.__name__: study for study in (hole, pad, twisted_rod)}
+    studies = {study.__name__: study for study in (hole, pad, foam_block, twisted_rod)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=studies, default=list(studies))
     chosen = parser.parse_args().only

@@ -92,11 +92,11 @@ def ring(setup: Setup) -> tuple[int, dict[str, float]]:
 
 
 def pinched_cylinder(setup: Setup) -> tuple[int, dict[str, float]]:
-    """An eighth of a cylinder between diaphragms, with cells that shrink towards the force."""
+    """An eighth of a cylinder between diaphragms, pinched at its middle."""
 
     def shell(around, along, out):
-        r, a = 300 + 3 * (out - 0.5), np.pi / 4 * (around + around**2)
-        return r * np.cos(a), r * np.sin(a), 150 * (along + along**2)
+        r, a = 300 + 3 * (out - 0.5), np.pi / 2 * around
+        return r * np.cos(a), r * np.sin(a), 300 * along
 
     mesh = setup.mesh((8, 8), shell).with_curve("pinched", on_axis(0))
     conditions = [cd.Symmetry(plane) for plane in ("xmin", "xmax", "ymin")]

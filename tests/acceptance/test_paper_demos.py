@@ -118,11 +118,12 @@ def test_the_springs_gap_closes_with_the_rotation_degree(demo):
     assert 0 < cubic < quadratic
 
 
-def test_degree_3_and_gamma_spin_both_bring_the_spring_closer(demo):
+def test_degree_3_gamma_spin_and_regge_each_bring_the_spring_closer(demo):
     path = demo("spring_convergence --meshes 1") / "errors.csv"
     independent = 15.96905
     ours = value(path, "shortening", coupling="gamma-spin", degree="2")
     assert ours == pytest.approx(independent, rel=1e-6)
     methods = [(coupling, degree) for degree in "23" for coupling in ("standard", "gamma-spin")]
     errors = [value(path, "error", coupling=c, degree=degree) for c, degree in methods]
+    errors.append(value(path, "error", coupling="regge", cell="tetrahedron", degree="3"))
     assert np.all(np.diff(errors) < 0)

@@ -25,7 +25,8 @@ from . import tables
 from .stage import couple_through_regge
 from .workspace import ALPHA, BETA, IS_LOGARITHMIC, Workspace
 
-LEAST_FINE_MODULUS = 1e-3  # μ₀/μ in the thinnest cells
+# μ₀/μ in thin cells. Far below it, a coarse shell is too soft under a point force.
+LEAST_FINE_MODULUS = 0.05
 
 
 class Regge(Coupling):
