@@ -13,14 +13,13 @@ from mpi4py import MPI
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.mesh import bounding_box
 from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.results.files import folder
 from cosserat_dolfinx.results.files.locking import lock
 from cosserat_dolfinx.results.files.tables import is_report, summary_text
 from cosserat_dolfinx.results.text import columns
-from cosserat_dolfinx.runtime.parallel import log, on_root
+from cosserat_dolfinx.runtime.parallel import bounding_box, log, on_root
 from cosserat_dolfinx.state import State
 from cosserat_dolfinx.system.model import Model
 
@@ -133,7 +132,9 @@ def trace(states: Iterable[State], model: Model, plan: Plan) -> Trace:
 def _quantities(state: State, model: Model, plan: Plan) -> Iterator[tuple[str, Array, float]]:
     """The name, the value and the floor of each quantity."""
     body, unknowns = model.body, model.body.unknowns
-    size = float(np.linalg.norm(np.ptp(bounding_box(body.mesh), axis=0)))
+    size = float(
+        np.linalg.norm(np.ptp(bounding_box(body.comm, body.mesh.domain.geometry.x), axis=0))
+    )
     shear_modulus = min(material.shear_modulus for material in body.materials)
     moved, turned = (unknowns.largest(f.x.array) for f in (state.displacement, state.rotation))
     motion = max(moved, size * turned, size * _ROUNDING)

@@ -7,11 +7,13 @@ from cosserat_dolfinx.element.shapes import shape_of
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.case import Case
 from cosserat_dolfinx.inputs.materials import Material
-from cosserat_dolfinx.inputs.mesh import Mesh, bounding_box, entities
+from cosserat_dolfinx.inputs.mesh import Mesh, cell_count, entities
 from cosserat_dolfinx.inputs.mesh.groups import KINDS, PARTS
 from cosserat_dolfinx.inputs.plan import Plan
+from cosserat_dolfinx.inputs.validation import shown_vector
 from cosserat_dolfinx.problem import Problem
-from cosserat_dolfinx.results.text import columns, vector
+from cosserat_dolfinx.results.text import columns
+from cosserat_dolfinx.runtime.parallel import bounding_box
 from cosserat_dolfinx.state import State
 
 type Rows = Iterator[tuple[str, str]]
@@ -27,21 +29,21 @@ def describe_answers(state: State, plan: Plan) -> str:
     rows = [("load", f"{state.load:.6g}"), ("stored energy", f"{state.stored_energy:.6g}")]
     for name, point in plan.probes.items():
         fields = state.at(point)
-        rows.append((f"displacement at {name}", vector(fields.displacement)))
-        rows.append((f"rotation at {name}", vector(fields.rotation)))
+        rows.append((f"displacement at {name}", shown_vector(fields.displacement)))
+        rows.append((f"rotation at {name}", shown_vector(fields.rotation)))
     for group in plan.reactions:
         reaction = state.reaction(group)
-        rows.append((f"force on {group}", vector(reaction.force)))
-        rows.append((f"moment on {group}", vector(reaction.moment)))
+        rows.append((f"force on {group}", shown_vector(reaction.force)))
+        rows.append((f"moment on {group}", shown_vector(reaction.moment)))
     return columns(rows)
 
 
 def _case_rows(case: Case, problem: Problem) -> Rows:
     mesh, plan = problem.mesh, Plan(**case.plan_options)
-    cells, (low, high) = mesh.comm.allreduce(len(mesh.cells())), bounding_box(mesh)
+    cells, (low, high) = cell_count(mesh), bounding_box(mesh.comm, mesh.domain.geometry.x)
     order = mesh.domain.geometry.cmaps[0].degree
     kind = f"of order {order} ({shape_of(mesh.domain).plural})"
-    yield "mesh", f"{cells:,} cells {kind}, from {vector(low)} to {vector(high)}"
+    yield "mesh", f"{cells:,} cells {kind}, from {shown_vector(low)} to {shown_vector(high)}"
     for dim, names in enumerate([mesh.points, mesh.curves, mesh.surfaces, mesh.volumes]):
         if names or dim > 1:
             yield from _section(f"{KINDS[dim]}s", [_group(mesh, name, dim) for name in names])
@@ -51,7 +53,9 @@ def _case_rows(case: Case, problem: Problem) -> Rows:
     yield "method", _keys(problem.method.describe())
     yield "unknowns", f"{problem.unknowns:,}"
     yield "solve", _keys({"steps": plan.steps, "control": plan.control, "solver": plan.solver})
-    yield from _section("probes", [f"{name} at {vector(x)}" for name, x in plan.probes.items()])
+    yield from _section(
+        "probes", [f"{name} at {shown_vector(x)}" for name, x in plan.probes.items()]
+    )
     yield from _section("reactions", [str(group) for group in plan.reactions])
     yield "results", str(plan.output)
 

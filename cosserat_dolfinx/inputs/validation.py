@@ -40,6 +40,13 @@ def shown(value: object) -> str:
         return "..."
 
 
+def shown_vector(values: Iterable[float]) -> str:
+    """Show six digits of each component, and 0 for one that is only the others' rounding."""
+    values = list(values)
+    noise = 1e-10 * max(map(abs, values))
+    return f"({', '.join('0' if abs(x) <= noise else f'{x:.6g}' for x in values)})"
+
+
 def printable(text: str) -> str:
     """Spell out the characters of a text that a terminal would hide or obey."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

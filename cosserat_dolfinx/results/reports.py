@@ -8,7 +8,6 @@ from typing import Any
 import basix
 import dolfinx
 import numba
-import numpy as np
 import petsc4py
 import ufl
 
@@ -30,8 +29,8 @@ def measurements(state: State, model: Model, plan: Plan) -> dict[str, Any]:
         "critical_loads": [{"load": m.load, "estimated": m.estimated} for m in state.modes],
         "stored_energy": state.stored_energy,
         "energies": {name: state.energy_in(name) for name in model.filled_volumes},
-        "probes": {name: _plain(asdict(state.at(point))) for name, point in plan.probes.items()},
-        "reactions": {str(on): _plain(state.reaction(on)._asdict()) for on in plan.reactions},
+        "probes": {name: asdict(state.at(point)) for name, point in plan.probes.items()},
+        "reactions": {str(on): state.reaction(on)._asdict() for on in plan.reactions},
     }
 
 
@@ -81,10 +80,6 @@ def mode_fields(modes: tuple[Mode, ...], model: Model) -> dict[str, Array]:
         fields[f"mode_{number}"] = moves @ mode.displacement
         fields[f"mode_{number}_rotation"] = turns @ mode.rotation
     return fields
-
-
-def _plain(arrays: dict[str, Any]) -> dict[str, Any]:
-    return {name: np.asarray(values).tolist() for name, values in arrays.items()}
 
 
 @cache

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 
 from cosserat_dolfinx.errors import CosseratError
@@ -36,6 +37,17 @@ def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
         result = work() if comm.rank == 0 else None
     shared: T = comm.bcast(result)
     return shared
+
+
+def have_same_ranks(one: MPI.Comm, other: MPI.Comm) -> bool:
+    """Tell whether two communicators hold the same processes in the same order."""
+    return one.Compare(other) in (MPI.IDENT, MPI.CONGRUENT)
+
+
+def bounding_box(comm: MPI.Comm, points: np.ndarray) -> np.ndarray:
+    """Return the lowest and the highest corner of the box round the points of all ranks."""
+    corners = comm.allgather([points.min(0, initial=np.inf), points.max(0, initial=-np.inf)])
+    return np.array([np.min(corners, axis=0)[0], np.max(corners, axis=0)[1]])
 
 
 def print(*values: object, comm: MPI.Comm = MPI.COMM_WORLD, **options: Any) -> None:

@@ -12,6 +12,8 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from cosserat_dolfinx.runtime.parallel import have_same_ranks
+
 MOST_OPEN = 8  # unfinished runs on the same ranks. An older one factorises again if it goes on
 
 
@@ -32,12 +34,12 @@ def admit(newcomer: Closable, owner: object, comm: MPI.Comm) -> None:
 
     The `owner` holds PETSc objects that outlive `close`.
     """
-    peers = [peer for peer, its in _open.copy().items() if _has_same_ranks(its, comm)]
+    peers = [peer for peer, its in _open.copy().items() if have_same_ranks(its, comm)]
     is_left = _on_all(comm, [peer in _abandoned for peer in peers])
     is_left[:-MOST_OPEN] = True
     for peer in compress(peers, is_left):
         peer.close()
-    entries = [entry for entry in _to_sweep if _has_same_ranks(entry[1].tompi4py(), comm)]
+    entries = [entry for entry in _to_sweep if have_same_ranks(entry[1].tompi4py(), comm)]
     for entry in compress(entries, _on_all(comm, [held() is None for held, _ in entries])):
         _to_sweep[:] = [other for other in _to_sweep if other is not entry]
         PETSc.garbage_cleanup(entry[1])
@@ -58,10 +60,6 @@ def forget(closed: Closable) -> None:
     """Stop keeping track."""
     del _open[closed]
     _abandoned.discard(closed)
-
-
-def _has_same_ranks(one: MPI.Comm, other: MPI.Comm) -> bool:
-    return one.Compare(other) in (MPI.IDENT, MPI.CONGRUENT)
 
 
 def _on_all(comm: MPI.Comm, flags: list[bool]) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.runtime.parallel import bounding_box
 from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.unknowns import Unknowns
 
@@ -17,9 +18,8 @@ class Motions:
     """
 
     def __init__(self, unknowns: Unknowns) -> None:
-        self._unknowns, x = unknowns, unknowns.displacement.x
-        corners = unknowns.comm.allgather((x.min(0, initial=np.inf), x.max(0, initial=-np.inf)))
-        self._low, high = np.min(corners, axis=0)[0], np.max(corners, axis=0)[1]
+        self._unknowns = unknowns
+        self._low, high = bounding_box(unknowns.comm, unknowns.displacement.x)
         self.size = float(np.linalg.norm(high - self._low))
         self._moves = self._join(np.ones(3), np.zeros(3)) > 0
         self.weights = np.where(self._moves, self.size**-2, 1.0) / unknowns.count

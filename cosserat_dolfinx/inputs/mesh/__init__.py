@@ -5,7 +5,7 @@ arrays on one rank. That is checked, and only then given to DOLFINx and spread o
 """
 
 from .boxes import box
-from .distributed import Mesh, bounding_box, entities
+from .distributed import Mesh, cell_count, entities
 from .reading import read_mesh
 
-__all__ = ["Mesh", "bounding_box", "box", "entities", "read_mesh"]
+__all__ = ["Mesh", "box", "cell_count", "entities", "read_mesh"]

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from cosserat_dolfinx.element.shapes import SHAPES, Array, Integers, Shape
 from cosserat_dolfinx.errors import InputError, did_you_mean
-from cosserat_dolfinx.inputs.validation import choice, read_key
+from cosserat_dolfinx.inputs.validation import choice, read_key, shown_vector
 
 from .checked import CheckedMesh, check
 from .distributed import Mesh, distribute
@@ -127,7 +127,7 @@ def _mapped(mapping: Callable[[Array], ArrayLike], points: Array) -> Array:
         )
     if not np.isfinite(moved).all():
         place = points[np.isfinite(moved).all(axis=1).argmin()]
-        raise InputError("The mapping is not finite at ({:g}, {:g}, {:g}).".format(*place))
+        raise InputError(f"The mapping is not finite at {shown_vector(place)}.")
     return moved
 
 

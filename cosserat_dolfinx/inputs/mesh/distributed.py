@@ -11,9 +11,10 @@ import ufl
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from cosserat_dolfinx.element.shapes import SHAPES, Array, shape_of
+from cosserat_dolfinx.element.shapes import SHAPES, shape_of
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.runtime.parallel import shared_errors
+from cosserat_dolfinx.runtime.compilation.dolfinx_internals import partition
+from cosserat_dolfinx.runtime.parallel import have_same_ranks, shared_errors
 
 from .checked import CheckedMesh, check
 from .gathering import Tags, gather
@@ -148,8 +149,7 @@ class Mesh:
         return replace(self, _groups=groups, _fingerprint=fingerprint, _whole=whole, _remesh=None)
 
     def __repr__(self) -> str:
-        count = self.domain.topology.index_map(3).size_global
-        return f"Mesh({count} cells, surfaces={self.surfaces}, volumes={self.volumes})"
+        return f"Mesh({cell_count(self)} cells, surfaces={self.surfaces}, volumes={self.volumes})"
 
 
 def entities(mesh: Mesh, group: str | int, *dims: int) -> tuple[int, NDArray[np.int32]]:
@@ -162,11 +162,9 @@ def entities(mesh: Mesh, group: str | int, *dims: int) -> tuple[int, NDArray[np.
     return dim, np.column_stack(rows).astype(np.int32)
 
 
-def bounding_box(mesh: Mesh) -> Array:
-    """Return the lowest and the highest corner of the box round all nodes."""
-    x = np.asarray(mesh.domain.geometry.x)
-    corners = mesh.comm.allgather([x.min(axis=0, initial=np.inf), x.max(axis=0, initial=-np.inf)])
-    return np.array([np.min(corners, axis=0)[0], np.max(corners, axis=0)[1]])
+def cell_count(mesh: Mesh) -> int:
+    """Return the number of cells on all ranks together."""
+    return int(mesh.domain.topology.index_map(3).size_global)
 
 
 def distribute(
@@ -186,7 +184,7 @@ def distribute(
 def _lasting(comm: MPI.Comm) -> MPI.Comm:
     """Return a communicator of the same ranks: DOLFINx frees a mesh's own along with the mesh."""
     for standard in (MPI.COMM_WORLD, MPI.COMM_SELF):
-        if comm.Compare(standard) in (MPI.IDENT, MPI.CONGRUENT):
+        if have_same_ranks(comm, standard):
             return standard
     return comm.Dup()
 
@@ -223,17 +221,16 @@ def _owned_parts(domain: dolfinx.mesh.Mesh, groups: Sequence[Group]) -> tuple[Gr
     return tuple(parts)
 
 
-def _create_domain(comm: MPI.Comm, raw: RawMesh, cell_count: int) -> dolfinx.mesh.Mesh:
+def _create_domain(comm: MPI.Comm, raw: RawMesh, count: int) -> dolfinx.mesh.Mesh:
     variant = basix.LagrangeVariant.equispaced if raw.degree > 2 else basix.LagrangeVariant.unset
     element = basix.ufl.element(
         "Lagrange", raw.shape.name, raw.degree, shape=(3,), lagrange_variant=variant
     )
 
     def deal_in_order(*_: object) -> object:
-        ranks = np.arange(len(raw.cells)) * comm.size // cell_count
-        return dolfinx.graph.adjacencylist(ranks.astype(np.int32).reshape(-1, 1))._cpp_object
+        return partition(np.arange(len(raw.cells)) * comm.size // count)
 
-    few = comm.size > 1 and cell_count < _CELLS_TO_PARTITION * comm.size
+    few = comm.size > 1 and count < _CELLS_TO_PARTITION * comm.size
     cells = np.asarray(raw.cells, dtype=np.int64)
     return dolfinx.mesh.create_mesh(
         comm, cells, ufl.Mesh(element), raw.points, deal_in_order if few else None

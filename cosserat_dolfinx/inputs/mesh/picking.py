@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.validation import shown
+from cosserat_dolfinx.inputs.validation import shown, shown_vector
 
 from .checked import CheckedMesh
 from .groups import KINDS, Group, matches
@@ -111,9 +111,7 @@ def _hint(where: Where, mesh: RawMesh, points: Array, nodes: Integers) -> str:
         places = np.concatenate([mesh.points, *mesh.at(np.asarray(lattice))])
         places = places[_holds(where, places, mesh)]
         if not len(places):
-            low, high = (
-                "({:.6g}, {:.6g}, {:.6g})".format(*f(mesh.points, 0)) for f in (np.min, np.max)
-            )
+            low, high = shown_vector(mesh.points.min(axis=0)), shown_vector(mesh.points.max(axis=0))
             return (
                 f"Its function holds nowhere in the mesh, which reaches from {low} to {high}. "
                 "Allow a tolerance, as np.isclose does, or put a node there."

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from cosserat_dolfinx.element.shapes import Array, Integers, Shape, tabulate
 from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.validation import shown_vector
 from cosserat_dolfinx.runtime.memory import shortage
 
 MAX_CELLS = 5_000_000
@@ -68,7 +69,7 @@ class RawMesh:
         points = self.points[nodes]
         centre = points.mean(axis=0)
         centre[np.abs(centre) < 1e-12 * np.abs(points).max()] = 0
-        return "({:.6g}, {:.6g}, {:.6g})".format(*centre)
+        return shown_vector(centre)
 
 
 def label_rows(rows: Integers) -> tuple[Integers, Integers]:

@@ -14,7 +14,7 @@ from cosserat_dolfinx.errors import InputError, did_you_mean
 from cosserat_dolfinx.runtime.parallel import on_root
 
 from .checked import CheckedMesh, check
-from .distributed import Mesh, distribute
+from .distributed import Mesh, cell_count, distribute
 from .formats.geo import Script
 from .formats.msh import parse_msh
 from .raw import MAX_ORDER, RawMesh, check_cell_count, check_order
@@ -75,10 +75,10 @@ def _mesh_script(path: Path, script: Script, comm: MPI.Comm) -> Mesh:
             return check(parse_msh(script.mesh()))
 
     def remesh() -> Mesh:
-        check_cell_count(8 * _cell_count(mesh))
+        check_cell_count(8 * cell_count(mesh))
         finer = _mesh_script(path, script.finer(), comm)
         # Where the geometry forces small cells, half the size may give hardly any more.
-        return finer if _cell_count(finer) >= 2 * _cell_count(mesh) else mesh.refined()
+        return finer if cell_count(finer) >= 2 * cell_count(mesh) else mesh.refined()
 
     def doubled() -> RawMesh | None:
         """The nodes of twice the order are those of the split cells, unless that folds them.
@@ -96,10 +96,6 @@ def _mesh_script(path: Path, script: Script, comm: MPI.Comm) -> Mesh:
     return replace(
         mesh, _remesh=remesh if shape_of(mesh.domain).is_simplex else None, _closer=doubled
     )
-
-
-def _cell_count(mesh: Mesh) -> int:
-    return int(mesh.domain.topology.index_map(3).size_global)
 
 
 def _require_file(path: Path) -> None:

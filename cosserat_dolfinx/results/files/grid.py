@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import basix
 import numpy as np
 from dolfinx.io.utils import cell_perm_vtk
 from dolfinx.mesh import CellType, Mesh
@@ -78,11 +77,10 @@ class Grid:
     def arrays(self) -> dict[str, Share]:
         """Return the grid under VTKHDF's names."""
         cells, nodes = self._cells, len(self._weights)
-        geometry = self._domain.geometry
+        shape, geometry = self._shape, self._domain.geometry
         x = geometry.x[geometry.dofmaps[0][: len(self._regions)]]
-        shape, cmap = self._shape, geometry.cmaps[0]
-        variant = basix.LagrangeVariant(cmap.variant)
-        element = basix.create_element(basix.ElementFamily.P, shape.kind, cmap.degree, variant)
+        ufl_domain: Any = self._domain.ufl_domain()
+        element = ufl_domain.ufl_coordinate_element().basix_element
         shapes = tabulate(element, np.asarray(shape.lattice(self._degree).points))[0]
         slopes = tabulate(element, shape.centre[None])[1][0].T
 

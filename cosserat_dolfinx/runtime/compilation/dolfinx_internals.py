@@ -1,17 +1,22 @@
-"""Forms and vectors that DOLFINx's public interface cannot make."""
+"""Forms, vectors and partitions that DOLFINx's public interface cannot make."""
 
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import ufl
-from dolfinx import fem, la
+from dolfinx import fem, graph, la
 from dolfinx.fem.forms import CompiledForm, get_integration_domains
 
 
 def copy_of(vector: la.Vector) -> la.Vector:
     """A copy that shares the original's MPI communicators."""
     return la.Vector(type(vector._cpp_object)(vector._cpp_object))
+
+
+def partition(ranks: np.ndarray) -> object:
+    """What a mesh's partitioner must return to send each cell to its rank."""
+    return graph.adjacencylist(ranks.astype(np.int32).reshape(-1, 1))._cpp_object
 
 
 def form_of_kernel(space: fem.FunctionSpace, rank: int, address: int, cells: Any) -> fem.Form:
