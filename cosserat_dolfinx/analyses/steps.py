@@ -1,7 +1,7 @@
 """The iterator over a run's states, which a program may leave at any step and keep."""
 
 import os
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from inspect import GEN_CREATED, GEN_SUSPENDED, getgeneratorstate
 from pathlib import Path
 from typing import Any
@@ -38,7 +38,8 @@ class Steps[T](Generator[T, None, None]):
     def __iter__(self) -> Generator[T, None, None]:
         """Only the loop holds this generator, so `break` ends it, whoever holds the steps."""
         try:
-            yield from _borrowed(self)
+            # An iterator without `close`, which `yield from` would call.
+            yield from iter(self.__next__, object())
         finally:
             self._stop.__exit__()
 
@@ -83,8 +84,3 @@ def release(directory: Path) -> None:
     if earlier is not None and getgeneratorstate(earlier._states) == GEN_SUSPENDED:
         earlier.close()
         earlier._is_replaced = True
-
-
-def _borrowed[T](steps: Steps[T]) -> Iterator[T]:
-    """An iterator without `close`, which `yield from` would call."""
-    return iter(steps.__next__, object())

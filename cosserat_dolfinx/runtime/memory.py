@@ -4,9 +4,13 @@ import math
 import re
 import resource
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 from mpi4py import MPI
+
+# By controller: version 2 of cgroups names none.
+_LIMIT_AND_USAGE = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
 
 
 def shortage(comm: MPI.Comm, needed: float) -> tuple[float, float] | None:
@@ -14,9 +18,7 @@ def shortage(comm: MPI.Comm, needed: float) -> tuple[float, float] | None:
     machine = comm.Split_type(MPI.COMM_TYPE_SHARED)
     together = machine.allreduce(needed), machine.allreduce(_free_on_machine(), op=MPI.MIN)
     machine.Free()
-    budgets = [
-        pair for pairs in comm.allgather([together, (needed, _free_in_process())]) for pair in pairs
-    ]
+    budgets = chain(*comm.allgather([together, (needed, _free_in_process())]))
     wanted, free = max(budgets, key=lambda pair: pair[0] - pair[1])
     return (wanted, free) if wanted > free else None
 
@@ -43,16 +45,9 @@ def _control_groups() -> list[tuple[Path, str, str]]:
     with suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)
-            if controllers in ("", "memory"):
-                names = (
-                    ("memory.limit_in_bytes", "total_rss")
-                    if controllers
-                    else ("memory.max", "anon")
-                )
-                own = Path(path.lstrip("/"))
-                groups += [
-                    (Path("/sys/fs/cgroup", controllers, p), *names) for p in (own, *own.parents)
-                ]
+            if names := _LIMIT_AND_USAGE.get(controllers):
+                root, own = Path("/sys/fs/cgroup", controllers), Path(path.lstrip("/"))
+                groups += [(root / group, *names) for group in (own, *own.parents)]
     return groups
 
 

@@ -29,9 +29,8 @@ def measure_blur(state: Linearisation) -> None:
         return
     equations, basis = workspace.equations, workspace.equations.basis
     soft, again = basis.vector(), basis.vector()
-    solver.estimate(
-        basis.vector(basis.coordinates(workspace.motions.irregular()) * ~basis.held), soft
-    )
+    irregular = basis.coordinates(workspace.motions.irregular()) * ~basis.held
+    solver.estimate(basis.vector(irregular), soft)
 
     def error(forces: PETSc.Vec) -> float:
         solver.estimate(forces, again)

@@ -87,7 +87,12 @@ class MeshTable(Input):
 
     def build(self, comm: MPI.Comm) -> Mesh:
         """Read or make the mesh, and pick its groups."""
-        mesh = self._source(comm)
+        if self.box is not None:
+            mesh = box(**self.box.describe(), order=self.order, comm=comm)
+        else:
+            assert self.file is not None
+            options: dict[str, Any] = {"parameters": self.parameters, "size": self.size}
+            mesh = read_mesh(self.file, **options, order=self.order, comm=comm)
         for regions, add in [
             (self.points, Mesh.with_point),
             (self.curves, Mesh.with_curve),
@@ -97,11 +102,3 @@ class MeshTable(Input):
             for name, region in (regions or {}).items():
                 mesh = add(mesh, name, region)
         return mesh
-
-    def _source(self, comm: MPI.Comm) -> Mesh:
-        if self.box is not None:
-            return box(**self.box.describe(), order=self.order, comm=comm)
-        assert self.file is not None
-        return read_mesh(
-            self.file, parameters=self.parameters, size=self.size, order=self.order, comm=comm
-        )

@@ -102,9 +102,8 @@ def _dips(values: Array, steps: Array) -> Integers:
 
     def bernstein(t: Array) -> Array:
         binomials = [math.comb(count - 1, k) for k in powers]
-        return np.asarray(
-            t[:, None] ** powers * (1 - t[:, None]) ** powers[::-1] * binomials, float
-        )
+        values = t[:, None] ** powers * (1 - t[:, None]) ** powers[::-1] * binomials
+        return np.asarray(values, float)
 
     def along_each_axis(matrix: Array, grids: Array) -> Array:
         for _ in range(3):

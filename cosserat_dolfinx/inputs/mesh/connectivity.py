@@ -78,12 +78,11 @@ def refuse_unfused(mesh: RawMesh, pieces: Integers, boundary: Integers) -> None:
         for facet, vertices in enumerate(mesh.shape.vertices[mesh.shape.facets]):
             samples[local == facet] = mesh.at(weights @ vertices, cells[local == facet])
         owners = np.repeat(pieces[cells], len(weights))
-        touching = _inside_another_piece(mesh, pieces, samples.reshape(-1, 3), owners) // len(
-            weights
-        )
+        touching = _inside_another_piece(mesh, pieces, samples.reshape(-1, 3), owners)
         if len(touching):
+            face = faces[touching[0] // len(weights)]
             raise InputError(
-                f"Two volumes touch or overlap at {mesh.place_of(faces[touching[0]])} but "
+                f"Two volumes touch or overlap at {mesh.place_of(face)} but "
                 f"were never fused, so they would float free of each other. {_FUSE}"
             )
     centres = corners.mean(axis=1) - corners.min(axis=(0, 1))

@@ -190,16 +190,9 @@ def _lasting(comm: MPI.Comm) -> MPI.Comm:
 
 
 def _spread(comm: MPI.Comm, checked: CheckedMesh | None, refine: Callable[[], Mesh] | None) -> Mesh:
-    name, nodes, groups, pieces, fingerprint = comm.bcast(
-        checked
-        and (
-            checked.raw.shape.name,
-            checked.raw.cells.shape[1],
-            checked.groups,
-            checked.pieces,
-            checked.fingerprint(),
-        )
-    )
+    name, nodes = comm.bcast(checked and (checked.raw.shape.name, checked.raw.cells.shape[1]))
+    known = checked and (checked.groups, checked.pieces, checked.fingerprint())
+    groups, pieces, fingerprint = comm.bcast(known)
     nothing = RawMesh(SHAPES[name], np.empty((0, 3)), np.empty((0, nodes), dtype=np.int64))
     raw = checked.raw if checked else nothing
     domain = _create_domain(comm, raw, len(pieces))

@@ -34,31 +34,17 @@ def gather(
         element = basix.create_element(basix.ElementFamily.P, shape.kind, cmap.degree, variant)
         nodes = tabulate(element, np.asarray(shape.lattice(cmap.degree).points))[0] @ nodes
 
-    no_values: Integers = np.empty(0, dtype=np.int64)
-    tagged_cells, cell_values = no_values, no_values
+    empty: Integers = np.empty(0, dtype=np.int64)
+    on_cells, on_faces = (empty, empty), (empty.reshape(0, shape.facets.shape[1]), empty)
     if cell_tags is not None:
-        tagged_cells, cell_values = originals[cell_tags.indices], cell_tags.values
-    faces: Integers = np.empty((0, shape.facets.shape[1]), dtype=np.int64)
-    facet_values = no_values
+        on_cells = originals[cell_tags.indices], cell_tags.values
     if facet_tags is not None:
-        faces, facet_values = _faces(domain, cells, facet_tags.indices), facet_tags.values
-
-    shares = domain.comm.gather(
-        (
-            originals[:owned],
-            cells[:owned],
-            nodes,
-            tagged_cells,
-            cell_values,
-            faces,
-            facet_values,
-        )
-    )
+        on_faces = _faces(domain, cells, facet_tags.indices), facet_tags.values
+    shares = domain.comm.gather((originals[:owned], cells[:owned], nodes, *on_cells, *on_faces))
     if shares is None:
         return None
-    originals, cells, nodes, tagged_cells, cell_values, faces, facet_values = (
-        np.concatenate(arrays) for arrays in zip(*shares, strict=True)
-    )
+    whole = map(np.concatenate, zip(*shares, strict=True))
+    originals, cells, nodes, tagged_cells, cell_values, faces, facet_values = whole
     points = np.zeros((cells.max() + 1, 3))
     points[cells] = nodes
     by_number = np.argsort(originals, kind="stable")

@@ -17,12 +17,7 @@ from .groups import KINDS, Group, matches
 from .raw import RawMesh, label_rows
 
 _TYPED = 1e-5  # the rounding of a coordinate with six digits, in shares of the body's size
-_PICKED = (
-    "vertex",
-    "edge with all its nodes",
-    "face with all its nodes",
-    "cell with its centre",
-)
+_PICKED = ("vertex", "edge with all its nodes", "face with all its nodes", "cell with its centre")
 
 
 @dataclass(frozen=True)
@@ -75,9 +70,8 @@ def _holds(where: Where, points: Array, mesh: RawMesh) -> NDArray[np.bool_]:
     if isinstance(where, Region):
         ends = mesh.points[mesh.entities(1)]
         spacing = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).min() / mesh.degree
-        return where.distance(points) <= min(
-            _TYPED * np.ptp(mesh.points, axis=0).max(), spacing / 4
-        )
+        slack = min(_TYPED * np.ptp(mesh.points, axis=0).max(), spacing / 4)
+        return where.distance(points) <= slack
     example = "such as lambda x: np.isclose(x[:, 0], 1)"
     if not callable(where):
         raise InputError(f"give a function of points, {example}, not {shown(where)}.")

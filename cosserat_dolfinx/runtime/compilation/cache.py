@@ -99,6 +99,5 @@ def _raise_everywhere(failure: Exception | None, what: str, comm: MPI.Comm) -> N
         if isinstance(failure, CosseratError):
             raise failure
     reasons = comm.allgather(failure and f"{type(failure).__name__}: {failure}")
-    if any(reasons):
-        reason = next(filter(None, reasons))
+    if reason := next(filter(None, reasons), None):
         raise RuntimeError(f"Could not compile {what}. {reason}") from failure

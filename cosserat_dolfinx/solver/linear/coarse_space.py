@@ -50,9 +50,8 @@ class CoarseSpace:
         """The rigid modes of the deformed body: points and microstructure turn together."""
         unknowns = at.unknowns
         x = np.zeros((self._map.size_local + self._map.num_ghosts, 3))
-        x[self._vertices] = self._positions(at)[
-            unknowns.displacement.of_cells[:, : self._element.dim]
-        ]
+        corners = unknowns.displacement.of_cells[:, : self._element.dim]
+        x[self._vertices] = self._positions(at)[corners]
         x = x[: self._map.size_local]
         x -= unknowns.total(x.sum(axis=0)) / self._map.size_global
         modes = np.tile(np.eye(6), (len(x), 1, 1))
@@ -80,8 +79,7 @@ class CoarseSpace:
     ) -> tuple[np.ndarray, np.ndarray, Array]:
         """Rows, global columns and values, from blocks [node, vertex, 3, 6]."""
         values = weights[..., None, None] * blocks
-        vertices = self._map.local_to_global(self._vertices[cells].ravel()).reshape(
-            -1, self._element.dim
-        )
+        local = self._vertices[cells]
+        vertices = self._map.local_to_global(local.ravel()).reshape(local.shape)
         node, vertex, row, column = kept = np.nonzero(values)
         return field.dofs[field.owned][node, row], 6 * vertices[node, vertex] + column, values[kept]

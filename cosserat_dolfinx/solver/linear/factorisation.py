@@ -100,9 +100,8 @@ class Factorisation:
         if self._status < 0:
             return
 
-        if not any(
-            self.matrix.getMumpsIcntl(limit) for limit in (mumps.OUT_OF_CORE, mumps.MEMORY_LIMIT)
-        ):
+        is_bounded = any(map(self.matrix.getMumpsIcntl, (mumps.OUT_OF_CORE, mumps.MEMORY_LIMIT)))
+        if not is_bounded:
             needed = 1e6 * self.matrix.getMumpsInfo(mumps.MEGABYTES_ON_RANK)
             if short := shortage(self._equations.comm, needed):
                 raise InputError(

@@ -27,11 +27,10 @@ class IterativeSolver(LinearSolver):
         self._coarse_space = CoarseSpace(tangent.equations)
         self._multigrid: PETSc.PC = None
         self._edition: int | None = None
-        options.suggest(
-            _multigrid_options(self._coarse_space.count, tangent.equations.is_symmetric)
-        )
+        is_symmetric = tangent.equations.is_symmetric
+        options.suggest(_multigrid_options(self._coarse_space.count, is_symmetric))
         self._stalls, ksp = 0, self.ksp  # since the last equilibrium
-        if self.tangent.equations.is_symmetric:
+        if is_symmetric:
             ksp.setType("cg")
             if "ksp_type" not in self._options.users:
                 ksp.setNormType(PETSc.KSP.NormType.NATURAL)

@@ -57,9 +57,9 @@ class Attempt:
     def accept(self, step: Array, reached: Iterate) -> None:
         """Go on from where a correction has led."""
         guess, basis = self.iterate.guess, reached.linearisation.workspace.equations.basis
-        if is_first := guess.stresses is None:
+        if guess.is_first:
             self.prediction = guess.motion(basis, step)
-        self.convergence.note(self._decrement(step), is_first)
+        self.convergence.note(self._decrement(step), guess.is_first)
         self.iterate = reached
 
     def _decrement(self, step: Array) -> float:

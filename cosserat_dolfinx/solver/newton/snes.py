@@ -50,7 +50,7 @@ def drive(snes: PETSc.SNES, attempt: Attempt) -> int:
     hooks.accept()
     if (reason := snes.getConvergedReason()) == _REASON.DIVERGED_LINEAR_SOLVE:
         guess = attempt.iterate.guess
-        raise workspace.solver.failure(guess.load, at_equilibrium=guess.stresses is None)
+        raise workspace.solver.failure(guess.load, at_equilibrium=guess.is_first)
     if reason < 0:
         raise StepFailed("Newton's method does not converge")
     return int(snes.getIterationNumber())

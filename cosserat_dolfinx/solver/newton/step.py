@@ -47,6 +47,11 @@ class Guess(NamedTuple):
     held_motion: Array | None = None  # still to be applied, through the linearisation
     leaves_the_arc: bool = False  # that motion is along tangents, and needs a second one back
 
+    @property
+    def is_first(self) -> bool:
+        """Whether no correction has been made yet."""
+        return self.stresses is None
+
     def motion(self, basis: Basis, step: Array) -> Array:
         """The displacements and spins of a correction, those of the supports included."""
         held_motion = 0.0 if self.held_motion is None else self.held_motion
@@ -82,13 +87,10 @@ def move(workspace: Workspace, guess: Guess, step: Array, longest_turn: float = 
     equations, basis = workspace.equations, workspace.equations.basis
     correction = equations.unknowns.with_ghosts(guess.motion(basis, step))
     spins = correction[equations.unknowns.rotation.dofs]
-    turn, is_first = (
-        equations.unknowns.largest(np.linalg.norm(spins, axis=1)),
-        guess.stresses is None,
-    )
-    if is_first and turn > longest_turn:
+    turn = equations.unknowns.largest(np.linalg.norm(spins, axis=1))
+    if guess.is_first and turn > longest_turn:
         raise StepTooLong(turn / longest_turn)
-    if not is_first and turn > WILD_TURN:
+    if not guess.is_first and turn > WILD_TURN:
         raise StepFailed("Newton's method diverges")
     stresses = equations.kernel.extrapolate(guess.at, correction)
     at, back = guess.at.moved(correction), None

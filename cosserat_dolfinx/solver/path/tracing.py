@@ -126,9 +126,8 @@ class Tracer:
                     raise StepFailed("the path bends too sharply")
                 growth = min(AIMED_BEND / max(bend, 1e-9), most_growth)
                 there = self._past_critical_points(here, there, length)
-                return there, growth * max(
-                    length, self._length(self._chord(here.state, there.state))
-                )
+                travelled = self._length(self._chord(here.state, there.state))
+                return there, growth * max(length, travelled)
             except StepFailed as failure:
                 if length <= SHORTEST:
                     cause = ROUND_OFF if here.state.workspace.is_blurred else failure

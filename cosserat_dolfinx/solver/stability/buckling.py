@@ -12,6 +12,8 @@ from cosserat_dolfinx.system.unknowns import Unknowns
 from .crossing import Stretch
 from .spectrum import linear_buckling
 
+_PARTS = ("displacement", "rotation")
+
 
 @dataclass(frozen=True)
 class Mode:
@@ -47,18 +49,14 @@ class Buckling:
         return {
             f"mode_{number}_{part}": getattr(mode, part)
             for number, mode in enumerate(self.modes, 1)
-            for part in ("displacement", "rotation")
+            for part in _PARTS
         }
 
     def resume(self, progress: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
         """Take up what an earlier run had found."""
         self._was_unstable = progress["was_unstable"]
         self.modes = tuple(
-            Mode(
-                **mode,
-                displacement=arrays[f"mode_{number}_displacement"],
-                rotation=arrays[f"mode_{number}_rotation"],
-            )
+            Mode(mode["load"], mode["estimated"], *(arrays[f"mode_{number}_{p}"] for p in _PARTS))
             for number, mode in enumerate(progress["modes"], 1)
         )
 
@@ -92,10 +90,10 @@ class Buckling:
         for number in numbers:
             load, motion, is_found = stretch.crossing(number)
             has_estimate = number <= len(modes) and low <= modes[number - 1].load <= high
-            if motion is not None and number <= len(modes) + 1 and (is_found or not has_estimate):
-                modes[number - 1 : number] = [
-                    _mode(ends[0].at.unknowns, load, not is_found, motion)
-                ]
+            leaves_no_gap = number <= len(modes) + 1
+            if motion is not None and leaves_no_gap and (is_found or not has_estimate):
+                mode = _mode(ends[0].at.unknowns, load, not is_found, motion)
+                modes[number - 1 : number] = [mode]
         self.modes = tuple(modes)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple
 
 from cosserat_dolfinx.element.shapes import Array
@@ -18,6 +19,8 @@ _MOST_SAMPLES = 30
 _MOST_FAILURES = 4
 _CLOSE = 0.01  # of the load: from here on the secant method converges, if there is a root
 _REACH = 8  # eigenvalues further from zero than this many are not computed: bisection goes first
+
+_share = attrgetter("share")
 
 
 class Crossing(NamedTuple):
@@ -53,11 +56,10 @@ class Stretch:
         may_turn: bool,
     ) -> None:
         self._newton, self._numbers, self._tolerance = newton, numbers, tolerance
-        self._chord = (
-            ends[0].workspace.motions.between(ends[0].at, ends[1].at) if may_turn else None
-        )
-        self._rise = ends[1].load - ends[0].load
-        self._samples = [self._sample(1.0, ends[1]), self._sample(0.0, ends[0])]
+        start, end = ends
+        self._chord = start.workspace.motions.between(start.at, end.at) if may_turn else None
+        self._rise = end.load - start.load
+        self._samples = [self._sample(1.0, end), self._sample(0.0, start)]
 
     def crossing(self, number: int) -> Crossing:
         """Dekker's method: the secant of the best two samples, kept in a bracket by the inertia."""
@@ -110,10 +112,6 @@ class Stretch:
             above = nearest_zero(state, min(last - count, _REACH), 1)
             pairs |= {count + 1 + index: pair for index, pair in enumerate(above)}
         return _Sample(share, state, count, pairs)
-
-
-def _share(sample: _Sample) -> float:
-    return sample.share
 
 
 def _mix(first: float, second: float, weight: float) -> float:

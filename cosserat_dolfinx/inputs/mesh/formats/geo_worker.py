@@ -124,12 +124,9 @@ def main() -> None:
     gmsh.initialize(readConfigFiles=False)
     try:
         mesh_script(job)
-    except Refusal as refusal:
-        Path(job["error"]).write_text(str(refusal), "utf-8")
     except Exception as error:  # gmsh raises nothing more specific.
-        Path(job["error"]).write_text(
-            f"gmsh could not mesh the script: {error}", "utf-8", "replace"
-        )
+        lead = "" if isinstance(error, Refusal) else "gmsh could not mesh the script: "
+        Path(job["error"]).write_text(f"{lead}{error}", "utf-8", "replace")
 
 
 if __name__ == "__main__":

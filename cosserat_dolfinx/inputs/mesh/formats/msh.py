@@ -101,9 +101,8 @@ def _assemble(
         found = np.concatenate([np.empty(0, dtype=np.int64), *members[dim, number]])
         if dim < 3:
             found = found.reshape(-1, shape.entities(dim).shape[1])
-        groups.append(
-            RawGroup(dim, number, names.get((dim, number), ""), found, stray[dim, number])
-        )
+        name = names.get((dim, number), "")
+        groups.append(RawGroup(dim, number, name, found, stray[dim, number]))
     mesh = RawMesh(shape, points, listed[kept][:, gmsh_order(shape, kind.number)], tuple(groups))
     basis = gmsh_basis(shape, kind.number)
     return mesh if len(basis) == kind.nodes else completed(mesh, basis @ points[listed[kept]])
