@@ -31,6 +31,7 @@ __all__ = [
 
 _SLACK = 1e-6  # for rotations and weights: single precision passes
 _ONE = np.eye(3)
+_polar_operator = cache(lambda: compile_polar(MPI.COMM_SELF))
 
 
 def anti(vector: ArrayLike) -> Array:
@@ -112,11 +113,6 @@ def wryness_from_dislocation(dislocation: ArrayLike) -> Array:
     """K = ½ tr(Γ) 1 − Γᵀ."""
     G = _stack("dislocation", dislocation, 3, 3)
     return _trace(G) / 2 * _ONE - G.mT
-
-
-@cache
-def _polar_operator() -> Any:
-    return compile_polar(MPI.COMM_SELF)
 
 
 def _trace(A: Array) -> Array:

@@ -59,7 +59,7 @@ class State:
         equilibrium: Equilibrium,
         stable: bool | None,
         statistics: Statistics,
-        modes: tuple[Mode, ...] = (),
+        modes: tuple[Mode, ...],
     ) -> None:
         self._modes = modes
         self.load, self.stable, self.statistics = equilibrium.load, stable, statistics

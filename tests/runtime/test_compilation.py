@@ -42,7 +42,7 @@ if comm.size > 1:  # Each rank is a node with its own disk, and the last has ano
     if comm.rank == comm.size - 1:
         os.environ["NUMBA_CPU_NAME"] = "generic"
 import ufl
-from cosserat_dolfinx.compilation import compile_kernel, compile_pointwise, pointwise_input
+from cosserat_dolfinx.runtime.compilation import compile_kernel, compile_pointwise, pointwise_input
 logging.basicConfig(stream=sys.stdout)
 logging.getLogger("cosserat_dolfinx").setLevel(logging.INFO)
 

@@ -48,7 +48,6 @@ class Case:
         plan_options: The keywords for `Problem.solve`, from [solve] and [output].
     """
 
-    path: Path
     mesh: MeshTable
     material: Material | dict[str, Material]
     conditions: tuple[Condition, ...]
@@ -75,7 +74,6 @@ def read_case(
             apply_override(document, override)
         _refuse_unknown(document, _TABLES)
         return Case(
-            path=file,
             mesh=_mesh(document, file.parent),
             material=_materials(document),
             conditions=_conditions(document.get("conditions")),

@@ -19,7 +19,7 @@ MOST_CORRECTIONS = 10  # after a prediction: more would lead to some other path
 class Newton:
     """`poll` is called before each iteration, and may raise to end the run."""
 
-    def __init__(self, start: Equilibrium, poll: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, start: Equilibrium, poll: Callable[[], None]) -> None:
         start.assemble()
         self.snes, self._poll = create_snes(start.workspace), poll
 
