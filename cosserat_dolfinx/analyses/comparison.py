@@ -191,11 +191,8 @@ def clear_refined(directory: Path, comm: MPI.Comm) -> None:
     @folder.storage_errors(refined)
     def remove() -> None:
         if folder.holds_results(refined):
-            descriptor = lock(refined)
-            try:
+            with lock(refined):
                 folder.remove_results(refined)
-            finally:
-                os.close(descriptor)
 
     on_root(comm, remove)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
 from copy import deepcopy
 from dataclasses import asdict
-from typing import Any, Literal
+from typing import Any
 
 from cosserat_dolfinx.errors import CosseratError, InputError, Interrupted, StorageError
 from cosserat_dolfinx.inputs.conditions import Condition
@@ -82,12 +82,8 @@ class Run:
     def _open_results(self) -> Results:
         plan, body = self._plan, self._model.body
         assert plan.output is not None
-        mode: Literal["new", "overwrite", "resume"]
-        mode = "resume" if plan.resume else "overwrite" if plan.overwrite else "new"
-        identity = identity_of(self._model, plan)
-        return Results(
-            plan.output, body.mesh.domain, body.material_of, mode=mode, identity=identity
-        )
+        identity, domain = identity_of(self._model, plan), body.mesh.domain
+        return Results(plan.output, domain, body.material_of, identity, plan.resume, plan.overwrite)
 
     def _start(self, options: Options) -> Equilibrium:
         """The state at rest, or the checkpoint's."""

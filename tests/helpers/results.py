@@ -54,8 +54,8 @@ class Body:
         return np.column_stack([1 - reference.sum(axis=1), reference]) @ self._corners[cells]
 
     def results(self, directory, mode="new", identity=IDENTITY):
-        identity = Identity(identity)
-        return Results(directory, self.domain, self.regions, mode=mode, identity=identity)
+        flags = {flag: mode == flag for flag in ("resume", "overwrite")}
+        return Results(directory, self.domain, self.regions, Identity(identity), **flags)
 
     def restart(self, number):
         values = np.sin(self.cells[:, None, None] + np.arange(8.0).reshape(2, 4) / (number + 7))

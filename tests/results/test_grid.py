@@ -31,7 +31,7 @@ def record(directory, mesh, degree, displacement):
     element = mesh.domain.ufl_domain().ufl_coordinate_element().basix_element
     x = element.tabulate(0, nodes)[0, ..., 0] @ cell_nodes(mesh)
     fields, regions = {"displacement": displacement(x), "rotation": x}, np.zeros(len(x), int)
-    with Results(directory, mesh.domain, regions, mode="new", identity=Identity({})) as results:
+    with Results(directory, mesh.domain, regions, Identity({}), False, False) as results:
         row = {"step": 1, "load": 1.0}
         results.record(Step(row, SUMMARY | row, fields, {"state": x}, {"step": 1}))
 

@@ -1,7 +1,5 @@
 """Tasks that plain srun starts as separate runs."""
 
-import os
-
 import pytest
 
 from cosserat_dolfinx.errors import InputError
@@ -15,13 +13,10 @@ def test_separate_tasks_cannot_share_a_folder(tmp_path, monkeypatch):
             monkeypatch.setenv(f"SLURM_{name}", str(value))
         return lock(tmp_path / folder)
 
-    first = claim("shared", 0)
-    with pytest.raises(InputError, match="--mpi=pmi2"):
-        claim("shared", 1)
-    os.close(first)
-    with pytest.raises(InputError, match="--mpi=pmi2"):
-        claim("shared", 1)
-    os.close(claim("own", 1))
-    os.close(claim("shared", 0))
-    os.close(claim("shared", 1, step=1))
-    os.close(claim("shared", 0, step=1, restarts=1))
+    with claim("shared", 0), pytest.raises(InputError, match="--mpi=pmi2"), claim("shared", 1):
+        pass
+    with pytest.raises(InputError, match="--mpi=pmi2"), claim("shared", 1):
+        pass
+    for place in [("own", 1), ("shared", 0), ("shared", 1, 1), ("shared", 0, 1, 1)]:
+        with claim(*place):
+            pass

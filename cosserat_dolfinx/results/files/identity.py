@@ -71,7 +71,7 @@ def _are_lists_of_tables(saved: Any, wanted: Any) -> bool:
 
 
 def _brief(value: Any) -> str:
-    text = (
-        "not given" if value is _ABSENT or value is None else json.dumps(value, ensure_ascii=False)
-    )
+    if value is _ABSENT or value is None:
+        return "not given"
+    text = json.dumps(value, ensure_ascii=False)
     return text if len(text) <= 200 else text[:200] + "..."

@@ -2,6 +2,8 @@
 
 import fcntl
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from cosserat_dolfinx.errors import InputError
@@ -18,8 +20,9 @@ _SEPARATE_TASKS = (
 )
 
 
-def lock(directory: Path) -> int:
-    """Make the folder and lock it until the returned descriptor is closed or the process dies."""
+@contextmanager
+def lock(directory: Path) -> Iterator[None]:
+    """Make the folder, and lock it until the block ends or the process dies."""
     with storage_errors(directory):
         try:
             directory.mkdir(parents=True, exist_ok=True)
@@ -28,23 +31,19 @@ def lock(directory: Path) -> int:
                 f'The output folder "{directory}" is a file, lies inside one or has no valid name. '
                 "Choose a folder with --output."
             ) from error
-        descriptor = os.open(directory / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(descriptor)
-        wait = "Wait for it to end, or choose another folder with --output."
-        advice = wait if lone_task() is None else _SEPARATE_TASKS
-        raise InputError(f'Another run is writing to "{directory}". {advice}') from None
-    except OSError:
-        log.warning('Warning: "%s" cannot be locked. Keep other runs out of it.', directory)
-    if (task := lone_task()) is not None:
+        file = (directory / LOCK).open("a+b", buffering=0)
+    with file:
         try:
-            _sign(descriptor, directory, task)
-        except BaseException:
-            os.close(descriptor)
-            raise
-    return descriptor
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            wait = "Wait for it to end, or choose another folder with --output."
+            advice = wait if lone_task() is None else _SEPARATE_TASKS
+            raise InputError(f'Another run is writing to "{directory}". {advice}') from None
+        except OSError:
+            log.warning('Warning: "%s" cannot be locked. Keep other runs out of it.', directory)
+        if (task := lone_task()) is not None:
+            _sign(file.fileno(), directory, task)
+        yield
 
 
 def _sign(descriptor: int, directory: Path, task: str) -> None:

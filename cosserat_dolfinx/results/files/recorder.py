@@ -3,9 +3,10 @@
 import json
 import os
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from dolfinx.mesh import Mesh
@@ -53,8 +54,9 @@ class Results:
         directory: The folder, which is made if it is missing.
         domain: The mesh.
         regions: An integer for each owned cell. Fields are not averaged across regions.
-        mode: What to do about earlier results: refuse them ("new"), "overwrite" them, or "resume".
         identity: What a checkpoint must share with this run to be resumed.
+        resume: Continue earlier results.
+        overwrite: Replace them. With neither, they are refused.
     """
 
     def __init__(
@@ -62,11 +64,11 @@ class Results:
         directory: str | os.PathLike[str],
         domain: Mesh,
         regions: ArrayLike,
-        *,
-        mode: Literal["new", "overwrite", "resume"],
         identity: Identity,
+        resume: bool,
+        overwrite: bool,
     ) -> None:
-        self._comm, self._mode = domain.comm, mode
+        self._comm, self._resume, self._overwrite = domain.comm, resume, overwrite
         self.directory: Path = self._comm.bcast(Path(directory).absolute())
         self._cells = CellOrder(domain)
         regions = np.asarray(regions, dtype=np.int64)
@@ -81,7 +83,7 @@ class Results:
         self._identity = replace(identity, stated=stated)
         self._last: Checkpoint | None = None
         self._waiting: Fields = {}
-        self._lock: int | None = None
+        self._held = ExitStack()
 
     def __enter__(self) -> Self:
         try:
@@ -97,9 +99,7 @@ class Results:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._lock is not None:
-            os.close(self._lock)
-            self._lock = None
+        self._held.close()
 
     def restore(self) -> tuple[dict[str, Array], dict[str, Any]] | None:
         """Return the last checkpoint's restart arrays and progress, or None if there is none."""
@@ -144,21 +144,21 @@ class Results:
     def _claim(self) -> bool:
         """Lock the folder, and tell whether there is a checkpoint to resume."""
         directory = self.directory
-        self._lock = lock(directory)
-        if self._mode == "new" and folder.holds_results(directory):
+        self._held.enter_context(lock(directory))
+        if not (self._resume or self._overwrite) and folder.holds_results(directory):
             raise InputError(
                 f'"{directory}" already holds results. Replace them with --overwrite, '
                 "continue them with --resume, or choose another folder."
             )
         folder.remove_drafts(directory)
-        if self._mode == "resume" and (directory / CHECKPOINT).exists():
-            return True
-        if self._mode == "resume":
+        if self._resume:
+            if (directory / CHECKPOINT).exists():
+                return True
             _refuse_to_replace(directory)
         # A folder that takes no files should fail now, and not after the first step's work.
         folder.draft_of(directory / SUMMARY).write_text("{}")
         folder.remove_drafts(directory)
-        if self._mode == "resume":
+        if self._resume:
             for name in (FIELDS, SUMMARY):
                 (directory / name).unlink(missing_ok=True)
         else:

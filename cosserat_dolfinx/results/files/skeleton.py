@@ -43,29 +43,24 @@ class Skeleton(io.RawIOBase):
 
     def readinto(self, buffer: Buffer) -> int:
         target = memoryview(buffer).cast("B")
-        target[:] = self._read(self._position, self._position + len(target))
-        self._position += len(target)
+        start, stop = self._position, self._position + len(target)
+        target[:] = bytes(len(target))
+        for offset, data in self.pieces[self._touching(start, stop)]:
+            low, high = max(offset, start), min(offset + len(data), stop)
+            target[low - start : high - start] = data[low - offset : high - offset]
+        self._position = stop
         return len(target)
 
     def write(self, buffer: Buffer) -> int:
         data = bytes(buffer)
         start, stop = self._position, self._position + len(data)
         touching = self._touching(start, stop)
-        if joined := self.pieces[touching]:
-            (first, head), (last, tail) = joined[0], joined[-1]
-            merged = head[: max(start - first, 0)] + data + tail[stop - last :]
-            self.pieces[touching] = [(min(first, start), merged)]
-        else:
-            self.pieces[touching] = [(start, data)]
+        joined = self.pieces[touching] or [(start, b"")]
+        (first, head), (last, tail) = joined[0], joined[-1]
+        merged = head[: max(start - first, 0)] + data + tail[stop - last :]
+        self.pieces[touching] = [(min(first, start), merged)]
         self._position, self.size = stop, max(self.size, stop)
         return len(data)
-
-    def _read(self, start: int, stop: int) -> bytearray:
-        found = bytearray(stop - start)
-        for offset, data in self.pieces[self._touching(start, stop)]:
-            low, high = max(offset, start), min(offset + len(data), stop)
-            found[low - start : high - start] = data[low - offset : high - offset]
-        return found
 
     def _touching(self, start: int, stop: int) -> slice:
         return slice(
