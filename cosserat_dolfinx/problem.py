@@ -8,7 +8,7 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from .analyses.comparison import Comparison, clear_refined, compare, next_degree, save, trace
+from .analyses.comparison import REFINEMENTS, Comparison, clear_refined, compare, save, trace
 from .analyses.run import Run
 from .analyses.steps import Steps
 from .element.shapes import shape_of
@@ -120,11 +120,10 @@ class Problem:
             **options: As for `steps`. An `output` folder also gets the report, comparison.json,
                 and the finer run's results in its subfolder "refined".
         """
-        by = read.read_key("by", read.choice("degree", "mesh"), by)
+        by = read.read_key("by", read.choice(*REFINEMENTS), by)
         plan, began = Plan(steps, **options), time.monotonic()  # type: ignore[arg-type]
         roll_call(self._mesh.comm)
-        mesh = self._mesh.refined() if by == "mesh" else self._mesh
-        method = next_degree(self._method) if by == "degree" else self._method
+        mesh, method = REFINEMENTS[by].refine(self._mesh, self._method)
         finer = self._discretise(mesh, method, plan.solver)
         finer.check(plan)
         states = self._start(self._model, plan)
@@ -141,7 +140,7 @@ class Problem:
         )
         refined = trace(self._start(finer, again), finer, again)
         seen = min(len(original.readings), len(refined.readings))
-        if plan.control == "load" and seen < len(plan.levels):
+        if not plan.by_arc_length and seen < len(plan.levels):
             count = f"{seen} of {len(plan.levels)}"
             warn(mesh.comm, f"this run was resumed, so only the last {count} steps are compared.")
         comparison = compare(by, original, refined)

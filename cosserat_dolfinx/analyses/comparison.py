@@ -3,9 +3,10 @@
 import itertools
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -13,6 +14,7 @@ from mpi4py import MPI
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.results.files import folder
@@ -79,25 +81,36 @@ class Comparison:
             sizes = (f"{np.linalg.norm(value):.6g}" for value in (change.original, change.refined))
             share = f"{change.relative:.2%}" + (" (near zero)" if change.near_zero else "")
             rows.append((name, f"{change.load:g}", next(sizes), next(sizes), share))
-        how = "the next degree" if self.by == "degree" else "cells of half the size"
+        how, (before, after) = REFINEMENTS[self.by].words, self.unknowns
         return (
-            f"With {how}, {self.unknowns[0]:,} unknowns become {self.unknowns[1]:,}. "
+            f"With {how}, {before:,} unknowns become {after:,}. "
             f"Magnitudes:\n{columns(rows)}\n"
             f"Stresses apart, the largest change is {self.largest_change:.2%}."
         )
 
 
-def next_degree(method: Method) -> Method:
+def _next_degree(mesh: Mesh, method: Method) -> tuple[Mesh, Method]:
     """The same method with both degrees raised by one, as far as they go."""
     degree, rotation_degree = method.degree + 1, min(method.rotation_degree + 1, 12)
     bubble = method.bubble and rotation_degree == 3  # degree 4 holds the quartic bubble already
     try:
-        return replace(method, degree=degree, rotation_degree=rotation_degree, bubble=bubble)
+        return mesh, replace(method, degree=degree, rotation_degree=rotation_degree, bubble=bubble)
     except InputError:
         raise InputError(
             f'Degree {method.degree} is the highest of coupling = "{method.coupling}", so there is '
             'no next one. Refine by "mesh".'
         ) from None
+
+
+class _Refinement(NamedTuple):
+    words: str
+    refine: Callable[[Mesh, Method], tuple[Mesh, Method]]
+
+
+REFINEMENTS = {
+    "degree": _Refinement("the next degree", _next_degree),
+    "mesh": _Refinement("cells of half the size", lambda mesh, method: (mesh.refined(), method)),
+}
 
 
 @dataclass(frozen=True)

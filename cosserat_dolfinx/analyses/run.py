@@ -42,12 +42,11 @@ class Run:
         _refuse_what_cannot_work(self._equations, plan, petsc_options, tabled)
         kinks = [load for each in tabled for load in each.kinks]
         self._model, self._plan, self._petsc_options = model, plan, petsc_options
-        by_arc_length = plan.control == "arc-length"
-        self._buckling = Buckling(plan.modes, plan.tolerance, may_turn=by_arc_length)
+        self._buckling = Buckling(plan.modes, plan.tolerance, may_turn=plan.by_arc_length)
         settings = plan.tolerance, plan.branch, self._buckling.watch
         self._control = (
             ArcLengthControl(len(plan.levels), *settings)
-            if by_arc_length
+            if plan.by_arc_length
             else LoadControl(plan.levels, *settings, kinks)
         )
         self._statistics, self._step = Statistics(), 0
@@ -234,7 +233,7 @@ def _refuse_what_cannot_work(
             "prescribed motion, or follow an "
             'imperfect body with control = "arc-length".'
         )
-    if tabled and plan.control == "arc-length":
+    if tabled and plan.by_arc_length:
         raise InputError(
             f"Arc-length control moves the load factor back and forth, so it cannot follow the "
             f'table of the {tabled[0].title}. Leave the table out, or use control = "load".'

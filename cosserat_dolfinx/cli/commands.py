@@ -11,6 +11,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from cosserat_dolfinx import __version__
+from cosserat_dolfinx.analyses.comparison import REFINEMENTS
 from cosserat_dolfinx.errors import CosseratError
 from cosserat_dolfinx.inputs.case import Case, read_case
 from cosserat_dolfinx.inputs.plan import Plan
@@ -131,7 +132,7 @@ def _add_run_options(run: argparse.ArgumentParser) -> None:
     run.add_argument(
         "--refine",
         type=str.lower,
-        choices=("degree", "mesh"),
+        choices=REFINEMENTS,
         help="solve again at the next degree, or on cells of half the size, and report how far "
         "the probes and reactions moved",
     )

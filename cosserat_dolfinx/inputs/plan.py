@@ -80,12 +80,11 @@ class Plan(Input):
     overwrite: Flag = False
 
     def __post_init__(self) -> None:
-        arc_length = self.control == "arc-length"
         if self.resume and self.overwrite:
             raise ValueError("resume keeps earlier results and overwrite replaces them. Choose one")
         if self.resume and self.output is None:
             raise ValueError("resume needs output, the folder that holds the checkpoint")
-        if arc_length and not isinstance(self.steps, int):
+        if self.by_arc_length and not isinstance(self.steps, int):
             raise ValueError("arc-length control finds its own load levels. Give steps as a count")
         if self.branch and not self.stability:
             raise ValueError("branch must know when a state is unstable. Leave stability on")
@@ -96,10 +95,18 @@ class Plan(Input):
             )
 
     @property
+    def by_arc_length(self) -> bool:
+        """Whether the load is an unknown of each step."""
+        return self.control == "arc-length"
+
+    @property
     def factorising(self) -> list[str]:
         """The chosen options that need the direct solver."""
-        chosen = {"modes": self.modes, "branch": self.branch}
-        chosen["arc-length control"] = self.control == "arc-length"
+        chosen = {
+            "modes": self.modes,
+            "branch": self.branch,
+            "arc-length control": self.by_arc_length,
+        }
         return [option for option in chosen if chosen[option]]
 
     @property

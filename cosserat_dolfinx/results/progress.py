@@ -34,20 +34,15 @@ class Progress:
         elapsed = time.perf_counter() - self._began
         parts = [f"step {number}: load {state.load:.6g}", f"{iterations} iterations"]
         parts += [] if stable is None else ["stable" if stable else "UNSTABLE"]
-        parts.append(f"{_duration(elapsed)}")
+        parts.append(_duration(elapsed))
         if share is not None and share < 1 and (gained := share - self._share_at_start) > 0:
             parts.append(f"about {_duration(elapsed * (1 - share) / gained)} left")
         inform(self._comm, ", ".join(parts))
         if stable is False:
-            has_modes = state.workspace.equations.is_symmetric
             self._warn_once(
                 "unstable",
                 f"the state at load {state.load:.6g} is unstable, so a real body would leave it."
-                + " modes = 1 finds the critical load." * (has_modes and not self._plan.modes)
-                + " If it buckles, branch = true follows that."
-                * (has_modes and not self._plan.branch)
-                + " Use more steps, or an imperfect body under arc-length control."
-                * (not has_modes),
+                + self._advice_when_unstable(state),
             )
         if state.residual.least_volume_ratio <= 0:
             self._warn_once(
@@ -59,7 +54,7 @@ class Progress:
 
     def limits(self, loads: list[float]) -> None:
         """Warn of each limit load that load control has passed. Arc length follows the path."""
-        for number, load in enumerate(loads if self._plan.control == "load" else []):
+        for number, load in enumerate([] if self._plan.by_arc_length else loads):
             self._warn_once(
                 f"limit {number}",
                 f"the load has passed a limit load near {load:.4g}, where the body snaps. Any "
@@ -88,6 +83,12 @@ class Progress:
                 f'rotation = "{method.rotation}" is not objective, and loses accuracy there: '
                 'use "geodesic".',
             )
+
+    def _advice_when_unstable(self, state: Equilibrium) -> str:
+        if not state.workspace.equations.is_symmetric:
+            return " Use more steps, or an imperfect body under arc-length control."
+        modes = "" if self._plan.modes else " modes = 1 finds the critical load."
+        return modes + ("" if self._plan.branch else " If it buckles, branch = true follows that.")
 
     def _warn_once(self, topic: str, message: str) -> None:
         if topic not in self._said:

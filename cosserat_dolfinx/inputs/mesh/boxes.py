@@ -20,9 +20,27 @@ from .distributed import Mesh, distribute
 from .formats.gmsh_cells import gmsh_order, own_model
 from .raw import RawGroup, RawMesh, check_cell_count, check_order, check_room
 
-PATTERNS = ("kuhn", "mirrored", "crossed")
 _SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 _GROUPS = (*_SIDES, "body")
+_AXES = np.eye(3, dtype=np.int64)
+
+
+def _kuhn(_: Integers) -> Integers:
+    return 2 * np.array([[0 * a, a, a + b, a + b + c] for a, b, c in permutations(_AXES)])
+
+
+def _mirrored(boxes: Integers) -> Integers:
+    return np.where(boxes % 2, 2 - _kuhn(boxes), _kuhn(boxes))
+
+
+def _crossed(_: Integers) -> Integers:
+    faces = product(permutations(_AXES), (-1, 1), (-1, 1))
+    cells = [[0 * a, s * a, s * a + t * b - c, s * a + t * b + c] for (a, b, c), s, t in faces]
+    return 1 + np.array(cells)
+
+
+# From the places of boxes in the grid to their tetrahedra [cell, vertex, axis], in half steps.
+PATTERNS = {"kuhn": _kuhn, "mirrored": _mirrored, "crossed": _crossed}
 
 
 def box(
@@ -65,7 +83,7 @@ def box(
             f"The patterns are: {', '.join(PATTERNS)}."
         )
     shape = SHAPES[read_key("cell", choice(*SHAPES), cell)]
-    if cut != PATTERNS[0] and not shape.is_simplex:
+    if PATTERNS[cut] is not _kuhn and not shape.is_simplex:
         raise InputError(
             f'The pattern "{cut}" cuts boxes into tetrahedra. Leave it out for {shape.plural}.'
         )
@@ -133,20 +151,8 @@ def _mapped(mapping: Callable[[Array], ArrayLike], points: Array) -> Array:
 
 def _vertices(shape: Shape, grid: list[int], pattern: str) -> Integers:
     """Return every cell's vertices on a grid of half steps, which holds the boxes' centres too."""
-    axes = np.eye(3, dtype=np.int64)
-    if not shape.is_simplex:
-        shapes = [2 * shape.vertices.astype(np.int64)]
-    elif pattern == "crossed":
-        shapes = [
-            1 + np.array([0 * a, s * a, s * a + t * b - c, s * a + t * b + c])
-            for (a, b, c), s, t in product(permutations(axes), (-1, 1), (-1, 1))
-        ]
-    else:
-        shapes = [2 * np.array([0 * a, a, a + b, a + b + c]) for a, b, c in permutations(axes)]
     boxes = np.indices(grid).reshape(3, -1).T[:, None, None]
-    within = np.array(shapes)
-    if pattern == "mirrored":
-        within = np.where(boxes % 2, 2 - within, within)
+    within = PATTERNS[pattern](boxes) if shape.is_simplex else 2 * shape.vertices.astype(np.int64)
     return (2 * boxes + within).reshape(-1, *within.shape[-2:])
 
 
