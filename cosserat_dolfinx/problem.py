@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -167,13 +167,7 @@ class Problem:
         require_memory(model.body.mesh, model.body.method, self._petsc_options, plan.solver)
         model.check(plan)
         self._run = Run(model, plan, self._petsc_options)
-        states = _states(iter(self._run), model.body.mesh)
-        return Steps(states, model.comm, self._run.stop, plan.output)
-
-
-def _states(run: Iterator[State], mesh: Mesh) -> Generator[State, None, None]:
-    with naming_exhaustion(mesh):
-        yield from run
+        return Steps(iter(self._run), model.comm, self._run.stop, plan.output)
 
 
 def _require(name: str, value: object, kind: type, fix: str) -> None:

@@ -1,6 +1,6 @@
 """One run of a problem: step along the load path, and report and record each state."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from copy import deepcopy
 from dataclasses import asdict
@@ -26,6 +26,7 @@ from cosserat_dolfinx.solver.stability.verdict import blind_spot, verdict
 from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.solver.workspace import Workspace
 from cosserat_dolfinx.state import State
+from cosserat_dolfinx.system.capacity import naming_exhaustion
 from cosserat_dolfinx.system.constraints.reactions import loaded_pin
 from cosserat_dolfinx.system.equations import Equations
 from cosserat_dolfinx.system.model import Model
@@ -52,14 +53,14 @@ class Run:
         self._statistics, self._step = Statistics(), 0
         self._results: Results | None = None
         self._state: State
-        self._pin: Condition | None = None  # the one that was warned of
+        self._has_warned_of_pin = False
         self._modes: tuple[Mode, ...] = ()  # those of the last step
         self._modes_in_file: tuple[Mode, ...] = ()
         self.newton: Newton | None = None
         self.stop = StopRequest(model.comm, plan.wall_time)
 
-    def __iter__(self) -> Iterator[State]:
-        with ExitStack() as stack:
+    def __iter__(self) -> Generator[State, None, None]:
+        with naming_exhaustion(self._model.body.mesh), ExitStack() as stack:
             if self._plan.output is not None:
                 self._results = stack.enter_context(self._open_results())
             options = Options(self._petsc_options, bool(self._plan.modes or self._plan.branch))
@@ -134,10 +135,10 @@ class Run:
 
     def _warn_of_loaded_pin(self, state: Equilibrium) -> None:
         model = self._model
-        if not self._pin and (
-            pin := loaded_pin(model.supports, model.body, state.at, state.residual)
-        ):
-            self._pin = pin
+        if self._has_warned_of_pin:
+            return
+        if pin := loaded_pin(model.supports, model.body, state.at, state.residual):
+            self._has_warned_of_pin = True
             warn(
                 model.comm,
                 f"{pin} carries load on points or a curve, so the stress there, the displacement "
@@ -174,10 +175,10 @@ class Run:
 
     def _files_of(self, reached: Equilibrium, iterations: int) -> Step:
         model, plan, statistics = self._model, self._plan, self._statistics
-        measured, is_last = self._measurements(), self._control.share_done
+        measured, is_last = self._measurements(), self._control.share_done == 1
         return Step(
             row=reports.history_row(measured, self._step, iterations),
-            summary=reports.summary(measured, model, plan, statistics, converged=is_last == 1),
+            summary=reports.summary(measured, model, plan, statistics, converged=is_last),
             fields=reports.step_fields(model.lattice(reached.at)),
             restart={**reached.at.by_cell(), **self._buckling.by_cell()},
             progress={
@@ -207,9 +208,8 @@ class Run:
         if self._results:
             model, plan = self._model, self._plan
             measured = self._measurements() | remarks
-            self._results.write_summary(
-                reports.summary(measured, model, plan, self._statistics, converged)
-            )
+            summary = reports.summary(measured, model, plan, self._statistics, converged)
+            self._results.write_summary(summary)
             self._write_modes(self._results)
 
 

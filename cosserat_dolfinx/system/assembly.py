@@ -1,7 +1,7 @@
 """Hand the cell kernel to DOLFINx's assemblers."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import dolfinx.fem.petsc
@@ -23,6 +23,7 @@ from .configuration import Configuration
 from .workspaces import create_cell
 
 _CELLS = fem.IntegralType.cell
+_SCALAR, _VECTOR, _MATRIX = range(3)  # the ranks of forms
 
 
 class BodyCouples(NamedTuple):
@@ -46,7 +47,8 @@ class CellKernel:
 
     def __init__(self, body: Body, points: Array, weights: Array, cells: Integers) -> None:
         self.body, self._cells = body, np.asarray(cells, np.int32)
-        self._address = compile_kernel(tabulate_tensor, SIGNATURE, "the cell kernel", body.comm)
+        address = compile_kernel(tabulate_tensor, SIGNATURE, "the cell kernel", body.comm)
+        self._form = cache(partial(form_of_kernel, body.unknowns.space, address, self._cells))
         self._record = cell = create_cell(body, points, weights)
         self._interpolation = body.interpolation.stage(cell)
         elements, geometry = body.unknowns.elements, body.unknowns.geometry_element
@@ -62,7 +64,7 @@ class CellKernel:
 
     def create_matrix(self, kind: str) -> PETSc.Mat:
         """A matrix with the tangent's sparsity."""
-        return dolfinx.fem.petsc.create_matrix(self._bilinear, kind)
+        return dolfinx.fem.petsc.create_matrix(self._form(_MATRIX), kind)
 
     def residual(self, at: Configuration, couples: BodyCouples, forces: Array) -> Residual:
         """The residual under body couples, and this rank's share of the nodal forces."""
@@ -70,7 +72,7 @@ class CellKernel:
         vector.array[:] = -forces
         self._begin(Task.RESIDUAL, at, couples)
         cell.work[0], cell.least_volume_ratio[0] = 0.0, np.inf
-        fem.assemble_vector(vector.array, self._linear, self._constants, self._coefficients)
+        fem.assemble_vector(vector.array, self._form(_VECTOR), self._constants, self._coefficients)
         vector.scatter_reverse(la.InsertMode.add)
         return Residual(
             np.array(vector.array[: at.unknowns.owned_count]),
@@ -86,7 +88,7 @@ class CellKernel:
         self._begin(Task.TANGENT, at, couples)
         self._record.extrapolated = (0,) if stresses is None else stresses
         given = {"constants": self._constants, "coeffs": self._coefficients}
-        dolfinx.fem.petsc.assemble_matrix(matrix, self._bilinear, **given)
+        dolfinx.fem.petsc.assemble_matrix(matrix, self._form(_MATRIX), **given)
 
     def extrapolate(self, at: Configuration, correction: Array) -> Array:
         """The stresses after a correction, to first order."""
@@ -120,19 +122,4 @@ class CellKernel:
 
     def _visit(self, task: Task, at: Configuration) -> None:
         self._begin(task, at, BodyCouples(np.zeros((0, 0, 3)), self.body.wide_couple_shares))
-        fem.assemble_scalar(self._functional, self._constants, self._coefficients)
-
-    def _form(self, rank: int) -> fem.Form:
-        return form_of_kernel(self.body.unknowns.space, rank, self._address, self._cells)
-
-    @cached_property
-    def _functional(self) -> fem.Form:
-        return self._form(0)
-
-    @cached_property
-    def _linear(self) -> fem.Form:
-        return self._form(1)
-
-    @cached_property
-    def _bilinear(self) -> fem.Form:
-        return self._form(2)
+        fem.assemble_scalar(self._form(_SCALAR), self._constants, self._coefficients)

@@ -31,10 +31,8 @@ class Body:
         self.mesh, self.method, self.comm = mesh, method, mesh.comm
         self.materials, self.material_of = _assign(mesh, material)
         self.unknowns = Unknowns(mesh, elements_of(method, shape_of(mesh.domain)))
-        self.interpolation, self.coupling = (
-            INTERPOLATIONS[method.rotation],
-            COUPLINGS[method.coupling],
-        )
+        self.interpolation = INTERPOLATIONS[method.rotation]
+        self.coupling = COUPLINGS[method.coupling]
         self.at_rest = Configuration.at_rest(self.unknowns, self.interpolation.chart)
         self._refuse_too_curved()
 

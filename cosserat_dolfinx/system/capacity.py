@@ -13,7 +13,7 @@ from petsc4py import PETSc
 
 from cosserat_dolfinx.element.shapes import shape_of
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.mesh import Mesh
+from cosserat_dolfinx.inputs.mesh import Mesh, cell_count
 from cosserat_dolfinx.inputs.method import Method, elements_of
 from cosserat_dolfinx.runtime.memory import shortage
 
@@ -73,7 +73,7 @@ def naming_exhaustion(mesh: Mesh) -> Iterator[None]:
     except (MemoryError, PETSc.Error) as error:
         if mesh.comm.size > 1 or not _is_exhaustion(error):
             raise
-        cells = mesh.domain.topology.index_map(3).size_global
+        cells = cell_count(mesh)
         raise InputError(f"The memory ran out for a mesh of {cells:,} cells. {_ADVICE}") from error
 
 

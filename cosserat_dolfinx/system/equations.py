@@ -52,9 +52,8 @@ class Equations:
         basis, doubtful = Basis(body, supports), [term for term in terms if not term.is_symmetric]
         tests = (have_potential(doubtful, load, body, supports, basis) for load in levels)
         is_symmetric = not doubtful or (bool(levels) and all(tests))
-        return cls(
-            body, supports, basis, terms, levels, is_symmetric, body.wide_couple_shares, kernel
-        )
+        shares = body.wide_couple_shares
+        return cls(body, supports, basis, terms, levels, is_symmetric, shares, kernel)
 
     @property
     def unknowns(self) -> Unknowns:

@@ -8,13 +8,12 @@ from numpy.typing import ArrayLike
 
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.kernel.sampling import Quantity
-from cosserat_dolfinx.element.shapes import Array, tabulate
+from cosserat_dolfinx.element.shapes import Array, Integers, tabulate
 
 from .assembly import CellKernel
 from .body import Body
 from .configuration import Configuration
 from .location import locate
-from .unknowns import Integers
 
 _REPORTED = [quantity for quantity in Quantity if quantity <= Quantity.ENERGY_DENSITY]
 
@@ -66,7 +65,7 @@ class Sampler:
             push = F.swapaxes(-1, -2) / np.linalg.det(F)[..., None, None]
             couple_stress = R @ M
             return {
-                "displacement": self.interpolate(at.displacement),
+                "displacement": self._shape @ at.displacement[self._nodes],
                 "rotation": quaternions.log(quaternions.from_matrix(R)),
                 "strain": strain,
                 "curvature": K,
@@ -76,10 +75,6 @@ class Sampler:
                 "cauchy_couple_stress": couple_stress @ push,
                 "energy_density": energy[..., 0, 0],
             }
-
-    def interpolate(self, nodal: Array) -> Array:
-        """A field on the displacement's nodes, as an array [cell, point, 3]."""
-        return self._shape @ nodal[self._nodes]
 
 
 def lattice_element(body: Body) -> basix.finite_element.FiniteElement:
@@ -91,7 +86,7 @@ def lattice_element(body: Body) -> basix.finite_element.FiniteElement:
 class Probe:
     """A point of the reference body. Values are averaged where cells of one material meet."""
 
-    def __init__(self, body: Body, point: ArrayLike, name: str = "The point") -> None:
+    def __init__(self, body: Body, point: ArrayLike, name: str) -> None:
         cells, points = locate(body.unknowns, np.asarray(point, float), name)
         materials = body.material_of[cells]
         chosen = materials == np.concatenate(body.comm.allgather(materials)).min()

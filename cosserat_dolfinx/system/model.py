@@ -75,9 +75,7 @@ class Model:
                 f"stress, displacement and energy do not converge at a concentrated force "
                 f"({', '.join(sharp)}) as the mesh is refined. Values further away do.",
             )
-        levels = telling_loads(
-            self.conditions, plan.levels if plan.control == "load" else _ANY_LEVELS
-        )
+        levels = telling_loads(self.conditions, _ANY_LEVELS if plan.by_arc_length else plan.levels)
         return Equations.of(self.body, self.supports, terms, levels, self._kernel)
 
     def check(self, plan: Plan) -> None:

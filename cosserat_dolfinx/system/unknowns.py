@@ -10,8 +10,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from cosserat_dolfinx.element.elements import Elements
-from cosserat_dolfinx.element.shapes import Array, tabulate
-from cosserat_dolfinx.element.shapes import Integers as Integers
+from cosserat_dolfinx.element.shapes import Array, Integers, tabulate
 from cosserat_dolfinx.inputs.mesh import Mesh
 
 from .places import Place

@@ -19,7 +19,7 @@ def partition(ranks: np.ndarray) -> object:
     return graph.adjacencylist(ranks.astype(np.int32).reshape(-1, 1))._cpp_object
 
 
-def form_of_kernel(space: fem.FunctionSpace, rank: int, address: int, cells: Any) -> fem.Form:
+def form_of_kernel(space: fem.FunctionSpace, address: int, cells: Any, rank: int) -> fem.Form:
     """The form whose `tabulate_tensor` is at an address, over some cells."""
     integrals: Any = {fem.IntegralType.cell: [(0, address, cells, np.array([], np.int8))]}
     spaces, mesh = [space._cpp_object] * rank, space.mesh._cpp_object

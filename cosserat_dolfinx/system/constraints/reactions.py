@@ -52,9 +52,8 @@ def loaded_pin(
     """A support on points or a curve that carries load, if there is one."""
     unknowns, size = body.unknowns, body.cell_size
     pins = [number for number, place in enumerate(supports.places) if place.dimension < 2]
-    motion = pins and unknowns.largest(at.displacement) + size * unknowns.largest(
-        at.rotation[:, 1:]
-    )
+    largest = unknowns.largest
+    motion = pins and largest(at.displacement) + size * largest(at.rotation[:, 1:])
     if not motion:
         return None
     modulus = max(material.shear_modulus for material in body.materials)

@@ -4,6 +4,7 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.validation import shown_vector
 from cosserat_dolfinx.system.body import Body
 from cosserat_dolfinx.system.unknowns import Nodes
 
@@ -23,9 +24,8 @@ def refuse_free_motion(body: Body, supports: Supports) -> None:
     firmness = np.zeros((count, 9, 9))
     for held in supports.held:
         rows = _held_components(held, held.field is unknowns.rotation, centre, size)
-        np.add.at(
-            firmness, _pieces(held.field, piece_of_cell)[held.nodes], rows.swapaxes(1, 2) @ rows
-        )
+        pieces = _pieces(held.field, piece_of_cell)[held.nodes]
+        np.add.at(firmness, pieces, rows.swapaxes(1, 2) @ rows)
     firmness = unknowns.total(firmness)
     has_mu_c = np.array([material.couple_modulus > 0 for material in body.materials])
     coupled = unknowns.total(np.bincount(piece_of_cell[has_mu_c[body.material_of]], None, count))
@@ -39,7 +39,7 @@ def refuse_free_motion(body: Body, supports: Supports) -> None:
         if free.size:
             mine = unknowns.cell_geometry[piece_of_cell == piece, 0][:1]
             point = np.concatenate(body.comm.allgather(mine))[0]
-            what = "the body" if count == 1 else f"the separate piece at {_shown(point)}"
+            what = "the body" if count == 1 else f"the separate piece at {shown_vector(point)}"
             raise InputError(
                 f"The supports leave {what} free to {_describe(free)}. Add a clamp, or "
                 "displacement, rotation or symmetry conditions that stop this."
@@ -70,12 +70,8 @@ def _describe(free: Array) -> str:
         if free[axis] @ free[axis] > 1 - 1e-6:
             return f"move along {name}"
     if shares[-1] > 1 - 1e-6:
-        return f"move along {_shown(motions[:, -1].round(3))}"
+        return f"move along {shown_vector(motions[:, -1].round(3))}"
     turn, verb = free[3:6, 0], "turn"
     if np.linalg.norm(free[6:, 0]) > 0.5:
         turn, verb = free[6:, 0], "turn its microstructure"
-    return f"{verb} about the direction {_shown((turn / np.linalg.norm(turn)).round(3))}"
-
-
-def _shown(vector: Array) -> str:
-    return f"({', '.join(f'{x + 0.0:g}' for x in vector)})"
+    return f"{verb} about the direction {shown_vector((turn / np.linalg.norm(turn)).round(3))}"

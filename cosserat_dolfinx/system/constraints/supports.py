@@ -162,10 +162,8 @@ class Supports:
             # A pin on a held face must not take that face's share of the reaction.
             in_turn = sorted(supports, key=lambda number: -self.places[number].dimension)
             directions, holders = _independent([(n, self._directions[n][part]) for n in in_turn])
-            members = nodes[pattern_of == index]
-            groups.append(
-                HeldNodes(field, members, supports, directions, holders, *_frame(directions))
-            )
+            members, frame = nodes[pattern_of == index], _frame(directions)
+            groups.append(HeldNodes(field, members, supports, directions, holders, *frame))
         return groups
 
     def _displacements(self, held: HeldNodes, load: float) -> Array:
@@ -175,9 +173,8 @@ class Supports:
             stated = self.conditions[number].held_displacement(held.x, load)
             own = self._directions[number][0]
             rows = np.vstack([rows, own])
-            values = np.hstack(
-                [values, stated[1] if stated else np.zeros((len(held.nodes), len(own)))]
-            )
+            wanted = stated[1] if stated else np.zeros((len(held.nodes), len(own)))
+            values = np.hstack([values, wanted])
             displacements = values @ np.linalg.pinv(rows, rcond=_INDEPENDENT).T
             slack = _AGREEMENT * np.abs(values).max() + 1e-13 * self._size
             misfit = np.abs(displacements @ rows.T - values).max(axis=1)
@@ -197,9 +194,8 @@ class Supports:
             else:
                 misfit = quaternions.compose(quaternions.exp(other), quaternions.inverse(q))[:, 1:]
             slack = _AGREEMENT * np.abs(vectors).max() + 1e-13
-            self._refuse_conflict(
-                held, number, np.abs(misfit).max(axis=1) > slack, "rotations", load
-            )
+            differ = np.abs(misfit).max(axis=1) > slack
+            self._refuse_conflict(held, number, differ, "rotations", load)
         return vectors
 
     def _refuse_conflict(

@@ -100,9 +100,8 @@ def integrate(
 
     coefficients = found.coefficients
     for parents, chosen in reversed(rounds):
-        merged = pieces.merge @ coefficients.reshape(
-            -1, pieces.merge.shape[1], coefficients.shape[2]
-        )
+        siblings = coefficients.reshape(-1, pieces.merge.shape[1], coefficients.shape[2])
+        merged = pieces.merge @ siblings
         coefficients = merged if parents is None else parents
         coefficients[chosen] = merged
     values = _at_points(function, region, degree, coefficients)
@@ -129,12 +128,9 @@ def _survey(
     values = function(between(pieces.samples, nodes)).swapaxes(0, 1).copy()  # [sample, piece, :]
     error = sizes * np.abs(np.tensordot(pieces.misfit, values, 1)).mean(axis=0).sum(axis=1)
     # Its place picks a piece's scouts, so that the rank that holds it does not matter.
-    place = (
-        nodes[:, 0] @ np.sqrt([2e3, 3e3, 5e3]) / np.linalg.norm(nodes[:, 1] - nodes[:, 0], axis=1)
-    )
-    choice = (scouts * np.floor(place + np.pi).astype(np.int64)[:, None] + np.arange(scouts)) % len(
-        pieces.scouts
-    )
+    edges = np.linalg.norm(nodes[:, 1] - nodes[:, 0], axis=1)
+    place = np.floor(nodes[:, 0] @ np.sqrt([2e3, 3e3, 5e3]) / edges + np.pi).astype(np.int64)
+    choice = (scouts * place[:, None] + np.arange(scouts)) % len(pieces.scouts)
     scouted = function(between(pieces.scouts[choice], nodes)).swapaxes(0, 1)
     missed = sizes * _beyond(scouted, values)
     return _Survey(
@@ -165,10 +161,8 @@ def _at_points(
     function: Callable[[Array], Array], region: Region, degree: int, coefficients: Array
 ) -> Array:
     """The function's own values where the region's rule does it justice; else its projection's."""
-    basis, own = (
-        polynomials(region.shape, degree, region.points),
-        function(region.positions(region.points)),
-    )
+    basis = polynomials(region.shape, degree, region.points)
+    own = function(region.positions(region.points))
     misses = basis.T * (region.weights / region.weights.sum()) @ own - coefficients
     is_fair = np.abs(misses).max(axis=(1, 2)) <= _GOAL * np.abs(coefficients).max(axis=(1, 2))
     return np.where(is_fair[:, None, None], own, basis @ coefficients)

@@ -54,10 +54,8 @@ class Fixed(Applied):
 
     def _nodal(self, load: float) -> Array:
         if self._last is None or self._last[0] != load:
-            self._last = (
-                load,
-                self.region.nodal(self.region.measures[..., None] * self.density(load)),
-            )
+            weighted = self.region.measures[..., None] * self.density(load)
+            self._last = load, self.region.nodal(weighted)
         return self._last[1].reshape(-1, 3)
 
 
@@ -147,9 +145,8 @@ class Pressing(Applied):
         region, dofs = self.region, self.region.field.dofs[self.region.nodes]
         crosses = np.cross(np.eye(3), self._tangents(at)[..., None, :])  # Anti(∂x/∂s)
         slopes = region.slopes()[:, :, ::-1] * (self._push(load) * [1, -1])[..., None]
-        add_blocks(
-            matrix, dofs, dofs, -region.nodal(np.einsum("fqsij,fqsb->fqibj", crosses, slopes))
-        )
+        blocks = region.nodal(np.einsum("fqsij,fqsb->fqibj", crosses, slopes))
+        add_blocks(matrix, dofs, dofs, -blocks)
 
     def _push(self, load: float) -> Array:
         return -np.outer(self.region.outward(), self.region.weights)[..., None] * self.density(load)

@@ -144,9 +144,8 @@ class Region:
 
     def _tabulate(self, element: Any, points: Array) -> tuple[Array, Array]:
         """A cell's element, and its reference gradients, at points of each local entity."""
-        values, slopes = zip(
-            *(tabulate(element, x) for x in self._corners[:, :1] + points @ self._axes)
-        )
+        in_cell = self._corners[:, :1] + points @ self._axes
+        values, slopes = zip(*(tabulate(element, x) for x in in_cell))
         return np.array(values), np.array(slopes)
 
     def _along(self, slopes: Array) -> Array:

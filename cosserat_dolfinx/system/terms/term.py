@@ -75,9 +75,8 @@ def forces_of(terms: Iterable[Term], at: Configuration, load: float) -> Array:
 def body_couples_of(terms: Iterable[Term], unknowns: Unknowns, load: float) -> Array:
     """The sum of the body couples [cell, point, 3]; empty if there are none."""
     terms = [term for term in terms if term.has_body_couples]
-    couples = np.zeros(
-        (unknowns.cell_count if terms else 0, len(unknowns.elements.quadrature[1]), 3)
-    )
+    cells = unknowns.cell_count if terms else 0
+    couples = np.zeros((cells, len(unknowns.elements.quadrature[1]), 3))
     for term in terms:
         term.add_body_couples(couples, load)
     return couples
