@@ -15,13 +15,7 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.results.files.folder import (
-    DEFORMED_BODY,
-    FIELDS,
-    HISTORY,
-    LOAD_CURVE,
-    storage_errors,
-)
+from cosserat_dolfinx.results.files import folder
 
 from .body import camera, draw_surface
 from .surface import Surface, read_surface
@@ -44,19 +38,19 @@ _WORDS = {"": "nan", "true": "1", "false": "0"}
 def plot(directory: str | os.PathLike[str]) -> list[Path]:
     """Draw the load curve and the deformed body into a result folder, and return the files."""
     directory = Path(directory)
-    history = _read_history(directory / HISTORY)
-    surface = _telling_surface(directory / FIELDS, history)
+    history = _read_history(directory / folder.HISTORY)
+    surface = _telling_surface(directory / folder.FIELDS, history)
     size = float(np.linalg.norm(np.ptp(surface.position, axis=(0, 1))))
     figures = {
-        directory / LOAD_CURVE: _load_curve(_from_rest(history), size),
-        directory / DEFORMED_BODY: _deformed_body(surface, size),
+        directory / folder.LOAD_CURVE: _load_curve(_from_rest(history), size),
+        directory / folder.DEFORMED_BODY: _deformed_body(surface, size),
     }
     for path, figure in figures.items():
         image = io.BytesIO()
         with warnings.catch_warnings():  # A letter that the font lacks shows as a box.
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
             figure.savefig(image, format="png", dpi=130, bbox_inches="tight")
-        with storage_errors(path, fix="Copy the folder to a place that you can write to."):
+        with folder.storage_errors(path, fix="Copy the folder to a place that you can write to."):
             path.write_bytes(image.getvalue())
     return list(figures)
 
