@@ -8,7 +8,7 @@ from typing import Any
 import basix
 import basix.ufl
 
-from .shapes import Array, Shape, tabulate  # noqa: F401
+from .shapes import Array, Shape
 
 
 @dataclass(frozen=True)
