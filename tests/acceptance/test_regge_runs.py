@@ -21,9 +21,8 @@ def test_a_column_buckles_at_eulers_load_and_follows_the_elastica(cell, model):
     material = model(cd.Material.lakes(1200, 0, 0.99, 0, 0, 1.5))
     mesh, euler = cd.box((20, 0.2, 1), (8, 1, 1), cell=cell), np.pi**2 * 1200 * 0.2**3 / 12 / 1600
     loads = [cd.Clamp("xmin"), cd.Force("xmax", total=(-1.152 * euler, 0, 0))]
-    states = list(
-        cd.Problem(mesh, material, loads, method=QUADRATIC).steps(2, modes=1, branch=True)
-    )
+    method = cd.Method(coupling="regge", degree=3 if cell == "tetrahedron" else 2)
+    states = list(cd.Problem(mesh, material, loads, method=method).steps(2, modes=1, branch=True))
     assert [state.modes[0].estimated for state in states] == [True, False]
     assert [1.152 * state.modes[0].load for state in states] == pytest.approx([1, 1], rel=0.01)
     # At 1.152 times Euler's load, the elastica's tip has turned by 60°.
