@@ -64,8 +64,8 @@ class Problem:
         roll_call(self._mesh.comm)
         self._model = self._discretise(mesh, method)
         self._run: Run | None = None
-        for notice in dict.fromkeys(n for m in self._model.body.materials for n in m.notices):
-            warn(mesh.comm, notice)
+        for message in self._model.body.notices:
+            warn(mesh.comm, message)
 
     @property
     def mesh(self) -> Mesh:

@@ -13,6 +13,7 @@ trap 'rm -rf "$CONDA_PKGS_DIRS"' EXIT
 
 "$enter" python -m compileall -q "$root/cosserat_dolfinx"
 "$enter" cosserat check "$root/docker/warm_up.toml"
+"$enter" cosserat check "$root/docker/warm_up.toml" --set method.coupling=regge method.degree=3
 
 # What is compiled later goes to the user's own cache, which can outlive the container.
 chmod -R a-w "$root/.kernels"

@@ -67,7 +67,7 @@ def _with_functions(model: Model) -> dict[str, Condition]:
 
 def _loads_of(plan: Plan) -> list[float]:
     """Every level, and loads between them. A path by arc length may also reverse the load."""
-    low = -1.0 if plan.control == "arc-length" else min(0.0, *plan.levels)
+    low = -1.0 if plan.by_arc_length else min(0.0, *plan.levels)
     high = max(0.0, *plan.levels)
     between = low + (high - low) * (np.arange(_LOADS_BETWEEN) + 1 / math.pi) / _LOADS_BETWEEN
     return sorted({0.0, *plan.levels, *between.tolist()})

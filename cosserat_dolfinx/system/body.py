@@ -13,7 +13,7 @@ from cosserat_dolfinx.element.shapes import Array, Integers, Shape, shape_of, ta
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.at_rest import Moduli
-from cosserat_dolfinx.inputs.materials.material import moduli_of
+from cosserat_dolfinx.inputs.materials.material import moduli_of, notices_of
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method, elements_of
 from cosserat_dolfinx.physics.pointwise import Law, compile_law
@@ -74,6 +74,12 @@ class Body:
     def warnings(self) -> list[str]:
         """Where cells are too large for the internal length, and results suffer."""
         return [doubt.message for doubt in self._doubts]
+
+    @property
+    def notices(self) -> list[str]:
+        """What a user should know of the materials, with this coupling."""
+        found = (notices_of(material, self.coupling.may_lock) for material in self.materials)
+        return list(dict.fromkeys(notice for notices in found for notice in notices))
 
     def _by_cell(self, value_of: Callable[[Moduli], float]) -> Array:
         return np.array([value_of(moduli_of(each)) for each in self.materials])[self.material_of]

@@ -76,7 +76,7 @@ SOLUTIONS = {
     "bent": Stiff(),
     "bent, Lc = 0": Stiff(length=0),
     "wrapped, ν = 0.3": Solution(1e4),
-    "wrapped, ν = 0.3, Lc = 0": Solution(1e4, length=0),
+    "wrapped, ν = 0.3, Lc = 0": Solution(1e4, length=0, load=0.5),  # it buckles near 0.8
 }
 
 if __name__ == "__main__":

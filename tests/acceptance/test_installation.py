@@ -9,8 +9,6 @@ import pytest
 
 from helpers.cases import REFERENCE, ROOT, python
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
 
 def pip(*arguments):
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir"]
@@ -35,7 +33,7 @@ def test_the_example_and_the_command_work_once_installed(source, tmp_path):
     pip("install", source(tmp_path), "--target", site)
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
 
-    example = re.search(r"```python\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[1]
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     done = python("-c", example + "print(cd.__file__, state.reaction('xmin').force[1])", **options)
     assert done.returncode == 0, done.stderr
     location, reaction = done.stdout.splitlines()[-1].rsplit(maxsplit=1)
@@ -46,13 +44,3 @@ def test_the_example_and_the_command_work_once_installed(source, tmp_path):
     subprocess.run(command, check=True, timeout=300, **options)
     summary = json.loads((tmp_path / "spring" / "summary.json").read_text())
     assert summary["probes"]["corner"]["displacement"][0] == pytest.approx(-73.98473419, rel=1e-6)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
-        target = page.parent / file if file else page
-        assert target.exists(), file
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]

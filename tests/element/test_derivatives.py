@@ -187,7 +187,7 @@ def test_extrapolated_stresses_are_right_to_first_order(name):
     model = model_of(name)
     at, kernel = posed(model, "large"), model.equations.kernel
     for direction in directions(model):
-        change = kernel.extrapolate(at, direction) - stresses_at(model, at)
+        change = (kernel.extrapolate(at, direction) - kernel.extrapolate(at, -direction)) / 2
         assert_derivative(lambda at: stresses_at(model, at), at, direction, change)
 
     exact, unmoved = tangent(model, at), kernel.extrapolate(at, 0 * direction)

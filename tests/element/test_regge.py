@@ -156,6 +156,14 @@ def test_rubber_under_a_high_pressure_is_stable(cell, degree):
     assert abs(state.at((0.3, 0.4, 0.8)).stress - exact * np.eye(3)).max() < 1e-9
 
 
+def test_only_other_couplings_are_said_to_lock(caplog):
+    mesh, stiff = cd.box((1, 1, 1), (1, 1, 1)), paper_material(1e6)
+    cd.Problem(mesh, stiff, [cd.Clamp("xmin")], method=regge(2))
+    assert not caplog.text
+    cd.Problem(mesh, stiff, [cd.Clamp("xmin")])
+    assert 'coupling = "regge" does not' in caplog.text
+
+
 def test_the_coupling_follows_the_cells_unless_it_is_stated():
     def coupling(cell, **method):
         mesh, method = cd.box((1, 1, 1), (1, 1, 1), cell=cell), cd.Method(**method)

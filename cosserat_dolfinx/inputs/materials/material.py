@@ -113,23 +113,7 @@ class Material:
     @property
     def notices(self) -> tuple[str, ...]:
         """What a user should know before trusting results with this material."""
-        ratio = self.couple_modulus / self.shear_modulus
-        if isinstance(self._stated, Lakes) and self._stated.coupling_number == 1:
-            return (
-                "N = 1 stands for an infinite μc. It runs at μc = 10⁴ μ (N = 0.99995), since far "
-                "larger values lock on curved cells. Coarse ones still can: check with --refine.",
-            )
-        if ratio > 1.01 * COUPLE_STRESS_RATIO:
-            return (
-                f"μc is {ratio:.3g} μ. Above 10⁴ μ the material hardly changes, but curved cells "
-                "lock and come out too stiff.",
-            )
-        if ratio == 0:
-            return (
-                "With μc = 0 the rotations do not follow small deformations. A support must hold "
-                "them, and a small tension can make them unstable.",
-            )
-        return ()
+        return notices_of(self, may_lock=True)
 
     def as_dislocation(self) -> dict[str, Any]:
         """The keywords of `Material.dislocation` that give this material."""
@@ -164,6 +148,25 @@ class Material:
                 "Material.lakes, Material.eringen or Material.dislocation."
             )
         return self._stated.to_dislocation()
+
+
+def notices_of(material: Material, may_lock: bool) -> tuple[str, ...]:
+    """`Material.notices`, for an element that may lock under a large μc, or cannot."""
+    ratio, cure = material.couple_modulus / material.shear_modulus, 'coupling = "regge" does not.'
+    if isinstance(material._stated, Lakes) and material._stated.coupling_number == 1:
+        notice = "N = 1 stands for an infinite μc. It runs at μc = 10⁴ μ (N = 0.99995)."
+        return (notice + f" Coarse curved cells can lock there; {cure}" * may_lock,)
+    if may_lock and ratio > 1.01 * COUPLE_STRESS_RATIO:
+        return (
+            f"μc is {ratio:.3g} μ. Above 10⁴ μ the material hardly changes, but curved cells lock "
+            f"and come out too stiff; {cure}",
+        )
+    if ratio == 0:
+        return (
+            "With μc = 0 the rotations do not follow small deformations. A support must hold "
+            "them, and a small tension can make them unstable.",
+        )
+    return ()
 
 
 def moduli_of(material: Material) -> Moduli:

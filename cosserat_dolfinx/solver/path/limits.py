@@ -1,6 +1,7 @@
 """Notice that a load step has passed a limit load, where the body snaps.
 
-Every step gets a cheap test. Only a suspect one is followed again, by arc length.
+Every step gets a cheap test. A suspect one is taken again in halves, and only what stays suspect
+is followed by arc length.
 """
 
 from collections.abc import Sequence
@@ -22,6 +23,7 @@ from .tracing import Pace, Tracer
 LEAST_STIFFNESS = 0.5  # of the step's mean stiffness
 NOISE = 0.02  # of the step's largest motion: inexact solves leave that much
 DETOUR = 0.15  # of the change of the tangent
+_HALVINGS = 2
 _TOLERANCE = 1e-5
 _MOST_STEPS = 100
 _GIVING_WAY = 10  # times softer than at the start, where the path is lost
@@ -37,10 +39,31 @@ def is_suspect(start: Equilibrium, end: Equilibrium) -> bool:
     turn = unknowns.largest(chord[unknowns.rotation.dofs[unknowns.rotation.owned]])
     # A snap in a small part of the body shows only in the unknowns there.
     detour = motions.peak(chord - np.clip(chord, np.minimum(first, last), np.maximum(first, last)))
-    leaves_both_tangents = detour > max(NOISE * size, DETOUR * motions.peak(last - first))
+    bow = (NOISE + turn**2 / 4) * size  # points that move on arcs leave both tangents a little
+    leaves_both_tangents = detour > max(bow, DETOUR * motions.peak(last - first))
     turning_cannot_explain = motions.peak(chord - first) > (NOISE + 2 * turn) * size
     stays_stiff = _least_stiffness(motions, first, chord, last) >= LEAST_STIFFNESS
     return leaves_both_tangents or turning_cannot_explain or not stays_stiff
+
+
+def limit_in_step(
+    newton: Newton, start: Equilibrium, load: float, halvings: int = _HALVINGS
+) -> float | None:
+    """The first limit load in a suspect step. The halves of a smooth one soon look smooth."""
+    if not halvings:
+        return find_limit(newton, start, [load])
+    for target in ((start.load + load) / 2, load):
+        try:
+            end = newton.solve(start, target, _TOLERANCE)
+        except (StepFailed, ConvergenceError):
+            return find_limit(newton, start, [load])
+        if (
+            is_suspect(start, end)
+            and (limit := limit_in_step(newton, start, target, halvings - 1)) is not None
+        ):
+            return limit
+        start = end
+    return None
 
 
 def find_limit(newton: Newton, start: Equilibrium, loads: Sequence[float]) -> float | None:

@@ -2,8 +2,9 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 from cosserat_dolfinx.errors import ConvergenceError, InputError
@@ -14,7 +15,7 @@ from cosserat_dolfinx.solver.newton.iteration import Newton
 from cosserat_dolfinx.solver.newton.step import StepTooLong
 from cosserat_dolfinx.solver.rounding import ROUND_OFF
 
-from .limits import find_limit, is_suspect
+from .limits import find_limit, is_suspect, limit_in_step
 from .tracing import Pace, Tracer, Watcher
 
 SHORTEST_STEP = 2.0**-10  # of the way between two levels
@@ -76,11 +77,13 @@ class LoadControl:
     def steps(self, newton: Newton, state: Equilibrium) -> Iterator[Equilibrium]:
         """Yield the state at each level; before giving up, also the furthest one beyond."""
         for level in self._levels[len(self._reached) :]:
-            start, is_doubted = state, len(self._stops(state.load, level)) > 1
+            start, suspects = state, []
             try:
                 for reached in self._approach(newton, start, level):
                     with state.workspace.statistics.aside("limit_loads"):
-                        is_doubted, state = is_doubted or is_suspect(state, reached), reached
+                        if is_suspect(state, reached):
+                            suspects.append((state, reached.load))
+                    state = reached
             except StepFailed as failure:
                 limits = self._limits(newton, start, level)
                 self.limit_loads += limits
@@ -90,7 +93,7 @@ class LoadControl:
                 reach = _AT_THE_LIMIT * abs(level - start.load)
                 near = [limit for limit in limits if abs(limit - state.load) <= reach]
                 raise _dead_end(state, near, failure) from None
-            limits = self._limits(newton, start, level) if is_doubted else []
+            limits = self._limits(newton, start, level, suspects)
             may_branch = self._branch and level != start.load and start.is_stable
             if may_branch and not state.is_stable:
                 self._on_leaving(newton, start, state)
@@ -99,13 +102,23 @@ class LoadControl:
             self._reached.append(level)
             yield state
 
-    def _limits(self, newton: Newton, start: Equilibrium, level: float) -> list[float]:
-        """The first limit load on the way to a level, if there is one."""
+    def _limits(
+        self,
+        newton: Newton,
+        start: Equilibrium,
+        level: float,
+        suspects: Sequence[tuple[Equilibrium, float]] | None = None,
+    ) -> list[float]:
+        """The first limit load on the way to a level: in the suspect steps, if those are known."""
         if start.workspace.is_blurred or level == start.load:
             return []
+        stops = self._stops(start.load, level)
         with start.workspace.statistics.aside("limit_loads"):
-            limit = find_limit(newton, start, self._stops(start.load, level))
-        return [] if limit is None else [limit]
+            if suspects is None or len(stops) > 1:  # a step across a kink cannot be judged
+                found: Iterable[float | None] = [find_limit(newton, start, stops)]
+            else:
+                found = (limit_in_step(newton, *step) for step in suspects)
+            return list(islice((limit for limit in found if limit is not None), 1))
 
     def _stops(self, start: float, end: float) -> list[float]:
         """The kinks between two loads, in the order in which they come, and the end."""

@@ -33,6 +33,7 @@ class Regge(Coupling):
     """The interpolants are Ẽ, and a matrix with the row Πg and then the entry Πθ."""
 
     name = "regge"
+    may_lock = False
     extrapolates_pressure = needs_whole_cell = True
 
     def strain(self, at: Kinematics) -> Expr:
