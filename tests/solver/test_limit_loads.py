@@ -23,7 +23,14 @@ def limits_in(folder):
 
 @pytest.mark.parametrize(
     ("stretch", "steps", "options"),
-    [(0.5, 2, {}), (0.5, 5, {"stability": False}), (2, 1, {})],
+    [
+        (0.5, 1, {}),
+        (0.5, 2, {}),
+        (0.5, 3, {}),
+        (1, 3, {}),
+        (0.5, 5, {"stability": False}),
+        (2, 1, {}),
+    ],
 )
 def test_a_snap_back_is_found_in_any_steps(tmp_path, caplog, stretch, steps, options):
     softening_bar(stretch).solve(steps, output=tmp_path, **options)

@@ -23,26 +23,34 @@ from .tracing import Pace, Tracer
 LEAST_STIFFNESS = 0.5  # of the step's mean stiffness
 NOISE = 0.02  # of the step's largest motion: inexact solves leave that much
 DETOUR = 0.15  # of the change of the tangent
+GENTLE = 0.5  # of the motion: a tangent that changes more may start right at a limit
 _HALVINGS = 2
 _TOLERANCE = 1e-5
 _MOST_STEPS = 100
 _GIVING_WAY = 10  # times softer than at the start, where the path is lost
 
 
-def is_suspect(start: Equilibrium, end: Equilibrium) -> bool:
-    """Whether the chord of the step just solved fits ill between the path's tangents."""
+def is_suspect(start: Equilibrium, end: Equilibrium, *, is_half: bool = False) -> bool:
+    """Whether the chord of the step just solved fits ill between the path's tangents.
+
+    Any clearly nonlinear step is suspect. Half of one is cleared if it is a gentle parabola.
+    """
     if end.iterations <= 1 or end.prediction is None or end.load == start.load:
         return False
     motions = end.workspace.motions
     chord, first, last = motions.between(start.at, end.at), end.prediction, end.hindsight(start)
     size, unknowns = motions.peak(chord), end.at.unknowns
     turn = unknowns.largest(chord[unknowns.rotation.dofs[unknowns.rotation.owned]])
-    # A snap in a small part of the body shows only in the unknowns there.
-    detour = motions.peak(chord - np.clip(chord, np.minimum(first, last), np.maximum(first, last)))
-    bow = (NOISE + turn**2 / 4) * size  # points that move on arcs leave both tangents a little
-    leaves_both_tangents = detour > max(bow, DETOUR * motions.peak(last - first))
-    turning_cannot_explain = motions.peak(chord - first) > (NOISE + 2 * turn) * size
     stays_stiff = _least_stiffness(motions, first, chord, last) >= LEAST_STIFFNESS
+    # Points that move on arcs leave both tangents a little.
+    allowed = max((NOISE + turn**2 / 4) * size, DETOUR * motions.peak(last - first))
+    # A snap in a small part of the body shows only in the unknowns there, so peaks are compared.
+    follows_the_mean = motions.peak(chord - (first + last) / 2) <= allowed
+    if is_half and follows_the_mean and motions.peak(last - first) < GENTLE * size:
+        return False
+    between = np.clip(chord, np.minimum(first, last), np.maximum(first, last))
+    leaves_both_tangents = motions.peak(chord - between) > allowed
+    turning_cannot_explain = motions.peak(chord - first) > (NOISE + 2 * turn) * size
     return leaves_both_tangents or turning_cannot_explain or not stays_stiff
 
 
@@ -58,7 +66,7 @@ def limit_in_step(
         except (StepFailed, ConvergenceError):
             return find_limit(newton, start, [load])
         if (
-            is_suspect(start, end)
+            is_suspect(start, end, is_half=True)
             and (limit := limit_in_step(newton, start, target, halvings - 1)) is not None
         ):
             return limit
