@@ -24,6 +24,7 @@ LEAST_STIFFNESS = 0.5  # of the step's mean stiffness
 NOISE = 0.02  # of the step's largest motion: inexact solves leave that much
 DETOUR = 0.15  # of the change of the tangent
 GENTLE = 0.5  # of the motion: a tangent that changes more may start right at a limit
+RIPPLE = 0.02  # radians: nodal rotations that are only softly held stray so far without any snap
 _HALVINGS = 2
 _TOLERANCE = 1e-5
 _MOST_STEPS = 100
@@ -40,12 +41,15 @@ def is_suspect(start: Equilibrium, end: Equilibrium, *, is_half: bool = False) -
     motions = end.workspace.motions
     chord, first, last = motions.between(start.at, end.at), end.prediction, end.hindsight(start)
     size, unknowns = motions.peak(chord), end.at.unknowns
-    turn = unknowns.largest(chord[unknowns.rotation.dofs[unknowns.rotation.owned]])
+    spins = unknowns.rotation.dofs[unknowns.rotation.owned]
+    turn = unknowns.largest(chord[spins])
     stays_stiff = _least_stiffness(motions, first, chord, last) >= LEAST_STIFFNESS
     # Points that move on arcs leave both tangents a little.
     allowed = max((NOISE + turn**2 / 4) * size, DETOUR * motions.peak(last - first))
     # A snap in a small part of the body shows only in the unknowns there, so peaks are compared.
-    follows_the_mean = motions.peak(chord - (first + last) / 2) <= allowed
+    off_the_mean = chord - (first + last) / 2
+    off_the_mean[spins] -= off_the_mean[spins].clip(-RIPPLE, RIPPLE)
+    follows_the_mean = motions.peak(off_the_mean) <= allowed
     if is_half and follows_the_mean and motions.peak(last - first) < GENTLE * size:
         return False
     between = np.clip(chord, np.minimum(first, last), np.maximum(first, last))
