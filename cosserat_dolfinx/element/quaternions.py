@@ -1,9 +1,8 @@
 """Unit quaternions in NumPy, scalar part first. Every function works on stacks of them."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-type Array = NDArray[np.float64]
+from .shapes import Array
 
 
 def identity(count: int) -> Array:

@@ -112,10 +112,12 @@ class Equilibrium(Linearisation):
         """The motion of the step just solved, as its last tangent sees it. Nothing is assembled."""
         equations, basis = self.workspace.equations, self.workspace.equations.basis
         shift = self._shift(change := _LAST_SHARE * (start.load - self.load))
-        at, unknowns = self.at, equations.unknowns
+        unknowns, earlier = equations.unknowns, self.load + change
         if unknowns.largest(shift) > 0:
-            at = at.moved(unknowns.with_ghosts(basis.motion(shift)))
-        forces = self.residual.forces - equations.residual(at, self.load + change).forces
+            at = self.at.moved(unknowns.with_ghosts(basis.motion(shift)))
+            forces = self.residual.forces - equations.residual(at, earlier).forces
+        else:
+            forces = equations.drop(self.at, self.load, earlier, self.residual.forces)
         back = self._solve_as_assembled(Drive(basis.forces(forces), shift), _ROUGHLY)
         return basis.motion(-back / _LAST_SHARE)
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+from dolfinx import la
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -78,6 +80,15 @@ class Equations:
     def residual(self, at: Configuration, load: float) -> Residual:
         """The residual."""
         return self.kernel.residual(at, self._couples(load), forces_of(self.terms, at, load))
+
+    def drop(self, at: Configuration, load: float, other: float, forces: Array) -> Array:
+        """How far the residual `forces` at one load lie above those at another."""
+        if any(term.has_body_couples for term in self.terms):
+            return forces - self.residual(at, other).forces
+        gain = self.unknowns.vector()  # the body's own forces cancel, so the kernel can rest
+        gain.array[:] = forces_of(self.terms, at, other) - forces_of(self.terms, at, load)
+        gain.scatter_reverse(la.InsertMode.add)
+        return np.array(gain.array[: self.unknowns.owned_count])
 
     def create_matrix(self, in_blocks: bool = True) -> PETSc.Mat:
         """Room for the tangent: in blocks, which insert faster, unless it has to be turned."""

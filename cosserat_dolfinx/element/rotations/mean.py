@@ -153,13 +153,16 @@ def vary_wryness(cell: Cell, mean: Mean, q: int) -> None:
             dv = mean.A[q, n] @ R[c]
             dH = change_of_S(mean.v[q, n], mean.sigma[q, n], mean.beta[q, n], cell.shape[q, n] * dv)
             dK = H_inverse @ (outer(dv, cell.gradients[q, n]) - dH @ K)
-            cell.wryness_changes[q, 3 * n + c], mean.H_changes[q, 3 * n + c] = dK, dH
+            cell.wryness_changes[q, 3 * n + c] = dK
+            if cell.task == Task.TANGENT:
+                mean.H_changes[q, 3 * n + c] = dH
             dK_total, dH_total = dK_total + dK, dH_total + dH
         mean.totals[0, c], mean.totals[1, c] = dK_total, dH_total
     for j in range(3 * cell.patch_size[0]):
         spin = R @ cell.turns[q, j]
         cell.wryness_changes[q, j] -= combine(mean.totals, 0, 0, spin)
-        mean.H_changes[q, j] -= combine(mean.totals, 1, 0, spin)
+        if cell.task == Task.TANGENT:
+            mean.H_changes[q, j] -= combine(mean.totals, 1, 0, spin)
 
 
 @formula

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from cosserat_dolfinx.element.shapes import Array
 
@@ -150,6 +149,8 @@ def _beyond(values: Array, others: Array) -> Array:
 
 def _beside(region: Region, nodes: Array, marked: np.ndarray) -> np.ndarray:
     """The pieces near marked ones of any rank: a narrow patch may run on into them unseen."""
+    from scipy.spatial import KDTree  # slow to import, and seldom needed
+
     centres = nodes.mean(axis=1)
     targets = np.concatenate(region.unknowns.comm.allgather(centres[marked]))
     reach = 2 * np.linalg.norm(nodes - centres[:, None], axis=2).max(axis=1)
