@@ -25,7 +25,7 @@ SERIES = [
     *((coupling, TET, degree) for degree, coupling in product((2, 3), common.COUPLINGS)),
     *(("regge", cell, degree) for cell, degree in BOXES),
 ]
-FINEST = [(3, (32, 1, 2)), (4, (16, 1, 2)), (4, (24, 1, 3))]
+FINEST = [(3, (32, 1, 2)), (4, (16, 1, 2))]
 COLUMNS = {"coupling": "", "cell": "", "degree": "d", "boxes": "", "unknowns": ","}
 COLUMNS |= {"shortening": ".5f", "error": ".2%", "CPU seconds": ".1f"}
 

@@ -57,7 +57,7 @@ class Body:
         for doubt in self._doubts:
             if doubt.is_fatal:
                 raise InputError(doubt.message)
-        self.coupling_constants = self.coupling.constants(self._cells)
+        self.coupling_constants = self.coupling.constants(self._cells, self.unknowns.elements)
         self.held_couple_shares, self.wide_couple_shares = self.coupling.couple_shares(self._cells)
 
     @cached_property

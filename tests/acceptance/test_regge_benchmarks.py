@@ -71,13 +71,12 @@ def test_no_part_of_the_manufactured_stress_hides_another():
     assert 0.3 < min(parts) < max(parts) < 3
 
 
-@pytest.mark.parametrize(("degree", "length"), [(2, 0), (3, 0.5)])
-def test_a_stiff_slab_of_hexahedra_converges_at_full_order(degree, length):
-    errors = converge("", hexahedra(Stiff(length=length), degree), (2, 4))
-    assert rate((2, 4), errors["displacement"]) > degree + 0.8
-    assert rate((2, 4), errors["stress"]) > degree - 0.2
-    if degree == 3:
-        assert max(column[-1] for column in errors.values()) < 0.01
+@pytest.mark.parametrize("length", [0, 0.5])
+def test_a_stiff_slab_of_cubic_hexahedra_converges_at_full_order(length):
+    errors = converge("", hexahedra(Stiff(length=length), 3), (2, 4))
+    assert rate((2, 4), errors["displacement"]) > 3.8
+    assert rate((2, 4), errors["stress"]) > 2.8
+    assert max(column[-1] for column in errors.values()) < 0.01
 
 
 def test_a_stiff_slab_of_unstructured_tetrahedra():

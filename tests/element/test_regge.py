@@ -156,6 +156,16 @@ def test_rubber_under_a_high_pressure_is_stable(cell, degree):
     assert abs(state.at((0.3, 0.4, 0.8)).stress - exact * np.eye(3)).max() < 1e-9
 
 
+@pytest.mark.parametrize("cell", CELLS)
+def test_one_layer_of_quadratic_cells_has_the_bending_stiffness_of_a_plate(cell):
+    mesh = cd.box((40, 1, 1), (20, 1, 1), cell=cell)
+    plane = [cd.Symmetry("ymin"), cd.Symmetry("ymax"), cd.Clamp("xmin")]
+    loads = [*plane, cd.Force("xmax", total=(0, 0, 1e-6))]
+    state = cd.Problem(mesh, paper_material(1, 0), loads, method=regge(2)).solve()
+    exact = 1e-6 * 40**3 * 4 * (1 - 0.3**2) / 1200
+    assert state.displacement_at((40, 0.5, 0.5))[2] == pytest.approx(exact, rel=0.015)
+
+
 def test_only_other_couplings_are_said_to_lock(caplog):
     mesh, stiff = cd.box((1, 1, 1), (1, 1, 1)), paper_material(1e6)
     cd.Problem(mesh, stiff, [cd.Clamp("xmin")], method=regge(2))

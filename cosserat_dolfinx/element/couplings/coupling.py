@@ -109,7 +109,7 @@ class Coupling(ABC):
         """Where it needs R besides the cell's own points."""
         return []
 
-    def constants(self, cells: CellProperties) -> Array:
+    def constants(self, cells: CellProperties, elements: Elements) -> Array:
         """Numbers [cell, k], for `Kinematics.constants` and `Cell.coupling_constants`."""
         return np.zeros((len(cells.diameter), 1))
 

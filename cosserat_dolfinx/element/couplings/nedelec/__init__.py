@@ -99,7 +99,7 @@ class GammaSpin(_ThroughNedelec):
         stage.data.polar_function = compile_polar(site.comm).address
         return stage
 
-    def constants(self, cells: CellProperties) -> Array:
+    def constants(self, cells: CellProperties, elements: Elements) -> Array:
         return (HOLD_MODULUS * cells.shear_modulus * self.couple_shares(cells)[0])[:, None]
 
     def couple_shares(self, cells: CellProperties) -> tuple[Array, Array]:

@@ -27,6 +27,8 @@ from .workspace import ALPHA, BETA, IS_LOGARITHMIC, Workspace
 
 # μ₀/μ in thin cells. Far below it, a coarse shell is too soft under a point force.
 LEAST_FINE_MODULUS = 0.05
+# In shear moduli. A cell's mean misses the pressure of bending, which μ alone would leave too soft.
+BULK_BEYOND_MEANS = 10
 
 
 class Regge(Coupling):
@@ -59,11 +61,13 @@ class Regge(Coupling):
     def quadrature(self, elements: Elements) -> tuple[Array, Array]:
         return tables.cell_rule(elements.shape, elements.degree)
 
-    def constants(self, cells: CellProperties) -> Array:
+    def constants(self, cells: CellProperties, elements: Elements) -> Array:
         """α² = min(1, μ₀/μc) and β² = min(1, μ/K): what Π misses feels only μ₀ and μ."""
         fine = fine_modulus(cells)
         alpha = np.sqrt(fine / np.maximum(cells.couple_modulus, fine))
-        beta = np.sqrt(cells.shear_modulus / np.maximum(cells.bulk_modulus, cells.shear_modulus))
+        keeps_only_means = tables.projection_degree(elements.shape, elements.degree) == 0
+        bulk = cells.shear_modulus * (BULK_BEYOND_MEANS if keeps_only_means else 1)
+        beta = np.sqrt(bulk / np.maximum(cells.bulk_modulus, bulk))
         return np.column_stack([alpha, beta, cells.is_stiff_in_determinant])
 
     def stage(self, site: Site) -> Stage:

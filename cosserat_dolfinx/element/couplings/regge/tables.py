@@ -72,9 +72,14 @@ def duals(parts: list[Component]) -> Array:
     return np.asarray(np.linalg.pinv(dyads.reshape(6, 9)).T.reshape(6, 3, 3).round(14))
 
 
+def projection_degree(shape: Shape, degree: int) -> int:
+    """The total degree of the polynomials that Π projects on."""
+    return degree - (2 if shape.is_simplex else 1)
+
+
 def projection_basis(shape: Shape, degree: int, points: Array) -> Array:
     """Values [function, point] of the polynomials that Π projects on."""
-    total = degree - (2 if shape.is_simplex else 1)
+    total = projection_degree(shape, degree)
     powers = np.array([p for p in np.ndindex((total + 1,) * 3) if sum(p) <= total])
     return np.asarray(np.prod((points - shape.centre) ** powers[:, None], axis=2))
 
