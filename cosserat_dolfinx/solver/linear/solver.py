@@ -53,7 +53,7 @@ class LinearSolver:
 
     def negative_pivots(self) -> int:
         """Factorise, and count the negative eigenvalues. Only for a solver that `shows_pivots`."""
-        raise NotImplementedError
+        raise TypeError(f"{type(self).__name__} shows no pivots.")
 
     def solve_transposed(self, forces: PETSc.Vec) -> PETSc.Vec:
         """Solve with the transpose of the tangent whose pivots have just been counted."""
