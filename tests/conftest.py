@@ -9,6 +9,15 @@ import pytest
 os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
 )
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # hundreds of processes would compile the package
+
+
+@pytest.fixture(scope="module")
+def smooth_paths():
+    """For studies of accuracy on paths with no limit load: searching for one triples their time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cosserat_dolfinx.solver.path.stepping.is_suspect", lambda *_: False)
+        yield
 
 
 @pytest.hookimpl(wrapper=True)

@@ -10,6 +10,8 @@ from limits import BIOT, gap_to_polar
 from manufactured import Solution, slab
 from rates import LAM, MU, converge, rate
 
+pytestmark = pytest.mark.usefixtures("smooth_paths")
+
 # Céa's lemma: in linear elasticity, the error is at most so many times the best approximation's.
 # That is proved in the energy norm. Here it serves as the yardstick for every field.
 CEA = np.sqrt((3 * LAM + 2 * MU) / (2 * MU))

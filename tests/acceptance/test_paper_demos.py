@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+import spring_convergence
 
 from helpers.cases import REFERENCE, ROOT, python
 
@@ -118,8 +119,15 @@ def test_the_springs_gap_closes_with_the_rotation_degree(demo):
     assert 0 < cubic < quadratic
 
 
-def test_degree_3_gamma_spin_and_regge_each_bring_the_spring_closer(demo):
-    path = demo("spring_convergence --meshes 1") / "errors.csv"
+def test_degree_3_gamma_spin_and_regge_each_bring_the_spring_closer(
+    monkeypatch, tmp_path, smooth_paths
+):
+    chosen = [(name, "tetrahedron", k) for k in (2, 3) for name in ("standard", "gamma-spin")]
+    monkeypatch.setattr(spring_convergence, "SERIES", [*chosen, ("regge", "tetrahedron", 3)])
+    monkeypatch.setattr(logging.getLogger("cosserat_dolfinx"), "filters", [])
+    monkeypatch.setattr(sys, "argv", ["demo", "--meshes", "1", "--output", str(tmp_path)])
+    spring_convergence.main()
+    path = tmp_path / "errors.csv"
     independent = 15.96905
     ours = value(path, "shortening", coupling="gamma-spin", degree="2")
     assert ours == pytest.approx(independent, rel=1e-6)

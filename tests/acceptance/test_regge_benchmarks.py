@@ -14,6 +14,8 @@ import cosserat_dolfinx as cd
 
 from helpers.cases import ROOT, python
 
+pytestmark = pytest.mark.usefixtures("smooth_paths")
+
 CONVERGED = 48.45  # by an independent solver, on quartic hexahedra
 
 

@@ -1,6 +1,7 @@
 """What each reported field means, against exact solutions with finite rotations."""
 
 import dataclasses
+import functools
 import json
 
 import numpy as np
@@ -13,6 +14,8 @@ import cosserat_dolfinx as cd
 
 from helpers.cases import LAM, MU, ROOT, paper_material
 from helpers.results import array, history, vtk_steps
+
+pytestmark = pytest.mark.usefixtures("smooth_paths")
 
 NAMES = [field.name for field in dataclasses.fields(cd.Fields)]
 NU, PLATE_MODULUS = 0.3, 1200 / 0.91
@@ -48,8 +51,10 @@ def rolled(point, k=BEND, turn=(0, 0, 0)):
 def held(surfaces, exact):
     """Prescribe the fields exact(point, load)."""
 
+    known = functools.cache(lambda point, load: exact(np.array(point), max(load, 1e-9)))
+
     def values(name):
-        return lambda x, load: np.array([exact(p, max(load, 1e-9))[name] for p in x])
+        return lambda x, load: np.array([known(tuple(p), load)[name] for p in x])
 
     moves = [cd.Displacement(on, value=values("displacement")) for on in surfaces]
     return moves + [cd.Rotation(on, vector=values("rotation")) for on in surfaces]
