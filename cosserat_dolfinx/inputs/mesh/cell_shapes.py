@@ -12,7 +12,7 @@ from cosserat_dolfinx.errors import InputError
 
 from .raw import RawMesh
 
-_FLAT = 1e-10  # det J over the cube of the cell's extent
+FLAT = 1e-10  # det J over the cube of the cell's extent
 _SPLITS = 4
 _CHUNK = 100_000  # Jacobians that fit in the cache
 
@@ -21,14 +21,14 @@ def orientations(mesh: RawMesh) -> Integers:
     """Return the sign of each cell's Jacobian, which must be the same all over the cell."""
     if not np.all(np.abs(mesh.points) < 1e100):
         raise InputError("The mesh has a node whose coordinates are not finite. Mesh it again.")
-    lowest, highest = _jacobian_range(mesh)
-    flat = np.maximum(-lowest, highest) <= _FLAT
+    lowest, highest = jacobian_range(mesh)
+    flat = np.maximum(-lowest, highest) <= FLAT
     if flat.any():
         raise InputError(
             f"The mesh has {describe_cells(mesh, flat, 'flat')}: such a cell has no volume. "
             "Mesh it again, with Mesh.Optimize = 1 or with smaller cells there."
         )
-    folded = (lowest <= _FLAT) & (highest >= -_FLAT)
+    folded = (lowest <= FLAT) & (highest >= -FLAT)
     if folded.any():
         raise InputError(
             f"The mesh has {describe_cells(mesh, folded, 'inverted')}: such a cell is twisted, "
@@ -65,7 +65,7 @@ def describe_cells(mesh: RawMesh, chosen: np.ndarray, adjective: str) -> str:
     return f"{count:,} {adjective} cells, the first at {place}"
 
 
-def _jacobian_range(mesh: RawMesh) -> tuple[Array, Array]:
+def jacobian_range(mesh: RawMesh) -> tuple[Array, Array]:
     """Return each cell's least and greatest det J on a lattice, for the cell scaled to size 1."""
     shape, degree = mesh.shape, mesh.degree
     intervals = 0 if shape.is_simplex and degree == 1 else 3 * degree - 1
@@ -86,7 +86,7 @@ def _jacobian_range(mesh: RawMesh) -> tuple[Array, Array]:
         det = a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
         lowest[chunk], highest[chunk] = det.min(axis=0), det.max(axis=0)
         if not shape.is_simplex:
-            sound = np.flatnonzero(np.maximum(lowest[chunk], -highest[chunk]) > _FLAT)
+            sound = np.flatnonzero(np.maximum(lowest[chunk], -highest[chunk]) > FLAT)
             dips = start + sound[_dips(np.abs(det.T[sound]), steps)]
             lowest[dips], highest[dips] = -1, 1
     return lowest, highest
@@ -120,5 +120,5 @@ def _dips(values: Array, steps: Array) -> Integers:
         halves = along_each_axis(to_halves, coefficients[doubtful]).reshape(-1, *(2, count) * 3)
         values = halves.transpose(0, 1, 3, 5, 2, 4, 6).reshape(-1, count**3)
         owners = np.repeat(owners[doubtful], 8)
-        found = np.union1d(found, owners[values.min(axis=1) <= _FLAT])
+        found = np.union1d(found, owners[values.min(axis=1) <= FLAT])
     return np.asarray(found, dtype=np.int64)

@@ -1,0 +1,9 @@
+"""Refine a mesh where it is asked for, and raise the degree of its geometry.
+
+Rank 0 cuts the cells into `Children`, which fill their parents exactly. Where a mapping or a script
+knows the body's shape better, their nodes then move towards it.
+"""
+
+from .adapted import Adapted, adapt, knows_shape, sheets
+
+__all__ = ["Adapted", "adapt", "knows_shape", "sheets"]
