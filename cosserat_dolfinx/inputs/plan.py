@@ -10,6 +10,7 @@ from pydantic import PlainValidator
 from . import validation as read
 from .validation import Flag, Input, validated
 
+SOLVERS = ("direct", "iterative", "auto")
 MOST_STEPS = 100_000
 MOST_MODES = 100
 MOST_PROBES = 10_000
@@ -50,7 +51,7 @@ class Plan(Input):
         stability: Find out at each step whether the state is stable.
         modes: The number of buckling modes to find.
         branch: Leave an unstable branch along its buckling mode.
-        solver: "direct" or "iterative".
+        solver: "direct", "iterative", or "auto" to choose by size, memory and thinness.
         tolerance: Newton's relative tolerance.
         wall_time: Seconds after which the run ends at a checkpoint.
         output: The folder for results. Without one, nothing is written.
@@ -68,7 +69,7 @@ class Plan(Input):
     stability: Flag = True
     modes: Annotated[int, PlainValidator(read.whole(0, MOST_MODES))] = 0
     branch: Flag = False
-    solver: Annotated[str, PlainValidator(read.choice("direct", "iterative"))] = "direct"
+    solver: Annotated[str, PlainValidator(read.choice(*SOLVERS))] = "direct"
     tolerance: Annotated[float, PlainValidator(_tolerance)] = 1e-8
     wall_time: Annotated[float | None, PlainValidator(read.optional(read.positive))] = None
     output: Annotated[Path | None, PlainValidator(read.optional(read.path))] = None

@@ -15,7 +15,7 @@ from .options import Options
 from .statistics import Statistics
 from .tangent import Tangent
 
-_SOLVERS = {"direct": DirectSolver, "iterative": IterativeSolver}
+_SOLVERS = {"direct": DirectSolver, "iterative": IterativeSolver, "auto": DirectSolver}
 
 
 class Workspace:

@@ -1,6 +1,7 @@
 """Hand the cell kernel to DOLFINx's assemblers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -40,6 +41,14 @@ class Residual(NamedTuple):
     work: float  # ∫ stress : strain, about twice the stored energy
     least_volume_ratio: float
     failure: Failure
+
+
+class Split(NamedTuple):
+    """The parts of K = K₁ + Bᵀ M B, cell by cell. See `element.couplings.regge.relief`."""
+
+    springs: Array  # [cell, 4]: given, for the relative rotation and the dilation
+    rows: Array  # [cell, multiplier, displacements and then spins of its nodes]: B
+    compliances: Array  # [cell, multiplier, multiplier]: M⁻¹
 
 
 class CellKernel:
@@ -82,22 +91,52 @@ class CellKernel:
         )
 
     def add_tangent(
-        self, matrix: PETSc.Mat, at: Configuration, couples: BodyCouples, stresses: Array | None
+        self,
+        matrix: PETSc.Mat,
+        at: Configuration,
+        couples: BodyCouples,
+        stresses: Array | None,
+        split: Split | None = None,
     ) -> None:
-        """Add the derivative of the kernel's forces, with any `stresses` from `extrapolate`."""
+        """Add the derivative of the kernel's forces, with any `stresses` from `extrapolate`.
+
+        With a `split`, add only K₁, and fill in the rest.
+        """
+        cell = self._record
         self._begin(Task.TANGENT, at, couples)
-        self._record.extrapolated = (0,) if stresses is None else stresses
+        cell.extrapolated = (0,) if stresses is None else stresses
+        cell.springs, cell.stiff_rows, cell.compliances = split or [(0,)] * 3
         given = {"constants": self._constants, "coeffs": self._coefficients}
         dolfinx.fem.petsc.assemble_matrix(matrix, self._form(_MATRIX), **given)
 
-    def extrapolate(self, at: Configuration, correction: Array) -> Array:
-        """The stresses after a correction, to first order."""
+    def extrapolate(
+        self, at: Configuration, correction: Array, slack: Array | None = None
+    ) -> Array:
+        """The stresses after a correction and any stiff strains [cell, k, 4], to first order."""
         cell, unknowns = self._record, self.body.unknowns
+        cell.slack = (0,) if slack is None else slack
         cell.displacement_steps = correction[unknowns.displacement.dofs]
         cell.rotation_steps = correction[unknowns.rotation.dofs]
         cell.extrapolated = (unknowns.cell_count, len(cell.weights), 2)
         self._visit(Task.EXTRAPOLATE, at)
         return np.asarray(cell.extrapolated)
+
+    def excess(self, at: Configuration, stresses: Array) -> tuple[Array, Array]:
+        """The stiff forces of the true stresses less these, and what `limiting` takes off Πg."""
+        cell = self._record
+        cell.extrapolated = stresses
+        cell.stiff_forces = cell.slack = (len(self._cells), self._coupling.data.extents["k"], 4)
+        self._visit(Task.EXCESS, at)
+        return cell.stiff_forces, cell.slack
+
+    @contextmanager
+    def limiting(self, turn_limits: Array) -> Iterator[None]:
+        """Within the block, linearise about a Πg that is no larger than each cell's limit."""
+        self._record.turn_limits = turn_limits
+        try:
+            yield
+        finally:
+            self._record.turn_limits = (0,)
 
     def sample(self, at: Configuration, quantities: Sequence[Quantity]) -> Array:
         """The values [quantity, cell, point, 3, 3]."""

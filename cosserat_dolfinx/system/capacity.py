@@ -20,7 +20,7 @@ from cosserat_dolfinx.runtime.memory import shortage
 _BYTES_PER_CELL = 1500  # node tables, and what the kernel keeps between passes
 # For each entry of the tangent: the matrix, and the solver's copies. Factors come on top of the
 # direct solver's figure, and are checked once MUMPS has counted them.
-_BYTES_PER_ENTRY = {"direct": 16, "iterative": 22}
+_BYTES_PER_ENTRY = {"direct": 16, "iterative": 22, "auto": 16}
 _BYTES_PER_ENTRY_ALONE = 12  # all that is known under a user's own preconditioner
 _ALREADY_HELD = 1e8  # so little may come from freed memory that still counts as used
 _PETSC_OUT_OF_MEMORY = 55

@@ -11,7 +11,7 @@ from petsc4py import PETSc
 
 from cosserat_dolfinx.element.shapes import Array
 
-from .assembly import BodyCouples, CellKernel, Residual
+from .assembly import BodyCouples, CellKernel, Residual, Split
 from .body import Body
 from .configuration import Configuration
 from .constraints.basis import Basis
@@ -96,11 +96,16 @@ class Equations:
         return self.kernel.create_matrix("baij" if in_blocks else "aij")
 
     def assemble_tangent(
-        self, matrix: PETSc.Mat, at: Configuration, load: float, stresses: Array | None = None
+        self,
+        matrix: PETSc.Mat,
+        at: Configuration,
+        load: float,
+        stresses: Array | None = None,
+        split: Split | None = None,
     ) -> None:
-        """The tangent in displacements and spins, with no support applied."""
+        """The tangent in displacements and spins, with no support applied. With a `split`, K₁."""
         matrix.zeroEntries()
-        self.kernel.add_tangent(matrix, at, self._couples(load), stresses)
+        self.kernel.add_tangent(matrix, at, self._couples(load), stresses, split)
         for term in self.terms:
             term.add_tangent(matrix, at, load)
         matrix.assemble()

@@ -109,6 +109,10 @@ class Coupling(ABC):
         """Where it needs R besides the cell's own points."""
         return []
 
+    def stiff_polynomials(self, elements: Elements) -> Array | None:
+        """Values [function, point] of those that large moduli act on, if it can split them off."""
+        return None
+
     def constants(self, cells: CellProperties, elements: Elements) -> Array:
         """Numbers [cell, k], for `Kinematics.constants` and `Cell.coupling_constants`."""
         return np.zeros((len(cells.diameter), 1))

@@ -66,6 +66,15 @@ def extrapolate(cell: Cell, index: int) -> None:
 
 
 @formula
+def excess(cell: Cell, index: int) -> None:
+    """The stiff forces of the true stresses less the extrapolated ones."""
+    for q in range(len(cell.weights)):
+        s = respond(cell, cell.material_of[index], q)[0]
+        cell.stress[q] = s - cell.extrapolated[index, q, STRAIN]
+    call(cell.coupling, (cell, cell.coupling_data, ADJOINT, index))
+
+
+@formula
 def add_circulatory(cell: Cell, index: int) -> None:
     """The skew part of a body couple, −½ Anti(m) ΔR : δR. It reuses the partners' table."""
     for q in range(len(cell.weights)):

@@ -5,7 +5,7 @@ from typing import Any
 from numba import types
 
 from .algebra import det, inverse
-from .balance import extrapolate, residual, tangent
+from .balance import excess, extrapolate, residual, tangent
 from .records import call
 from .sampling import sample
 from .tensors import ONES, ZERO, Mat, Vec, formula, matrix, outer, vector
@@ -108,5 +108,7 @@ def tabulate_tensor(
         write_residual(cell, tensor)
     elif cell.task == Task.EXTRAPOLATE:
         extrapolate(cell, index)
+    elif cell.task == Task.EXCESS:
+        excess(cell, index)
     else:
         sample(cell, index, row)

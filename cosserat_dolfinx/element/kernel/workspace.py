@@ -30,6 +30,7 @@ class Task(IntEnum):
     RESIDUAL = 1
     TANGENT = 2
     EXTRAPOLATE = 3
+    EXCESS = 4  # only for a coupling with `stiff_polynomials`
 
 
 class Failure(IntEnum):
@@ -52,6 +53,7 @@ FAILURES = {
 #   RESIDUAL     adds the work of `stress` to `nodal_forces` and `nodal_torques`
 #   TANGENT      adds its derivative to `force_changes`, `turn_hessian` and the forces on R
 #   EXTRAPOLATE  `strain_change`, along `nodal_steps`
+#   EXCESS       adds the work of `stress` to `stiff_forces`
 #   SAMPLE       `piola` and `interpolants`
 FORWARD, ADJOINT = 0, 1
 
@@ -108,6 +110,14 @@ class Cell(Record):
     is_revisit: bool  # that pass had the same nodal rotations, so they are the answer again
     samples: PackedMatrices  # [row, q, k]
     sampled: Indices  # [k]: which of the values in `sampling.Quantity`
+
+    # The split K = K₁ + Bᵀ M B of `couplings.regge.relief`
+    springs: Reals  # [cell, v]: D; empty: the tangent is K, not K₁
+    turn_limits: Reals  # [cell]: on |Πg|, in every task; may be empty
+    stiff_rows: Reals  # [cell, 4k + v, i]: B
+    compliances: Reals  # [cell, 4k + v, 4k + v]: M⁻¹
+    stiff_forces: Reals  # [cell, k, v]
+    slack: Reals  # [cell, k, v]: a z to extrapolate along too, or none. EXCESS adds to it
 
     # This cell
     positions: Vectors = room("x")

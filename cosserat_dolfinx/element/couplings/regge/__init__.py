@@ -61,6 +61,11 @@ class Regge(Coupling):
     def quadrature(self, elements: Elements) -> tuple[Array, Array]:
         return tables.cell_rule(elements.shape, elements.degree)
 
+    def stiff_polynomials(self, elements: Elements) -> Array:
+        return tables.projection_basis(
+            elements.shape, elements.degree, self.quadrature(elements)[0]
+        )
+
     def constants(self, cells: CellProperties, elements: Elements) -> Array:
         """α² = min(1, μ₀/μc) and β² = min(1, μ/K): what Π misses feels only μ₀ and μ."""
         fine = fine_modulus(cells)

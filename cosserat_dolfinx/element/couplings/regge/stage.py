@@ -19,7 +19,7 @@ from cosserat_dolfinx.element.kernel.tensors import (
 )
 from cosserat_dolfinx.element.kernel.workspace import FORWARD, Cell, Task
 
-from . import metric, strain, turn
+from . import metric, relief, strain, turn
 from .workspace import (
     ALPHA,
     BETA,
@@ -50,10 +50,12 @@ def add_forces(cell: Cell, data: Workspace) -> None:
 
 
 @formula
-def vary_strain(cell: Cell, data: Workspace) -> None:
+def vary_strain(cell: Cell, data: Workspace, index: int) -> None:
     """δe along the nodal steps."""
     steps = folded(cell.nodal_steps, len(data.stiffness))
     multiply(data.dgemm, folded(data.amounts, ROWS * len(cell.weights)), stacked(data.rows), steps)
+    if len(cell.slack):
+        relief.add_slack(cell, data, index)
     for q in range(len(cell.weights)):
         cell.strain_change[q] = data.amounts[q, 0] * data.strain_changes[q, 0]
         for k in range(1, VARIABLES):
@@ -69,6 +71,7 @@ def find_partners(cell: Cell, data: Workspace, material: int, q: int, is_logarit
         for i in range(VARIABLES):
             data.hessian[i, j] = inner(ds, data.strain_changes[q, i])
     strain.contract(cell, data, q, is_logarithmic)
+    relief.keep_hessian(cell, data, q)
     changes, partners = (
         at_point(data.rows, q, 0, VARIABLES),
         at_point(data.partners, q, 0, VARIABLES),
@@ -91,12 +94,14 @@ def _block(data: Workspace, row: int, column: int) -> Mat:
 
 
 @formula
-def add_stiffness(cell: Cell, data: Workspace) -> None:
+def add_stiffness(cell: Cell, data: Workspace, index: int) -> None:
     """Multiply the rows with their partners, and add the symmetric part to the cell's tangent."""
     moves, nodes = len(cell.nodal_forces), len(data.forces)
     multiply(
         data.dgemm, whole(data.stiffness), transposed(stacked(data.rows)), stacked(data.partners)
     )
+    if len(cell.springs):
+        relief.relieve(cell, data, index)
     for node in range(nodes):
         for a in range(node if node < moves else 0, moves):
             block = _block(data, node, a) + _block(data, a, node).T
@@ -131,7 +136,7 @@ def couple_through_regge(cell: Cell, data: Workspace, phase: int, index: int) ->
     if phase == FORWARD:
         find_projection(cell, data)
         metric.interpolate(cell, data)
-        turn.project(cell, data, alpha)
+        turn.project(cell, data, alpha, index)
         strain.compose(cell, data, beta, is_logarithmic)
         if cell.task != Task.SAMPLE:
             metric.vary(cell, data)
@@ -141,7 +146,9 @@ def couple_through_regge(cell: Cell, data: Workspace, phase: int, index: int) ->
     elif cell.task == Task.RESIDUAL:
         add_forces(cell, data)
     elif cell.task == Task.EXTRAPOLATE:
-        vary_strain(cell, data)
+        vary_strain(cell, data, index)
+    elif cell.task == Task.EXCESS:
+        relief.find_forces(cell, data, index)
     else:
         strain.pull_back(cell, data, beta, is_logarithmic)
         blend(data, whole(data.g_force), alpha, 1 - alpha)  # from the force on g̃ to that on g
@@ -152,4 +159,4 @@ def couple_through_regge(cell: Cell, data: Workspace, phase: int, index: int) ->
         for q in range(len(cell.weights)):
             find_partners(cell, data, cell.material_of[index], q, is_logarithmic)
             turn.contract(cell, data, q)
-        add_stiffness(cell, data)
+        add_stiffness(cell, data, index)

@@ -3,6 +3,8 @@
 With δP = P Anti ω and δR = R Anti w, it changes by δg = Γ ω − Γᵀ w.
 """
 
+import math
+
 from cosserat_dolfinx.element.kernel.algebra import det, inverse, trace, turn_stiffness
 from cosserat_dolfinx.element.kernel.dense import whole
 from cosserat_dolfinx.element.kernel.records import PackedVectors, apply
@@ -35,8 +37,8 @@ def compliance(U: Mat) -> Mat:
 
 
 @formula
-def project(cell: Cell, data: Workspace, alpha: float) -> None:
-    """g, Πg and g̃."""
+def project(cell: Cell, data: Workspace, alpha: float, index: int) -> None:
+    """g, Πg and g̃. Any `turn_limits` scale down the value of Πg in g̃, but not its variations."""
     for q in range(len(cell.weights)):
         data.F[q] = ONE + cell.distortion[q]
         if not det(data.F[q]) > 0:
@@ -45,8 +47,14 @@ def project(cell: Cell, data: Workspace, alpha: float) -> None:
         Q = cell.rotation[q].T @ data.P[q]
         data.g[q] = data.projected_g[q] = 1 / (1 + trace(Q)) * axial(Q)
     blend(data, whole(data.projected_g), 0.0, 1.0)
+    data.kept[0] = 1.0
+    for q in range(len(cell.weights) if len(cell.turn_limits) else 0):
+        size = math.sqrt(data.projected_g[q] @ data.projected_g[q])
+        if data.kept[0] * size > cell.turn_limits[index]:
+            data.kept[0] = cell.turn_limits[index] / size
     for q in range(len(cell.weights)):
-        data.filtered_g[q] = data.projected_g[q] + alpha * (data.g[q] - data.projected_g[q])
+        projected = data.projected_g[q]
+        data.filtered_g[q] = data.kept[0] * projected + alpha * (data.g[q] - projected)
 
 
 @formula

@@ -33,6 +33,7 @@ from cosserat_dolfinx.element.kernel.workspace import Cell
 
 METRIC, TURN, DILATION, POLAR = 0, 6, 9, 10  # the first row of each part
 VARIABLES, ROWS = 10, 13
+STIFF = 4  # the variables from TURN on, which large moduli act on
 ALPHA, BETA, IS_LOGARITHMIC = 0, 1, 2  # the cell's constants
 
 
@@ -76,6 +77,7 @@ class Workspace(Record):
     g: Vectors = room("q")
     projected_g: Vectors = room("q")
     filtered_g: Vectors = room("q")
+    kept: Reals = room(1)  # the share of Πg in g̃
 
     # The strain
     unfiltered: Matrices = room("q")  # ē = Q̃ Ũ − 1
@@ -99,6 +101,8 @@ class Workspace(Record):
     hessian: Reals = room(VARIABLES, VARIABLES)
     forces: PackedVectors = room("a+n")
     stiffness: PackedVectors = room("i", "a+n")
+    stiff_hessians: Reals = room("q", STIFF, VARIABLES)
+    stiff_partners: PackedVectors = room("k", STIFF, "a+n")
 
 
 @formula
