@@ -1,5 +1,6 @@
 """Spread the whole suite over the cores. Tests that are asked for by name stay in one process."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,12 @@ os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
 )
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # hundreds of processes would compile the package
+# Ranks share their cores with other tests, so those that wait must yield, in MPICH's quicker way.
+os.environ |= {
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "1",
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "0",
+}
 
 
 @pytest.fixture(scope="module")
@@ -27,4 +34,9 @@ def pytest_cmdline_main(config):
     if unset and not (config.option.file_or_dir or config.option.usepdb or is_worker):
         config.option.numprocesses, config.option.maxprocesses = "auto", 4
         config.option.dist = "loadfile"
+        config.option.loadscopereorder = False  # by name, the long files of acceptance/ go first
     return (yield)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection of garbage walks through all the libraries and tests

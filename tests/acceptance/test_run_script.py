@@ -39,7 +39,7 @@ def home(tmp_path):
     """A machine with a few system tools, a stand-in for micromamba, and a clone."""
     write_program(tmp_path / "bin/micromamba", CONDA)
     write_program(tmp_path / "environment/python", 'echo install >> "$HOME/log"')
-    write_program(tmp_path / "environment/mpirun", 'echo "yield=$MPIR_CVAR_ENABLE_HEAVY_YIELD"')
+    write_program(tmp_path / "environment/mpirun", 'echo "yield=$MPIR_CVAR_CH4_PROGRESS_THROTTLE"')
     for tool in filter(None, map(shutil.which, SYSTEM_TOOLS.split())):
         (tmp_path / "bin" / Path(tool).name).symlink_to(tool)
     (tmp_path / "clone").mkdir()
