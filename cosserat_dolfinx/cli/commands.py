@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import io
 import signal
 import sys
@@ -43,6 +44,8 @@ examples:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    if arguments is None:  # the process is ours, and what is loaded by now stays to its end
+        gc.freeze()
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # PETSc would take a closed pipe for a crash
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal can show a μ

@@ -1,5 +1,6 @@
 """Guard the import of the package, which loads MPI, PETSc and DOLFINx."""
 
+import gc
 import signal
 import sys
 import threading
@@ -18,7 +19,7 @@ class WrongDolfinxError(CosseratError, ImportError):
 @contextmanager
 def importing() -> Iterator[None]:
     """Install the hooks and check DOLFINx's version, ahead of the imports in the block."""
-    with _ctrl_c_deferred():
+    with _ctrl_c_deferred(), _collector_paused():
         from .departures import open_channel
         from .ending import install_hooks, watch_exit
         from .parallel import show_log
@@ -48,6 +49,18 @@ def _ctrl_c_deferred() -> Iterator[None]:
     finally:
         if signal.signal(signal.SIGINT, signal.default_int_handler) is signal.SIG_DFL:
             raise KeyboardInterrupt
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Imports make many objects and little garbage, so searching for it only slows them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _require_dolfinx() -> None:
