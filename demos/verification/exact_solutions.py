@@ -94,18 +94,25 @@ def ring(ratio, n, length=1.0, **method):
     }
 
 
-def radial(coefficients, r):
-    """ρ − r and ψ, as odd polynomials, and their slopes."""
-    series = np.zeros((len(coefficients), 2), coefficients.dtype)
-    series[1::2] = coefficients.reshape(-1, 2)
-    slopes = legendre.legder(series) / RADIUS
-    return *legendre.legval(r / RADIUS, series), *legendre.legval(r / RADIUS, slopes)
+def odd_polynomials(r):
+    """The first twelve odd Legendre polynomials at these radii, and their slopes."""
+    series = np.eye(24)[:, 1::2]
+    return [legendre.legval(r / RADIUS, c) for c in (series, legendre.legder(series) / RADIUS)]
+
+
+GAUSS_RADII = RADIUS * (GAUSS_POINTS + 1) / 2
+AT_GAUSS_RADII = odd_polynomials(GAUSS_RADII)
+
+
+def radial(coefficients, polynomials):
+    """ρ − r and ψ, and their slopes."""
+    return [row for each in polynomials for row in coefficients.reshape(-1, 2).T @ each]
 
 
 def cylinder_energy(ratio, coefficients, twist, stretch=1.0):
     """Per length, for φ = (ρ, θ + τz, z) and R = Rz(θ + τz) Rx(ψ) Rz(θ)ᵀ, in the polar basis."""
-    r = RADIUS * (GAUSS_POINTS + 1) / 2
-    swell, psi, swell_slope, psi_slope = radial(coefficients, r)
+    r = GAUSS_RADII
+    swell, psi, swell_slope, psi_slope = radial(coefficients, AT_GAUSS_RADII)
     rho, c, s, zero = r + swell, np.cos(psi), np.sin(psi), 0 * r
     shear = twist * rho
     e = np.array([
@@ -142,7 +149,7 @@ def cylinder_profile(ratio, twist):
 def cylinder_motion(ratio, x, load=1.0):
     """The displacement and the rotation."""
     r = np.hypot(x[:, 0], x[:, 1])
-    swell, psi, _, _ = radial(cylinder_profile(ratio, load * TWIST)[0], r)
+    swell, psi, _, _ = radial(cylinder_profile(ratio, load * TWIST)[0], odd_polynomials(r))
     outward = x * (1, 1, 0) / np.maximum(r, 1e-300)[:, None]
     section = cd.so3.exp(np.outer(load * TWIST * x[:, 2], (0, 0, 1)))
     position = np.einsum("nij,nj->ni", section, x + swell[:, None] * outward)

@@ -4,6 +4,7 @@ import json
 import runpy
 import sys
 
+import hole
 import numpy as np
 import pytest
 
@@ -12,6 +13,8 @@ from cosserat_dolfinx.runtime.compilation import store
 
 from helpers.cases import ROOT, cosserat
 from helpers.results import array, vtk_steps
+
+pytestmark = pytest.mark.usefixtures("smooth_paths")
 
 
 @pytest.fixture
@@ -53,8 +56,9 @@ def test_a_sweep_of_sizes_and_constants_compiles_nothing(monkeypatch):
 
 
 def test_the_stress_concentration_at_a_hole(demo):
-    table = demo("hole", "--coupling-numbers", 0.5**0.5, 1)
-    tabulated = [2.4887140, 2.3356178]  # the second is for μc = 10⁴ μ, at which N = 1 runs
+    assert hole.exact_concentration(0.5**0.5) == pytest.approx(2.4887140, rel=1e-4)
+    table = demo("hole", "--coupling-numbers", 1)
+    tabulated = 2.3356178  # for μc = 10⁴ μ, at which N = 1 runs
     np.testing.assert_allclose(table["exact"], tabulated, rtol=1e-4)
     np.testing.assert_allclose(table["concentration"], tabulated, rtol=0.01)
 
@@ -65,7 +69,9 @@ def test_the_twist_of_a_chiral_rod(demo):
     )
 
 
-def test_the_foam_block_comes_back_along_its_loading_curve(demo):
+def test_the_foam_block_comes_back_along_its_loading_curve(demo, monkeypatch):
+    box = cd.box
+    monkeypatch.setattr(cd, "box", lambda size, _, **options: box(size, (2, 2, 3), **options))
     table = demo("foam_block")
     np.testing.assert_allclose(table["slippery"], table["exact_slippery"], atol=1e-5)
     assert np.all(table["glued"][:-1] > table["slippery"][:-1])

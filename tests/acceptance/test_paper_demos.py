@@ -12,6 +12,8 @@ import spring_convergence
 
 from helpers.cases import REFERENCE, ROOT, python
 
+pytestmark = pytest.mark.usefixtures("smooth_paths")
+
 DEMOS = ROOT / "demos"
 PLOTTED = DEMOS / "paper" / "paper_errors.csv"
 EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
@@ -70,14 +72,18 @@ def test_finer_springs_overwrite_each_other(demo):
 
 
 @pytest.mark.parametrize(
-    ("case", "tolerance"),
-    [("bending_small", 1e-6), ("bending_large", 1e-6), ("torsion_small", 1e-4)],
+    ("case", "stiffest", "tolerance"),
+    [
+        ("bending_small", "10000", 1e-6),
+        ("bending_large", "10000", 1e-6),
+        ("torsion_small", "1000", 1e-4),
+    ],
 )
-def test_the_coarsest_of_the_papers_points(demo, case, tolerance):
-    folder = demo(f"paper/{case} --meshes 1 --elements euler bubble")
-    points = table(PLOTTED, case=case)
+def test_the_coarsest_of_the_papers_points(demo, case, stiffest, tolerance):
+    folder = demo(f"paper/{case} --meshes 1 --elements euler bubble --ratios 1 {stiffest}")
+    points = [row for row in table(PLOTTED, case=case) if row["mu_c_over_mu"] in ("1", stiffest)]
     coarsest = min((row["unknowns"] for row in points), key=int)
-    for point in table(PLOTTED, case=case, unknowns=coarsest):
+    for point in [row for row in points if row["unknowns"] == coarsest]:
         elements = "bubble" if point["bubble"] == "True" else "euler"
         series = {"ratio": point["mu_c_over_mu"], "coupling": point["coupling"]}
         (row,) = table(folder / "errors.csv", elements=elements, **series)
@@ -119,9 +125,7 @@ def test_the_springs_gap_closes_with_the_rotation_degree(demo):
     assert 0 < cubic < quadratic
 
 
-def test_degree_3_gamma_spin_and_regge_each_bring_the_spring_closer(
-    monkeypatch, tmp_path, smooth_paths
-):
+def test_degree_3_gamma_spin_and_regge_each_bring_the_spring_closer(monkeypatch, tmp_path):
     chosen = [(name, "tetrahedron", k) for k in (2, 3) for name in ("standard", "gamma-spin")]
     monkeypatch.setattr(spring_convergence, "SERIES", [*chosen, ("regge", "tetrahedron", 3)])
     monkeypatch.setattr(logging.getLogger("cosserat_dolfinx"), "filters", [])

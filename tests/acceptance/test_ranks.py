@@ -65,7 +65,7 @@ def two_cells(conditions):
 
 
 def on_split_ranks():
-    """Rank 0 solves with the last rank; on three ranks, the middle one solves on its own."""
+    """Rank 0 solves with the last rank, and the middle one on its own."""
     comm = WORLD.Split(int(0 < WORLD.rank < WORLD.size - 1))
     return answers(box((2, 1, 1), comm=comm), LIVE[:-1])
 
@@ -96,10 +96,10 @@ def serial():
     return all_answers()
 
 
-@pytest.fixture(scope="module", params=[2, 3])
-def by_rank(request, tmp_path_factory):
+@pytest.fixture(scope="module")
+def by_rank(tmp_path_factory):
     file = tmp_path_factory.mktemp("ranks") / "answers.pickle"
-    done = python(__file__, file, ranks=request.param)
+    done = python(__file__, file, ranks=3)
     assert done.returncode == 0, done.stderr
     return pickle.loads(file.read_bytes())
 

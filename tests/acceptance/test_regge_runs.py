@@ -1,4 +1,7 @@
-"""What a run can do, with the Regge element on both shapes of cell."""
+"""What a run can do, with the Regge element on both shapes of cell. A test runs this file."""
+
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +12,8 @@ from cosserat_dolfinx.runtime.compilation import compile_form
 
 from helpers.cases import paper_material, python
 
-CELLS = pytest.mark.parametrize("cell", ["tetrahedron", "hexahedron"])
+SHAPES = ["tetrahedron", "hexahedron"]
+CELLS = pytest.mark.parametrize("cell", SHAPES)
 QUADRATIC = cd.Method(coupling="regge")
 
 
@@ -72,39 +76,29 @@ def test_refining_by_degree_ends_at_four(cell):
         compare(4)
 
 
-CASE = """
-mesh.box = { size = [4, 1, 1], cells = [2, 1, 1], cell = "%s" }
-method = { coupling = "regge", degree = 3 }
-conditions = [{ type = "clamp", on = "xmin" }, { type = "force", on = "xmax", total = [0, 15, 5] }]
-output.probes.tip = [4, 1, 1]
-[material]
-convention = "dislocation"
-mu = 400
-lam = 600
-mu_c = 4e5
-alpha = [1, 1, 1]
-length = 0.1
-"""
+def cubic_bar(cell, folder, steps):
+    mesh, method = cd.box((4, 1, 1), (2, 1, 1), cell=cell), cd.Method(coupling="regge", degree=3)
+    material = cd.Material.dislocation(mu=400, lam=600, mu_c=4e5, alpha=(1, 1, 1), length=0.1)
+    loads = [cd.Clamp("xmin"), cd.Force("xmax", total=(0, 15, 5))]
+    problem = cd.Problem(mesh, material, loads, method=method)
+    problem.solve(steps, output=folder / cell, resume=True, probes={"tip": (4, 1, 1)})
 
 
-@CELLS
-def test_a_run_resumes_on_other_ranks(cell, tmp_path):
-    (case := tmp_path / "case.toml").write_text(CASE % cell)
+def test_a_run_resumes_on_other_ranks(tmp_path):
+    parts, whole = folders = tmp_path / "parts", tmp_path / "whole"
+    for cell in SHAPES:
+        cubic_bar(cell, parts, [0.5])
+        cubic_bar(cell, whole, [0.5, 1])
+    done = python(__file__, parts, ranks=3)
+    assert done.returncode == 0, done.stderr
+    for cell in SHAPES:
+        resumed, undisturbed = (
+            np.genfromtxt(folder / cell / "history.csv", delimiter=",", skip_header=1)
+            for folder in folders
+        )
+        assert resumed[:, 4:] == pytest.approx(undisturbed[:, 4:], rel=1e-7)
 
-    def run(folder, steps, ranks):
-        words = [
-            "run",
-            case,
-            "--output",
-            tmp_path / folder,
-            "--resume",
-            "--set",
-            f"solve.steps={steps}",
-        ]
-        done = python("-m", "cosserat_dolfinx", *words, ranks=ranks)
-        assert done.returncode == 0, done.stderr
-        return np.genfromtxt(tmp_path / folder / "history.csv", delimiter=",", skip_header=1)
 
-    run("parts", [0.5], 1)
-    parts, whole = run("parts", [0.5, 1], 3), run("whole", [0.5, 1], 1)
-    assert parts[:, 4:] == pytest.approx(whole[:, 4:], rel=1e-7)
+if __name__ == "__main__":
+    for cell in SHAPES:
+        cubic_bar(cell, Path(sys.argv[1]), [0.5, 1])

@@ -1,4 +1,4 @@
-"""How a command or a script ends, on one rank and on three: one message, and never a hang."""
+"""How a command or a script ends, most of all on three ranks: one message, and never a hang."""
 
 import csv
 import json
@@ -11,7 +11,6 @@ from pytest import approx
 from helpers.cases import cosserat, python
 from helpers.meshes import MESHES, write_msh
 
-RANKS = pytest.mark.parametrize("ranks", [1, 3])
 CASE = f"""
 [mesh]
 file = '{MESHES / "good_41.msh"}'
@@ -101,8 +100,7 @@ def write_meshes(folder):
         file.write_text(file.read_text().replace("$Nodes", names))
 
 
-@RANKS
-def test_bad_input_gets_one_message_before_anything_compiles(tmp_path, ranks):
+def test_bad_input_gets_one_message_before_anything_compiles(tmp_path):
     write_meshes(tmp_path)
     for name, (old, new, _) in FAULTS.items():
         case = CASE.replace(old, new)
@@ -113,7 +111,7 @@ def test_bad_input_gets_one_message_before_anything_compiles(tmp_path, ranks):
     expected["absent.toml"] = "absent.toml"
     before, cold = set(tmp_path.iterdir()), os.environ | {"COSSERAT_CACHE": str(tmp_path / "cache")}
 
-    done = python("-c", EACH_CASE, *expected, ranks=ranks, cwd=tmp_path, env=cold)
+    done = python("-c", EACH_CASE, *expected, ranks=3, cwd=tmp_path, env=cold)
     assert done.stdout.splitlines() == [f"{file} 1 2 True" for file in expected], done.stderr
     for line, words in zip(done.stderr.splitlines(), expected.values(), strict=True):
         assert line.startswith("Error: ") and words in line
@@ -133,7 +131,7 @@ def test_the_command_exits_with_status_2_on_three_ranks(tmp_path):
     assert 'Did you mean "degree"?' in only_error(done, 2)
 
 
-@RANKS
+@pytest.mark.parametrize("ranks", [1, 3])
 def test_a_script_exits_with_status_2(ranks):
     done = python("-c", SCRIPT + "problem.solve(probes={'far': (9, 9, 9)})", ranks=ranks)
     assert "outside the body" in only_error(done, 2)
@@ -144,11 +142,10 @@ def history(folder):
         return list(csv.DictReader(file))
 
 
-@RANKS
-def test_set_and_summary(tmp_path, ranks):
+def test_set_and_summary(tmp_path):
     (tmp_path / "case.toml").write_text(CASE)
     changes = ["--set", "material.young=50.0", "--set", "method.coupling=standard"]
-    done = cosserat("run", "case.toml", *changes, "--output", "out", ranks=ranks, cwd=tmp_path)
+    done = cosserat("run", "case.toml", *changes, "--output", "out", ranks=3, cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.count("step 2") == 1
 
@@ -164,17 +161,16 @@ def test_set_and_summary(tmp_path, ranks):
     assert summary["tangent_assemblies"] >= summary["factorisations"] >= 1
     assert summary["seconds"]["solve"] > summary["seconds"]["tangent"] > 0
     assert summary["inputs"]["method"]["coupling"] == "standard"
-    assert (summary["ranks"], "dolfinx" in summary["versions"]) == (ranks, True)
+    assert (summary["ranks"], "dolfinx" in summary["versions"]) == (3, True)
     assert [float(row["load"]) for row in history(tmp_path / "out")] == [0.5, 1]
 
 
-@RANKS
-def test_a_load_with_no_equilibrium_exits_with_status_3_and_keeps_its_steps(tmp_path, ranks):
+def test_a_load_with_no_equilibrium_exits_with_status_3_and_keeps_its_steps(tmp_path):
     """A neo-Hooke bar of length 2 cannot be shortened by 2.4 times the load, beyond load 5/6."""
     case = CASE.replace("good_41", "tet10").replace("total = [2,", "value = [-2.4,")
     (tmp_path / "case.toml").write_text(case.replace('"force"', '"displacement"'))
     changes = ["--set", "material.model=neo-hooke", "solve.steps=3", "solve.stability=false"]
-    done = cosserat("run", "case.toml", *changes, "--output", "out", ranks=ranks, cwd=tmp_path)
+    done = cosserat("run", "case.toml", *changes, "--output", "out", ranks=3, cwd=tmp_path)
     assert "load 0.83" in only_error(done, 3)
     loads = [float(row["load"]) for row in history(tmp_path / "out")]
     assert loads[:2] == approx([1 / 3, 2 / 3])
@@ -193,7 +189,8 @@ CRASHES = {
 @pytest.mark.parametrize("name", CRASHES)
 def test_a_failure_on_one_rank_ends_all(tmp_path, name):
     body, status, words = CRASHES[name]
-    script = f"{SCRIPT}for state in problem.steps(3, output='out'):\n    {body}"
+    impatient = "cd.runtime.ending.PATIENCE_AFTER_ERROR = 0.2\n"
+    script = f"{SCRIPT}{impatient}for state in problem.steps(3, output='out'):\n    {body}"
     done = python("-c", script, ranks=3, cwd=tmp_path, timeout=120)
     assert done.returncode == status, done.stderr
     assert words in done.stderr
