@@ -1,8 +1,8 @@
 """The standard coupling: the interpolated rotation itself meets F, so Q = R."""
 
-from cosserat_dolfinx.element.kernel.products import add_rotation_force
+from cosserat_dolfinx.element.kernel.products import add_rotation_force, directions
 from cosserat_dolfinx.element.kernel.tensors import ZERO, anti, axial
-from cosserat_dolfinx.element.kernel.workspace import FORWARD, Cell, Stage, Task
+from cosserat_dolfinx.element.kernel.workspace import FORWARD, Cell, Stage
 from cosserat_dolfinx.physics import density
 from cosserat_dolfinx.physics.energies import Expr
 
@@ -25,15 +25,14 @@ class Standard(Coupling):
 def couple_directly(cell: Cell, frame: Frame, phase: int, index: int) -> None:
     """The stage's entry point."""
     for q in range(len(cell.weights)):
-        R, directions = cell.rotation[q], 3 * cell.patch_size[0]
+        R = cell.rotation[q]
         if phase == FORWARD:
-            frame.Q[q] = R
+            frame.Q[q], frame.change[q] = R, R @ anti(cell.turn[q])
             find_strain(cell, q, R, True)
-            for j in range(0 if cell.task == Task.SAMPLE else directions):
+            for j in range(directions(cell, 0)):
                 frame.changes[q, j] = R @ anti(cell.turns[q, j])
             continue
         apply_stress(cell, frame, index, q, ZERO)
-        if cell.task == Task.TANGENT:
-            add_rotation_force(cell, 0, q, frame.force[q])
-            for j in range(directions):
-                cell.turn_partners[q, j] += axial(R.T @ frame.partners[q, j])
+        add_rotation_force(cell, 0, q, frame.force[q])
+        for j in range(directions(cell, 0)):
+            cell.turn_partners[q, j] += axial(R.T @ frame.partners[q, j])

@@ -2,7 +2,7 @@
 
 import math
 
-from .tensors import NULL, ONE, ONES, Mat, Vec, add_product, anti, cross, formula, matrix, outer
+from .tensors import ONE, Mat, Vec, anti, cross, formula, matrix, outer
 
 type Quaternion = tuple[float, Vec]
 
@@ -17,12 +17,6 @@ def trace(A: Mat) -> float:
 def sym(A: Mat) -> Mat:
     """(A + Aᵀ)/2."""
     return 0.5 * (A + A.T)
-
-
-@formula
-def inner(A: Mat, B: Mat) -> float:
-    """A : B."""
-    return add_product(NULL, A, B) @ ONES
 
 
 @formula

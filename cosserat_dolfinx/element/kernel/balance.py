@@ -1,7 +1,7 @@
 """A cell's residual and tangent, and the extrapolation of its stresses, from e and K alone."""
 
-from .algebra import det, inner
-from .products import add_products, combine
+from .algebra import det
+from .products import add_products, directions
 from .records import call
 from .response import (
     STRAIN,
@@ -12,7 +12,7 @@ from .response import (
     pressure_turn,
     respond,
 )
-from .tensors import NULL, ONE, ZERO, Vec, add_product, anti, formula
+from .tensors import NULL, ONE, ZERO, Mat, Vec, anti, formula, inner
 from .workspace import ADJOINT, Cell
 
 
@@ -23,37 +23,39 @@ def body_couple(cell: Cell, index: int, q: int) -> Vec:
 
 
 @formula
+def set_forces(cell: Cell, index: int, q: int, s: Mat, M: Mat) -> None:
+    """Start the adjoint at a point: the stress, the couple stress and any body couple."""
+    cell.stress[q], cell.wryness_force[q] = s, cell.volume[q] * M
+    if len(cell.body_couples):
+        cell.torque[q] = -body_couple(cell, index, q) @ cell.rotation[q]
+
+
+@formula
+def pull_back(cell: Cell, index: int) -> None:
+    """The chain rule, backwards: through the coupling, then through the interpolation."""
+    call(cell.coupling, (cell, cell.coupling_data, ADJOINT, index))
+    call(cell.interpolation, (cell, cell.interpolation_data, ADJOINT, 0))
+
+
+@formula
 def residual(cell: Cell, index: int) -> None:
     """The nodal forces and torques."""
-    for a in range(len(cell.nodal_forces)):
-        cell.nodal_forces[a] = NULL
-    for j in range(len(cell.nodal_torques)):
-        cell.nodal_torques[j] = NULL
+    clear(cell)
     for q in range(len(cell.weights)):
         s, M = respond(cell, cell.material_of[index], q)
-        cell.stress[q], force = s, cell.volume[q] * M
+        set_forces(cell, index, q, s, M)
         cell.work[0] += cell.volume[q] * abs(inner(s, cell.strain[q]) + inner(M, cell.wryness[q]))
         cell.least_volume_ratio[0] = min(cell.least_volume_ratio[0], det(ONE + cell.distortion[q]))
-        torque = -body_couple(cell, index, q) @ cell.rotation[q] if len(cell.body_couples) else NULL
-        for j in range(len(cell.nodal_torques)):
-            total = add_product(cell.nodal_torques[j], torque, cell.turns[q, j])
-            cell.nodal_torques[j] = add_product(total, force, cell.wryness_changes[q, j])
-    call(cell.coupling, (cell, cell.coupling_data, ADJOINT, index))
+    pull_back(cell, index)
 
 
 @formula
 def extrapolate(cell: Cell, index: int) -> None:
     """Store the stresses that the linearisation predicts after a Newton correction."""
-    material, moves, moduli = cell.material_of[index], len(cell.nodal_forces), cell.material_moduli
-    for a in range(moves):
-        cell.nodal_steps[a] = cell.displacement_steps[cell.displacement_nodes[index, a]]
-    for n in range(cell.patch_size[0]):
-        cell.nodal_steps[moves + n] = cell.rotation_steps[cell.rotation_nodes[index, n]]
+    material, moduli = cell.material_of[index], cell.material_moduli
     call(cell.coupling, (cell, cell.coupling_data, ADJOINT, index))
     for q in range(len(cell.weights)):
-        de, dK = cell.strain_change[q], ZERO
-        for n in range(cell.patch_size[0]):
-            dK += combine(cell.wryness_changes, q, 3 * n, cell.nodal_steps[moves + n])
+        de, dK = cell.strain_change[q], cell.wryness_change[q]
         stresses = respond(cell, material, q)
         find_moduli(cell, material, q)
         for on in (STRAIN, WRYNESS):
@@ -79,7 +81,7 @@ def add_circulatory(cell: Cell, index: int) -> None:
     """The skew part of a body couple, −½ Anti(m) ΔR : δR. It reuses the partners' table."""
     for q in range(len(cell.weights)):
         on_turn = anti(-0.5 * body_couple(cell, index, q) @ cell.rotation[q])
-        for j in range(len(cell.nodal_torques)):
+        for j in range(directions(cell, 0)):
             cell.turn_partners[q, j] = on_turn @ cell.turns[q, j]
     add_products(cell, cell.circulatory, 0, cell.turns, cell.turn_partners)
 
@@ -87,33 +89,34 @@ def add_circulatory(cell: Cell, index: int) -> None:
 @formula
 def clear(cell: Cell) -> None:
     """Zero what the adjoint phases add to."""
-    for j in range(len(cell.force_changes)):
-        for a in range(len(cell.nodal_forces)):
-            cell.force_changes[j, a] = NULL
-    for m in range(cell.patch_size[0]):
-        for n in range(cell.patch_size[0]):
-            cell.turn_hessian[m, n] = cell.circulatory[m, n] = ZERO
+    for a in range(len(cell.nodal_forces)):
+        cell.nodal_forces[a] = NULL
+    for n in range(len(cell.nodal_torques)):
+        cell.nodal_torques[n] = NULL
     for patch in range(len(cell.patch_size)):
         for p in range(cell.patch_start[patch], cell.patch_start[patch + 1]):
             cell.torque[p] = NULL
-            for j in range(3 * cell.patch_size[patch]):
+            for j in range(directions(cell, patch)):
                 cell.turn_partners[p, j] = NULL
 
 
 @formula
 def tangent(cell: Cell, index: int) -> None:
-    """The chain rule, backwards: material, coupling, interpolation."""
+    """The changes of the nodal forces and torques."""
     clear(cell)
+    for i in range(len(cell.force_changes)):
+        for a in range(len(cell.nodal_forces)):
+            cell.force_changes[i, a] = NULL
+    for m in range(len(cell.nodal_torques)):
+        for n in range(len(cell.nodal_torques)):
+            cell.turn_hessian[m, n] = cell.circulatory[m, n] = ZERO
     for q in range(len(cell.weights)):
         if len(cell.extrapolated):
             s, M = cell.extrapolated[index, q, STRAIN], cell.extrapolated[index, q, WRYNESS]
         else:
             s, M = respond(cell, cell.material_of[index], q)
-        cell.stress[q], cell.wryness_force[q] = s, cell.volume[q] * M
-        if len(cell.body_couples):
-            cell.torque[q] = -body_couple(cell, index, q) @ cell.rotation[q]
-    call(cell.coupling, (cell, cell.coupling_data, ADJOINT, index))
-    call(cell.interpolation, (cell, cell.interpolation_data, ADJOINT, 0))
+        set_forces(cell, index, q, s, M)
+    pull_back(cell, index)
     add_products(cell, cell.turn_hessian, 0, cell.wryness_changes, cell.wryness_partners)
     for patch in range(len(cell.patch_size)):
         add_products(cell, cell.turn_hessian, patch, cell.turns, cell.turn_partners)

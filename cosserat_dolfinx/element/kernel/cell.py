@@ -8,7 +8,7 @@ from .algebra import det, inverse
 from .balance import excess, extrapolate, residual, tangent
 from .records import call
 from .sampling import sample
-from .tensors import ONES, ZERO, Mat, Vec, formula, matrix, outer, vector
+from .tensors import ZERO, Mat, Vec, formula, matrix, outer, vector
 from .workspace import FORWARD, Cell, Task
 
 _REALS = types.CPointer(types.float64)
@@ -52,6 +52,20 @@ def map_geometry(cell: Cell) -> None:
 
 
 @formula
+def gather_steps(cell: Cell, index: int) -> None:
+    """Fetch the nodal values of a correction, and find its δF."""
+    for a in range(len(cell.nodal_steps)):
+        cell.nodal_steps[a] = cell.displacement_steps[cell.displacement_nodes[index, a]]
+    for n in range(len(cell.nodal_spins)):
+        cell.nodal_spins[n] = cell.rotation_steps[cell.rotation_nodes[index, n]]
+    for q in range(len(cell.weights)):
+        dF = ZERO
+        for a in range(len(cell.nodal_steps)):
+            dF += outer(cell.nodal_steps[a], cell.displacement_gradients[q, a])
+        cell.distortion_change[q] = dF
+
+
+@formula
 def put_vector(tensor: Any, start: int, v: Vec) -> None:
     """Write three entries."""
     tensor[start], tensor[start + 1], tensor[start + 2] = v[0], v[1], v[2]
@@ -70,8 +84,7 @@ def write_residual(cell: Cell, tensor: Any) -> None:
     for a in range(len(cell.displacement_slots)):
         put_vector(tensor, cell.displacement_slots[a], cell.nodal_forces[a])
     for n in range(len(cell.rotation_slots)):
-        for c in range(3):
-            tensor[cell.rotation_slots[n] + c] = cell.nodal_torques[3 * n + c] @ ONES
+        put_vector(tensor, cell.rotation_slots[n], cell.nodal_torques[n])
 
 
 @formula
@@ -98,6 +111,8 @@ def tabulate_tensor(
     index, row = int(which[0]), int(which[1])
     gather(cell, index, coordinates)
     map_geometry(cell)
+    if cell.task == Task.EXTRAPOLATE:
+        gather_steps(cell, index)
     call(cell.interpolation, (cell, cell.interpolation_data, FORWARD, row))
     call(cell.coupling, (cell, cell.coupling_data, FORWARD, index))
     if cell.task == Task.TANGENT:

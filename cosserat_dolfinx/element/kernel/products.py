@@ -1,13 +1,18 @@
-"""Turn forces and partners into second derivatives."""
+"""Turn forces and partners into first and second derivatives."""
 
 from typing import Any
 
 from .algebra import turn_stiffness
-from .records import Matrices
-from .tensors import ONES, ZERO, Mat, Vec, add_product, axial, formula, matrix
-from .workspace import Cell
+from .dense import columns, multiply, rows, transposed, whole
+from .records import Matrices, PackedVectors
+from .tensors import Mat, Vec, axial, formula, matrix, parts, routine
+from .workspace import BATCH, Cell, Task
 
-BATCH = 16  # points at a time, so that the tables of high degrees stay in the cache
+
+@formula
+def directions(cell: Cell, patch: int) -> int:
+    """In how many directions a patch is varied. Only the tangent needs any."""
+    return 3 * cell.patch_size[patch] if cell.task == Task.TANGENT else 0
 
 
 @formula
@@ -17,36 +22,45 @@ def combine(table: Matrices, row: int, first: int, x: Vec) -> Mat:
 
 
 @formula
-def _add_row(totals: Mat, left: Any, x: Any, y: Any, z: Any) -> Mat:
-    return matrix(
-        add_product(totals[0], left, x),
-        add_product(totals[1], left, y),
-        add_product(totals[2], left, z),
-    )
+def block_of(table: PackedVectors, first: int, node: int) -> Mat:
+    """Three rows of a dense matrix, in the columns of a node."""
+    return matrix(table[first, node], table[first + 1, node], table[first + 2, node])
 
 
 @formula
-def _block(left: Any, right: Any, points: tuple[int, int], i: int, j: int) -> Mat:
-    """The 3×3 block Σ_p left[p, i + row] · right[p, j + column]."""
-    first = second = third = ZERO
-    for p in range(points[0], points[1]):
-        x, y, z = right[p, j], right[p, j + 1], right[p, j + 2]
-        first = _add_row(first, left[p, i], x, y, z)
-        second = _add_row(second, left[p, i + 1], x, y, z)
-        third = _add_row(third, left[p, i + 2], x, y, z)
-    return matrix(first @ ONES, second @ ONES, third @ ONES)
+def _pack(factor: PackedVectors, row: int, table: Any, p: int, nodes: int) -> None:
+    """Write a point's vectors or matrices as rows, with a column for each direction."""
+    for n in range(nodes):
+        x, y, z = parts(table[p, 3 * n]), parts(table[p, 3 * n + 1]), parts(table[p, 3 * n + 2])
+        for i in range(len(x)):
+            block, first = matrix(x[i], y[i], z[i]).T, row + 3 * i
+            factor[first, n], factor[first + 1, n], factor[first + 2, n] = parts(block)
 
 
-@formula
+@routine
 def add_products(cell: Cell, blocks: Matrices, patch: int, changes: Any, partners: Any) -> None:
     """Add Σ_p changes[p, i] · partners[p, j] over a patch to the nodal blocks (i, j)."""
-    size, end = cell.patch_size[patch], cell.patch_start[patch + 1]
-    for start in range(cell.patch_start[patch], end, BATCH):
-        points = (start, min(start + BATCH, end))
-        for m in range(size):
-            for n in range(size):
-                block = _block(changes, partners, points, 3 * m, 3 * n)
-                blocks[cell.patch_nodes[patch, m], cell.patch_nodes[patch, n]] += block
+    nodes, first, end = cell.patch_size[patch], cell.patch_start[patch], cell.patch_start[patch + 1]
+    size, height = 3 * nodes, 3 * len(parts(changes[first, 0]))
+    products = columns(rows(whole(cell.products), 0, size), 0, size)
+    for start in range(first, end, BATCH):
+        count = min(BATCH, end - start)
+        for p in range(count):
+            _pack(cell.left_factor, height * p, changes, start + p, nodes)
+            _pack(cell.right_factor, height * p, partners, start + p, nodes)
+        left, right = whole(cell.left_factor), rows(whole(cell.right_factor), 0, height * count)
+        multiply(products, transposed(left), right, 1.0, 0.0 if start == first else 1.0)
+    for m in range(nodes):
+        for n in range(nodes):
+            block = block_of(cell.products, 3 * m, n)
+            blocks[cell.patch_nodes[patch, m], cell.patch_nodes[patch, n]] += block
+
+
+@formula
+def add_gradient_force(cell: Cell, q: int, force: Mat) -> None:
+    """Pass a force on F on to the nodes."""
+    for a in range(len(cell.nodal_forces)):
+        cell.nodal_forces[a] += force @ cell.displacement_gradients[q, a]
 
 
 @formula
@@ -55,5 +69,5 @@ def add_rotation_force(cell: Cell, patch: int, p: int, force: Mat) -> None:
     B = cell.rotation[p].T @ force
     cell.torque[p] += axial(B)
     stiffness = turn_stiffness(B)
-    for j in range(3 * cell.patch_size[patch]):
+    for j in range(directions(cell, patch)):
         cell.turn_partners[p, j] += cell.turns[p, j] @ stiffness

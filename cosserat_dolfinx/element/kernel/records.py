@@ -243,19 +243,6 @@ def extent_of(_: Any, table: Any) -> Any:
 
 
 @intrinsic
-def reference_to(_: Any, value: Any) -> Any:
-    """The address of a copy of a number on the stack, as Fortran takes its arguments."""
-
-    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        with builder.goto_entry_block():
-            place = builder.alloca(args[0].type)
-        builder.store(args[0], place)
-        return builder.ptrtoint(place, WORD)
-
-    return types.int64(value), emit
-
-
-@intrinsic
 def call(_: Any, address: Any, arguments: Any) -> Any:
     """Call the C function at `address` with a tuple of records, addresses and integers."""
 

@@ -1,8 +1,9 @@
 """Stress and moduli, from the material's compiled UFL."""
 
-from .algebra import inner, inverse
+from .algebra import inverse
+from .products import directions
 from .records import Matrices, address_of, call
-from .tensors import ONE, ZERO, Mat, formula, outer
+from .tensors import ONE, ZERO, Mat, formula, inner, outer
 from .workspace import Cell
 
 STRAIN, WRYNESS, ENERGY = 0, 1, 2
@@ -77,7 +78,7 @@ def linearise_material(cell: Cell, material: int, q: int) -> None:
     find_moduli(cell, material, q)
     if len(cell.extrapolated) and cell.extrapolates_pressure[material]:
         use_extrapolated_pressure(cell, material, q)
-    for j in range(len(cell.nodal_torques)):
+    for j in range(directions(cell, 0)):
         dK = cell.volume[q] * cell.wryness_changes[q, j]
         cell.wryness_partners[q, j] = apply_moduli(cell.material_moduli, WRYNESS, WRYNESS, dK)
 

@@ -4,6 +4,8 @@ A vector is one SIMD register (its fourth lane stays 0) and a matrix is three ro
 `+ - * @`, `.T` and indexing, and never touch the heap.
 """
 
+# mypy: disable-error-code=empty-body
+
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -37,17 +39,28 @@ class _TensorModel(models.PrimitiveModel):
         super().__init__(manager, kind, LANES if kind == VEC else ROWS)
 
 
-def formula(function: Callable[..., Any]) -> Any:
-    """Compile a function that only other kernel functions call."""
+def _compile(function: Callable[..., Any], is_inlined: bool) -> Any:
     return numba.njit(
         function,
         error_model="numpy",
         fastmath={"contract"},
-        forceinline=True,
+        forceinline=is_inlined,
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
+        no_rewrites=True,
+        pipeline_class=numba_internals.PartCompiler,
         _nrt=False,
     )
+
+
+def formula(function: Callable[..., Any]) -> Any:
+    """Compile a function that only other kernel functions call, into each of them."""
+    return _compile(function, True)
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """Like `formula`, for a long function that is called in many places: they share its code."""
+    return _compile(function, False)
 
 
 def primitive(name: Any, result: Any, *arguments: Any) -> Callable[[Any], Any]:
@@ -69,6 +82,10 @@ def matrix(first: Vec, second: Vec, third: Vec) -> Mat:
     """The matrix with these rows."""
 
 
+def parts(value: Vec | Mat) -> tuple[Vec, ...]:
+    """A vector alone, or the rows of a matrix."""
+
+
 def outer(a: Vec, b: Vec) -> Mat:
     """a ⊗ b."""
 
@@ -85,8 +102,8 @@ def axial(A: Mat) -> Vec:
     """2 axl skew A, so that A : Anti v = axial(A) · v."""
 
 
-def add_product(total: Vec, a: Vec | Mat, b: Vec | Mat) -> Vec:
-    """Add a · b (or a : b) to a running total whose three entries are summed only at the end."""
+def inner(A: Mat, B: Mat) -> float:
+    """A : B."""
 
 
 def _pick(builder: Any, a: Any, lanes: Sequence[int], b: Any = ZEROS) -> Any:
@@ -126,6 +143,12 @@ def emit_matrix(builder: Any, *rows: Any) -> Any:
     for i, row in enumerate(rows):
         A = builder.insert_value(A, row, i)
     return A
+
+
+primitive(parts, types.UniTuple(VEC, 3), MAT)(lambda _, A: A)
+primitive(parts, types.UniTuple(VEC, 1), VEC)(
+    lambda builder, v: builder.insert_value(ir.ArrayType(LANES, 1)(None), v, 0)
+)
 
 
 def _scale(builder: Any, factor: Any, v: Any) -> Any:
@@ -187,10 +210,14 @@ def _outer(builder: Any, a: Any, b: Any) -> Any:
     return emit_matrix(builder, *rows)
 
 
+def _sum(builder: Any, v: Any) -> Any:
+    x, y, z = (_entry(builder, v, INT32(i)) for i in range(3))
+    return _add(builder, _add(builder, x, y), z)
+
+
 @primitive(operator.matmul, REAL, VEC, VEC)
 def _dot(builder: Any, a: Any, b: Any) -> Any:
-    x, y, z = (_entry(builder, _multiply(builder, a, b), INT32(i)) for i in range(3))
-    return _add(builder, _add(builder, x, y), z)
+    return _sum(builder, _multiply(builder, a, b))
 
 
 @primitive(operator.matmul, VEC, VEC, MAT)
@@ -234,16 +261,10 @@ def _axial(builder: Any, A: Any) -> Any:
     return _subtract(builder, below, above)
 
 
-@primitive(add_product, VEC, VEC, VEC, VEC)
-def _add_vector_product(builder: Any, total: Any, a: Any, b: Any) -> Any:
-    return _add(builder, total, _multiply(builder, a, b))
-
-
-@primitive(add_product, VEC, VEC, MAT, MAT)
-def _add_matrix_product(builder: Any, total: Any, A: Any, B: Any) -> Any:
-    for a, b in zip(rows_of(builder, A), rows_of(builder, B), strict=True):
-        total = _add_vector_product(builder, total, a, b)
-    return total
+@primitive(inner, REAL, MAT, MAT)
+def _inner(builder: Any, A: Any, B: Any) -> Any:
+    x, y, z = (_multiply(builder, *two) for two in zip(rows_of(builder, A), rows_of(builder, B)))
+    return _sum(builder, _add(builder, _add(builder, x, y), z))
 
 
 class _Constant:
@@ -258,4 +279,3 @@ _UNITS = [ir.Constant(LANES, [float(i == j) for j in range(4)]) for i in range(3
 ONE: Mat = _Constant(MAT, ir.Constant(ROWS, _UNITS))
 ZERO: Mat = _Constant(MAT, ir.Constant(ROWS, [ZEROS] * 3))
 NULL: Vec = _Constant(VEC, ZEROS)
-ONES: Vec = _Constant(VEC, ir.Constant(LANES, [1.0, 1.0, 1.0, 0.0]))

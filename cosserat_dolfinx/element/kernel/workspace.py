@@ -11,6 +11,9 @@ A stage first gives values and their variations. Its adjoint takes the *force* o
 energy's derivative) and contracts the second variation with it. That is always
 Σ variation · *partner*, plus nodal blocks, so each stage adds to the partners of its inputs, and
 products of variations and partners build the tangent.
+
+Only the tangent needs the variations in all directions. The residual is the adjoint with none, and
+the extrapolation follows a single one, that of the nodal steps.
 """
 
 from collections.abc import Callable
@@ -48,14 +51,18 @@ FAILURES = {
     Failure.INVERTED: "material turns inside out",
 }
 
-# The phases of a stage. Forward, an interpolation gives R and K with their variations, and a
-# coupling gives `strain`. What a coupling's second phase gives depends on the task:
-#   RESIDUAL     adds the work of `stress` to `nodal_forces` and `nodal_torques`
-#   TANGENT      adds its derivative to `force_changes`, `turn_hessian` and the forces on R
-#   EXTRAPOLATE  `strain_change`, along `nodal_steps`
+# The phases of a stage. Forward, an interpolation gives R and K, with the variations that the task
+# needs, and a coupling gives `strain`. What a coupling's second phase gives depends on the task:
+#   RESIDUAL     adds the work of `stress` to `nodal_forces` and `torque`
+#   TANGENT      adds to `torque` too, and to `force_changes`, `turn_hessian` and the partners
+#   EXTRAPOLATE  `strain_change`, along the nodal steps
 #   EXCESS       adds the work of `stress` to `stiff_forces`
 #   SAMPLE       `piola` and `interpolants`
+# An interpolation's second phase passes the forces on R and K on to `nodal_torques`, or for the
+# tangent to `turn_hessian` and the partners.
 FORWARD, ADJOINT = 0, 1
+
+BATCH = 14  # points in one product of variations and partners, so that it stays in the cache
 
 
 class Cell(Record):
@@ -124,7 +131,8 @@ class Cell(Record):
     nodal_displacement: Vectors = room("a")
     nodal_rotation: Vectors = room("n")
     nodal_cosine: Reals = room("n")
-    nodal_steps: PackedVectors = room("a+n")
+    nodal_steps: Vectors = room("a")
+    nodal_spins: Vectors = room("n")
     jacobian: Matrices = room("p")
     inverse_jacobian: Matrices = room("q")
     volume: Reals = room("q")
@@ -138,9 +146,14 @@ class Cell(Record):
     turns: Vectors = room("p", "j")  # w, with δR = R Anti w
     wryness_changes: Matrices = room("q", "j")  # δK
 
+    # Along the nodal steps and spins
+    distortion_change: Matrices = room("q")
+    turn: Vectors = room("p")
+    wryness_change: Matrices = room("q")
+    strain_change: Matrices = room("q")
+
     # From the coupling
     strain: Matrices = room("q")  # e
-    strain_change: Matrices = room("q")
     piola: Matrices = room("q")  # the first Piola stress, as it is reported
     interpolants: Matrices = room("q", 2)  # what the coupling's UFL takes from the whole cell
 
@@ -150,10 +163,13 @@ class Cell(Record):
     torque: Vectors = room("p")  # the force on w
     turn_partners: Vectors = room("p", "j")
     wryness_partners: Matrices = room("q", "j")
+    left_factor: PackedVectors = room(9 * BATCH, "wide n")
+    right_factor: PackedVectors = room(9 * BATCH, "wide n")
+    products: PackedVectors = room("j", "wide n")
 
     # Results
     nodal_forces: Vectors = room("a")
-    nodal_torques: Vectors = room("j")  # running totals, see `tensors.add_product`
+    nodal_torques: Vectors = room("n")
     force_changes: Vectors = room("i", "a")  # in the direction 3b + c, only a ≥ b counts
     turn_hessian: Matrices = room("n", "n")  # only its symmetric part counts
     circulatory: Matrices = room("n", "n")  # the skew part of the tangent, from body couples
@@ -161,7 +177,12 @@ class Cell(Record):
 
 def extents(*, p: int, q: int, n: int, a: int, x: int) -> dict[str, int]:
     """How far each index runs."""
-    return {"p": p, "q": q, "n": n, "a": a, "x": x, "j": 3 * n, "a+n": a + n, "i": 3 * (a + n)}
+    return {"p": p, "q": q, "n": n, "a": a, "x": x, "j": 3 * n, "i": 3 * (a + n), "wide n": wide(n)}
+
+
+def wide(nodes: int) -> int:
+    """Room for so many nodes in a dense row: an odd count of cache lines, so rows do not clash."""
+    return 8 * ((nodes + 7) // 8 | 1)
 
 
 @dataclass(frozen=True)

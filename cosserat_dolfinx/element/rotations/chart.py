@@ -6,7 +6,8 @@ w = T δθ and K = T ∇θ. A node's spin d changes its coordinates by δθ_n = 
 
 import math
 
-from cosserat_dolfinx.element.kernel.algebra import inner, inverse, power_series
+from cosserat_dolfinx.element.kernel.algebra import inverse, power_series
+from cosserat_dolfinx.element.kernel.products import combine, directions
 from cosserat_dolfinx.element.kernel.records import Matrices, Record, Vectors, room
 from cosserat_dolfinx.element.kernel.tensors import (
     NULL,
@@ -16,6 +17,7 @@ from cosserat_dolfinx.element.kernel.tensors import (
     Vec,
     anti,
     formula,
+    inner,
     matrix,
     outer,
     vector,
@@ -120,18 +122,32 @@ def interpolate(cell: Cell, chart: Chart, patch: int, p: int) -> None:
         if patch == 0:
             G += outer(theta_n, cell.gradients[p, n])
     cell.rotation[p] = evaluate(chart, p, theta)
-    T, T_a = chart.T[p], chart.T_slopes
+    T = chart.T[p]
     if patch == 0:
         cell.wryness[p], chart.theta_gradient[p] = T @ G, G
-    if cell.task == Task.SAMPLE:
-        return
-    for j in range(3 * cell.patch_size[patch]):
+    for j in range(directions(cell, patch)):
         n = j // 3
         x, phi = chart.nodal_changes[cell.patch_nodes[patch, n]][j % 3], cell.shape[p, n]
         cell.turns[p, j] = phi * (T @ x)
         if patch == 0:
-            dT = x[0] * T_a[p, 0] + x[1] * T_a[p, 1] + x[2] * T_a[p, 2]
+            dT = combine(chart.T_slopes, p, 0, x)
             cell.wryness_changes[p, j] = phi * dT @ G + outer(T @ x, cell.gradients[p, n])
+
+
+@formula
+def follow(cell: Cell, chart: Chart, patch: int, p: int) -> None:
+    """w and δK along the nodal spins."""
+    change, dG = NULL, ZERO
+    for n in range(cell.patch_size[patch]):
+        node = cell.patch_nodes[patch, n]
+        x = cell.nodal_spins[node] @ chart.nodal_changes[node]
+        change += cell.shape[p, n] * x
+        if patch == 0:
+            dG += outer(x, cell.gradients[p, n])
+    cell.turn[p] = chart.T[p] @ change
+    if patch == 0:
+        dT = combine(chart.T_slopes, p, 0, change)
+        cell.wryness_change[p] = dT @ chart.theta_gradient[p] + chart.T[p] @ dG
 
 
 @formula
@@ -142,7 +158,7 @@ def by_axis(B: Mat, x: Mat, y: Mat, z: Mat) -> Vec:
 
 @formula
 def contract(cell: Cell, chart: Chart, patch: int, p: int) -> None:
-    """The second variation of M : K + m · w in θ: M : (δ²T ∇θ + 2 δT ∇δθ) + m · δT δθ."""
+    """The forces of M : K + m · w on θ, and the Hessian M : (δ²T ∇θ + 2 δT ∇δθ) + m · δT δθ."""
     T, T_a, T_ab, m = chart.T[p], chart.T_slopes, chart.T_bends, cell.torque[p]
     force, stiffness = m @ T, spread(chart, p, m)
     if patch == 0:
@@ -158,10 +174,11 @@ def contract(cell: Cell, chart: Chart, patch: int, p: int) -> None:
         node, phi = cell.patch_nodes[patch, n], cell.shape[p, n]
         Mg = cell.wryness_force[p] @ cell.gradients[p, n] if patch == 0 else NULL
         chart.nodal_forces[node] += phi * force + Mg @ T
-        pulled = phi * stiffness + 2 * spread(chart, p, Mg)
-        partners = chart.nodal_changes[node] @ pulled.T @ T_inverse
-        for c in range(3):
-            cell.turn_partners[p, 3 * n + c] += partners[c]
+        if cell.task == Task.TANGENT:
+            pulled = phi * stiffness + 2 * spread(chart, p, Mg)
+            partners = chart.nodal_changes[node] @ pulled.T @ T_inverse
+            for c in range(3):
+                cell.turn_partners[p, 3 * n + c] += partners[c]
 
 
 def interpolate_in_chart(cell: Cell, chart: Chart, phase: int, row: int) -> None:
@@ -174,13 +191,17 @@ def interpolate_in_chart(cell: Cell, chart: Chart, phase: int, row: int) -> None
             chart.nodal_forces[n] = NULL
     for patch in range(len(cell.patch_size)):
         for p in range(cell.patch_start[patch], cell.patch_start[patch + 1]):
-            if phase == FORWARD:
-                interpolate(cell, chart, patch, p)
-            else:
+            if phase != FORWARD:
                 contract(cell, chart, patch, p)
+                continue
+            interpolate(cell, chart, patch, p)
+            if cell.task == Task.EXTRAPOLATE:
+                follow(cell, chart, patch, p)
     if phase != FORWARD:
-        for n in range(nodes):  # a steady spin bends the coordinates: T δ²θ = −δT δθ
+        for n in range(nodes):
             X, torque = chart.nodal_changes[n], chart.nodal_forces[n] @ inverse(chart.T[points + n])
+            cell.nodal_torques[n] = X @ chart.nodal_forces[n]
+            # A steady spin bends the coordinates: T δ²θ = −δT δθ.
             cell.turn_hessian[n, n] -= X @ spread(chart, points + n, torque) @ X.T
 
 

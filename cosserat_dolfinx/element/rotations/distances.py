@@ -9,14 +9,15 @@ import math
 from fractions import Fraction
 
 from cosserat_dolfinx.element.kernel.algebra import Quaternion, power_series
-from cosserat_dolfinx.element.kernel.tensors import Vec, formula, vector
+from cosserat_dolfinx.element.kernel.tensors import NULL, Vec, formula, vector
 
 # |B₂|, |B₄|, …
 _BERNOULLI = ["1/6", "1/30", "1/42", "1/30", "5/66", "691/2730", "7/6", "3617/510", "43867/798"]
 _BETA = [float(Fraction(b) / math.factorial(2 * n + 2)) for n, b in enumerate(_BERNOULLI)]
-BETA_SERIES = tuple((b, n * b, n * (n - 1) * b) for n, b in enumerate(_BETA))
-BETA, BETA_SLOPE, BETA_BEND = (
-    tuple(terms[order] for terms in BETA_SERIES[order:])[::-1] for order in range(3)
+# The coefficients of β, β′ and β″, the highest first
+BETA = tuple(
+    tuple(math.perm(n + order, order) * [*_BETA, 0.0, 0.0][n + order] for order in range(3))
+    for n in reversed(range(len(_BETA)))
 )
 ARCSINE = tuple(math.comb(2 * n, n) / 4**n / (2 * n + 1) for n in range(11))[::-1]
 
@@ -40,8 +41,10 @@ def geodesic(Q: Quaternion) -> tuple[Vec, Vec, Vec]:
     v = log(Q)
     t = v @ v
     if t < 0.5:
-        b, db, ddb = power_series(BETA, t), power_series(BETA_SLOPE, t), power_series(BETA_BEND, t)
-        return v, vector(1 - t * b, -b - t * db, -2 * db - t * ddb), vector(b, db, ddb)
+        beta = NULL
+        for terms in BETA:
+            beta = t * beta + vector(*terms)
+        return v, vector(1, -beta[0], -2 * beta[1]) - t * beta, beta
     s = 0.5 * abs(Q[0]) * math.sqrt(t / (Q[1] @ Q[1]))
     ds = (s - s * s - t / 4) / (2 * t)
     dds = -(ds + 2 * s * ds + 0.25) / (2 * t)

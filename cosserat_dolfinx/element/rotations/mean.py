@@ -154,15 +154,31 @@ def vary_wryness(cell: Cell, mean: Mean, q: int) -> None:
             dH = change_of_S(mean.v[q, n], mean.sigma[q, n], mean.beta[q, n], cell.shape[q, n] * dv)
             dK = H_inverse @ (outer(dv, cell.gradients[q, n]) - dH @ K)
             cell.wryness_changes[q, 3 * n + c] = dK
-            if cell.task == Task.TANGENT:
-                mean.H_changes[q, 3 * n + c] = dH
+            mean.H_changes[q, 3 * n + c] = dH
             dK_total, dH_total = dK_total + dK, dH_total + dH
         mean.totals[0, c], mean.totals[1, c] = dK_total, dH_total
     for j in range(3 * cell.patch_size[0]):
         spin = R @ cell.turns[q, j]
         cell.wryness_changes[q, j] -= combine(mean.totals, 0, 0, spin)
-        if cell.task == Task.TANGENT:
-            mean.H_changes[q, j] -= combine(mean.totals, 1, 0, spin)
+        mean.H_changes[q, j] -= combine(mean.totals, 1, 0, spin)
+
+
+@formula
+def follow(cell: Cell, mean: Mean, patch: int, p: int) -> None:
+    """w and δK along the nodal spins."""
+    R, H_inverse, total = cell.rotation[p], mean.H_inverse[p], NULL
+    for n in range(cell.patch_size[patch]):
+        b = cell.nodal_spins[cell.patch_nodes[patch, n]] @ R
+        total += cell.shape[p, n] * (mean.A[p, n] @ b)
+    w = cell.turn[p] = total @ H_inverse
+    if patch == 0:
+        dK = dH = ZERO
+        for n in range(cell.patch_size[0]):
+            dv = mean.A[p, n] @ (cell.nodal_spins[n] @ R - w)
+            dK += outer(dv, cell.gradients[p, n])
+            v, sigma, beta = mean.v[p, n], mean.sigma[p, n], mean.beta[p, n]
+            dH += change_of_S(v, sigma, beta, cell.shape[p, n] * dv)
+        cell.wryness_change[p] = H_inverse @ (dK - dH @ cell.wryness[p])
 
 
 @formula
@@ -183,31 +199,48 @@ def change_of_A(v: Vec, sigma: Vec, beta: Vec, y: Vec) -> Mat:
 
 
 @formula
-def contract(cell: Cell, mean: Mean, patch: int, p: int) -> None:
-    """The second variation of M : K + m · w, for the couple stress M and the torque m.
+def pull_back(cell: Cell, mean: Mean, patch: int, p: int) -> tuple[Mat, Mat]:
+    """Find the y_n with M : δK + m · w = Σ y_n · A_n b_n, for the couple stress M and the torque m.
 
-    With Λ = H⁻¹M, N = sym(ΛKᵀ) and ℓ_n(v) = v · (Λ g_n − φ_n λ) − φ_n S(v) : N, it is
-    Σ [δv · ∇²ℓ δv + y · (δA c) − (Aᵀy) · (w × b)] − 2 Λ : (δH δK), where y_n = ∇ℓ_n and the
-    multiplier λ makes Σ A_nᵀ y_n = m. On an edge or a face, M = 0.
+    With Λ = H⁻¹M, N = sym(ΛKᵀ) and ℓ_n(v) = v · (Λ g_n − φ_n λ) − φ_n S(v) : N, they are ∇ℓ_n. The
+    multiplier λ makes Σ A_nᵀ y_n = m. On an edge or a face, M = 0. Return Λ and N.
     """
-    size, R, H_inverse = cell.patch_size[patch], cell.rotation[p], mean.H_inverse[p]
-    N, imbalance = ZERO, -cell.torque[p]
-    for n in range(size):
+    Lambda, N, imbalance = ZERO, ZERO, -cell.torque[p]
+    for n in range(cell.patch_size[patch]):
         mean.y[n] = NULL
     if patch == 0:
-        Lambda = H_inverse @ cell.wryness_force[p]
+        Lambda = mean.H_inverse[p] @ cell.wryness_force[p]
         N = sym(Lambda @ cell.wryness[p].T)
-        for n in range(size):
+        for n in range(cell.patch_size[0]):
             gradient, _ = derivatives_of_S(mean.v[p, n], mean.sigma[p, n], mean.beta[p, n], N)
             mean.y[n] = Lambda @ cell.gradients[p, n] - cell.shape[p, n] * gradient
             imbalance += mean.y[n] @ mean.A[p, n]
-        for j in range(3 * size):
-            cell.wryness_partners[p, j] -= mean.H_changes[p, j] @ (2 * Lambda)
+    multiplier = imbalance @ mean.H_inverse[p]
+    for n in range(cell.patch_size[patch]):
+        mean.y[n] -= cell.shape[p, n] * multiplier
+    return Lambda, N
 
-    multiplier, E_total = imbalance @ H_inverse, ZERO
+
+@formula
+def add_torques(cell: Cell, mean: Mean, patch: int, p: int) -> None:
+    """The nodal torques R A_nᵀ y_n."""
+    R = cell.rotation[p]
+    for n in range(cell.patch_size[patch]):
+        cell.nodal_torques[cell.patch_nodes[patch, n]] += R @ (mean.y[n] @ mean.A[p, n])
+
+
+@formula
+def contract(cell: Cell, mean: Mean, patch: int, p: int, Lambda: Mat, N: Mat) -> None:
+    """The second variation of M : K + m · w.
+
+    It is Σ [δv · ∇²ℓ δv + y · (δA c) − (Aᵀy) · (w × b)] − 2 Λ : (δH δK).
+    """
+    size, R, E_total = cell.patch_size[patch], cell.rotation[p], ZERO
+    for j in range(3 * size if patch == 0 else 0):
+        cell.wryness_partners[p, j] -= mean.H_changes[p, j] @ (2 * Lambda)
     for n in range(size):
-        v, sigma, beta, A = mean.v[p, n], mean.sigma[p, n], mean.beta[p, n], mean.A[p, n]
-        y = mean.y[n] - cell.shape[p, n] * multiplier
+        v, sigma, beta = mean.v[p, n], mean.sigma[p, n], mean.beta[p, n]
+        A, y = mean.A[p, n], mean.y[n]
         J = change_of_A(v, sigma, beta, y)
         if patch == 0:
             J -= cell.shape[p, n] * derivatives_of_S(v, sigma, beta, N)[1] @ A
@@ -221,20 +254,32 @@ def contract(cell: Cell, mean: Mean, patch: int, p: int) -> None:
         cell.turn_partners[p, j] += cell.turns[p, j] @ E_total
 
 
+@formula
+def forward(cell: Cell, mean: Mean, patch: int, p: int, row: int) -> None:
+    """R and K, with the variations that the task needs."""
+    cell.rotation[p] = rotation(cell, mean, patch, p, row)
+    if patch == 0:
+        cell.wryness[p] = wryness(cell, mean, p)
+    if cell.task == Task.EXTRAPOLATE:
+        follow(cell, mean, patch, p)
+    elif cell.task == Task.TANGENT:
+        vary_rotation(cell, mean, patch, p)
+        if patch == 0:
+            vary_wryness(cell, mean, p)
+
+
 def interpolate_by_mean(cell: Cell, mean: Mean, phase: int, row: int) -> None:
     """The stage's entry point."""
     for patch in range(len(cell.patch_size)):
         for p in range(cell.patch_start[patch], cell.patch_start[patch + 1]):
-            if phase != FORWARD:
-                contract(cell, mean, patch, p)
+            if phase == FORWARD:
+                forward(cell, mean, patch, p, row)
                 continue
-            cell.rotation[p] = rotation(cell, mean, patch, p, row)
-            if patch == 0:
-                cell.wryness[p] = wryness(cell, mean, p)
-            if cell.task != Task.SAMPLE:
-                vary_rotation(cell, mean, patch, p)
-                if patch == 0:
-                    vary_wryness(cell, mean, p)
+            Lambda, N = pull_back(cell, mean, patch, p)
+            if cell.task == Task.TANGENT:
+                contract(cell, mean, patch, p, Lambda, N)
+            else:
+                add_torques(cell, mean, patch, p)
 
 
 def mean_stage(cell: Cell, *, is_chordal: bool) -> Stage:

@@ -4,6 +4,7 @@ Numba's own cache is not used: it watches one file's date, misses changes to the
 kernel calls, and can be moved only for the whole process.
 """
 
+import gc
 import inspect
 from collections.abc import Callable
 from functools import partial
@@ -65,7 +66,13 @@ def _identity(value: Any) -> object:
 
 def _build(function: Callable[..., Any], signature: Any, _scratch: Path) -> bytes:
     options = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-    kernel = numba.cfunc(signature, **options)(function)
+    was_collecting = gc.isenabled()
+    gc.disable()  # Numba makes millions of objects that live on
+    try:
+        kernel = numba.cfunc(signature, **options)(function)
+    finally:
+        if was_collecting:
+            gc.enable()
     return b"\0".join([kernel.native_name.encode(), numba_internals.object_code(kernel)])
 
 

@@ -1,12 +1,37 @@
 """All that we use of Numba's private parts. pyproject.toml caps its version for their sake."""
 
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.imputils import lower_constant, lower_getattr_generic
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.typing import templates
+
+
+class _Part(JITCodeLibrary):
+    """LLVM code that is only linked into other code, and optimised there."""
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)
+
+    def _optimize_functions(self, _: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class PartCompiler(Compiler):
+    """For a function that Python never calls. Machine code for each would double the wait."""
+
+    def __init__(self, typing: Any, target: Any, _library: None, *others: Any) -> None:
+        super().__init__(typing, target, _Part(target.codegen(), "part"), *others)
 
 
 def declare_function(name: Any, signature: Any) -> None:

@@ -7,14 +7,13 @@ follow from U = PᵀZ being symmetric; they use G = tr(U) 1 − U.
 
 from cosserat_dolfinx.element.couplings.frame import Frame, apply_stress, find_strain
 from cosserat_dolfinx.element.kernel.algebra import det, inverse, trace, turn_stiffness
-from cosserat_dolfinx.element.kernel.products import add_products, add_rotation_force
+from cosserat_dolfinx.element.kernel.products import add_products, add_rotation_force, directions
 from cosserat_dolfinx.element.kernel.records import Indices, Matrices, Vectors, apply, room
 from cosserat_dolfinx.element.kernel.tensors import (
     NULL,
     ONE,
     ZERO,
     Mat,
-    add_product,
     anti,
     axial,
     cross,
@@ -35,6 +34,7 @@ class Workspace(Frame):
     tangents: Vectors = room("p", "k of a patch")
     basis: Vectors = room("q", "k")
     moments: Vectors = room("k")
+    moment_change: Vectors = room("k")  # along the nodal spins
     moment_changes: Vectors = room("k", "j")  # in the directions of its patch
     moment_forces: Vectors = room("k")
     Z: Matrices = room("q")
@@ -52,18 +52,19 @@ def take_moments(cell: Cell, data: Workspace, patch: int) -> None:
         cell.patch_start[patch],
         cell.patch_start[patch + 1],
     )
-    directions = 0 if cell.task == Task.SAMPLE else 3 * cell.patch_size[patch]
     for k in range(first, data.moment_start[patch + 1]):
-        moment = NULL
-        for j in range(directions):
+        moment = change = NULL
+        for j in range(directions(cell, patch)):
             data.moment_changes[k, j] = NULL
         for p in range(start, end):
             R, t = cell.rotation[p], cell.jacobian[p] @ data.reference_tangents[p, k - first]
             data.tangents[p, k - first] = t
             moment += (R - ONE) @ t
-            for j in range(directions):
+            if cell.task == Task.EXTRAPOLATE:
+                change += R @ cross(cell.turn[p], t)
+            for j in range(directions(cell, patch)):
                 data.moment_changes[k, j] += R @ cross(cell.turns[p, j], t)
-        data.moments[k] = moment
+        data.moments[k], data.moment_change[k] = moment, change
 
 
 @formula
@@ -80,7 +81,7 @@ def interpolate(cell: Cell, data: Workspace, q: int) -> None:
 @formula
 def vary_interpolant(cell: Cell, data: Workspace, q: int) -> None:
     """δZ = Σ δz_k ⊗ N_k."""
-    for j in range(3 * cell.patch_size[0]):
+    for j in range(directions(cell, 0)):
         data.changes[q, j] = ZERO
     for patch in range(1, len(cell.patch_size)):
         for n in range(cell.patch_size[patch]):
@@ -97,18 +98,27 @@ def project(cell: Cell, data: Workspace, q: int) -> None:
     if not det(data.Z[q]) > 0:
         cell.failure[0] = Failure.NO_POLAR
     apply(data.polar_function, data.Z, data.Q, q)
+    U = data.Q[q].T @ data.Z[q]
+    data.G_inverse[q] = inverse(trace(U) * ONE - U)
 
 
 @formula
 def vary_polar(cell: Cell, data: Workspace, q: int) -> None:
     """δP = P Anti w, with w = G⁻¹ axial(PᵀδZ)."""
-    P = data.Q[q]
-    U = P.T @ data.Z[q]
-    G_inverse = data.G_inverse[q] = inverse(trace(U) * ONE - U)
-    for j in range(3 * cell.patch_size[0]):
+    P, G_inverse = data.Q[q], data.G_inverse[q]
+    for j in range(directions(cell, 0)):
         V = data.V[q, j] = P.T @ data.changes[q, j]
         w = data.polar_turns[q, j] = axial(V) @ G_inverse
         data.changes[q, j] = P @ anti(w)
+
+
+@formula
+def follow(data: Workspace, q: int) -> None:
+    """δZ, or δP, along the nodal spins."""
+    P, dZ = data.Q[q], ZERO
+    for k in range(len(data.moments)):
+        dZ += outer(data.moment_change[k], data.basis[q, k])
+    data.change[q] = P @ anti(axial(P.T @ dZ) @ data.G_inverse[q]) if data.polar_function else dZ
 
 
 @formula
@@ -121,7 +131,7 @@ def contract_polar(cell: Cell, data: Workspace, q: int) -> None:
     B = P.T @ data.force[q]
     M = anti(axial(B) @ data.G_inverse[q])
     stiffness = turn_stiffness(B + M @ P.T @ data.Z[q])
-    for j in range(3 * cell.patch_size[0]):
+    for j in range(directions(cell, 0)):
         # −2 M : (W V) = w · axial(−2 M Vᵀ), and axial(−M Vᵀ) = axial(−V M)
         partner = axial(P.T @ data.partners[q, j] - data.V[q, j] @ (2 * M))
         data.polar_partners[q, j] = partner + data.polar_turns[q, j] @ stiffness
@@ -162,17 +172,11 @@ def extra_force(cell: Cell, data: Workspace, index: int, q: int) -> Mat:
 def hold(cell: Cell, data: Workspace, index: int, q: int) -> None:
     """The rest of the holding energy: its force on R, and its stiffness."""
     R, stiffness = cell.rotation[q], 2 * cell.volume[q] * cell.coupling_constants[index, 0]
-    on_R = stiffness * (R - data.Q[q])
-    if cell.task == Task.RESIDUAL:
-        torque = axial(R.T @ on_R)
-        for j in range(len(cell.nodal_torques)):
-            cell.nodal_torques[j] = add_product(cell.nodal_torques[j], torque, cell.turns[q, j])
-    elif cell.task == Task.TANGENT:
-        add_rotation_force(cell, 0, q, on_R)
-        for j in range(len(cell.nodal_torques)):
-            change = stiffness * (R @ anti(cell.turns[q, j]) - data.changes[q, j])
-            cell.turn_partners[q, j] += axial(R.T @ change)
-            data.partners[q, j] -= change
+    add_rotation_force(cell, 0, q, stiffness * (R - data.Q[q]))
+    for j in range(directions(cell, 0)):
+        change = stiffness * (R @ anti(cell.turns[q, j]) - data.changes[q, j])
+        cell.turn_partners[q, j] += axial(R.T @ change)
+        data.partners[q, j] -= change
 
 
 @formula
@@ -180,7 +184,7 @@ def add_circulatory(cell: Cell, data: Workspace, index: int) -> None:
     """The skew part of the body couple on Q, −½ Anti(m) ΔQ : δQ. It reuses the partners' table."""
     for q in range(len(cell.weights)):
         m = cell.couple_shares[index] * cell.volume[q] * cell.body_couples[index, q]
-        for j in range(len(cell.nodal_torques)):
+        for j in range(directions(cell, 0)):
             data.partners[q, j] = anti(-0.5 * m) @ data.changes[q, j]
     add_products(cell, cell.circulatory, 0, data.changes, data.partners)
 
@@ -188,7 +192,7 @@ def add_circulatory(cell: Cell, data: Workspace, index: int) -> None:
 @formula
 def forward(cell: Cell, data: Workspace) -> None:
     """Q with its variations, and the strain."""
-    projects, varies = data.polar_function != 0, cell.task != Task.SAMPLE
+    projects, varies = data.polar_function != 0, cell.task == Task.TANGENT
     for patch in range(1, len(cell.patch_size)):
         take_moments(cell, data, patch)
     for q in range(len(cell.weights)):
@@ -197,21 +201,19 @@ def forward(cell: Cell, data: Workspace) -> None:
             vary_interpolant(cell, data, q)
         if projects:
             project(cell, data, q)
-        if projects and varies:
             vary_polar(cell, data, q)
+        if cell.task == Task.EXTRAPOLATE:
+            follow(data, q)
         find_strain(cell, q, data.Q[q], projects)
 
 
 @formula
-def contract(cell: Cell, data: Workspace, index: int) -> None:
-    """Pass the force on Q back to R."""
+def add_stiffness(cell: Cell, data: Workspace, index: int) -> None:
+    """Multiply the variations of Q with their partners."""
     if data.polar_function:
-        for q in range(len(cell.weights)):
-            contract_polar(cell, data, q)
         add_products(cell, cell.turn_hessian, 0, data.polar_turns, data.polar_partners)
     else:
         add_products(cell, cell.turn_hessian, 0, data.changes, data.partners)
-    contract_moments(cell, data)
     if len(cell.body_couples) and cell.couple_shares[index] > 0:
         add_circulatory(cell, data, index)
 
@@ -225,5 +227,9 @@ def couple_through_nedelec(cell: Cell, data: Workspace, phase: int, index: int) 
         apply_stress(cell, data, index, q, extra_force(cell, data, index, q))
         if cell.coupling_constants[index, 0] > 0:
             hold(cell, data, index, q)
+        if data.polar_function:
+            contract_polar(cell, data, q)
+    if cell.task == Task.RESIDUAL or cell.task == Task.TANGENT:
+        contract_moments(cell, data)
     if cell.task == Task.TANGENT:
-        contract(cell, data, index)
+        add_stiffness(cell, data, index)

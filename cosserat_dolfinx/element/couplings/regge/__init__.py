@@ -13,8 +13,7 @@ import ufl
 
 from cosserat_dolfinx.element.couplings.coupling import CellProperties, Coupling, Site
 from cosserat_dolfinx.element.elements import Elements
-from cosserat_dolfinx.element.kernel.dense import dgemm_address
-from cosserat_dolfinx.element.kernel.workspace import Stage
+from cosserat_dolfinx.element.kernel.workspace import Stage, wide
 from cosserat_dolfinx.element.shapes import Array, Shape, tabulate
 from cosserat_dolfinx.physics import regge
 from cosserat_dolfinx.physics.density import Kinematics
@@ -79,24 +78,24 @@ class Regge(Coupling):
         cell, elements, geometry, points, comm = site
         shape, degree = elements.shape, elements.degree
         parts = tables.components(shape, degree)
-        interpolation = _padded([part.interpolation(points).T for part in parts]).mT
-        polynomials, samples = (
-            tables.projection_basis(shape, degree, points),
-            interpolation.shape[2],
-        )
-        extents = {"s": samples, "r": 6 * samples, "k": len(polynomials)}
+        counts = [len(part.points) for part in parts]
+        polynomials = tables.projection_basis(shape, degree, points)
+        nodes = cell.extents["a"]
+        extents = {"s": max(counts), "r": sum(counts), "k": len(polynomials)}
+        widths = {"wide a": wide(nodes), "wide a+n": wide(2 * nodes), "a+n": 2 * nodes}
         data = Workspace(
-            cell.extents | extents | {"3i": 3 * cell.extents["i"]},
-            dgemm=dgemm_address(),
+            cell.extents | extents | widths,
             polar_function=compile_polar(comm).address,
             stretch_function=compile_matrix_function(regge.stretch, "the stretch", comm).address,
             projects_true_volume=not shape.is_simplex,
             entries=tables.ENTRIES,
             reference_duals=tables.duals(parts),
-            interpolation=interpolation,
+            sample_start=np.cumsum([0, *counts]),
+            interpolation=np.hstack([part.interpolation(points) for part in parts]),
             slopes=_slopes(shape, degree, elements.displacement.basix_element),
             geometry_slopes=_slopes(shape, degree, geometry),
             polynomials=polynomials,
+            identity=np.eye(6),
         )
         return Stage("the Regge strain", couple_through_regge, data)
 
@@ -113,12 +112,4 @@ def _slopes(shape: Shape, degree: int, element: Any) -> Array:
         tabulate(element, part.points)[1] @ np.column_stack([part.a, part.b])
         for part in tables.components(shape, degree)
     ]
-    return np.ascontiguousarray(np.moveaxis(np.concatenate(_padded(pairs)), -1, 0))
-
-
-def _padded(by_sample: list[Array]) -> Array:
-    """Stack the components' arrays, with zeros where one has fewer samples than another."""
-    stack = np.zeros((len(by_sample), max(map(len, by_sample)), *by_sample[0].shape[1:]))
-    for padded, array in zip(stack, by_sample):
-        padded[: len(array)] = array
-    return stack
+    return np.ascontiguousarray(np.moveaxis(np.concatenate(pairs), -1, 0))

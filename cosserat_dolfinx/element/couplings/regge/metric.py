@@ -1,113 +1,200 @@
 """Green's strain E, interpolated by Regge's moments: Ẽ = I E + mean(E − I E)."""
 
-from cosserat_dolfinx.element.kernel.algebra import inner, sym
-from cosserat_dolfinx.element.kernel.dense import folded, multiply, rows, transposed, whole
-from cosserat_dolfinx.element.kernel.tensors import NULL, ONE, ZERO, formula
+from cosserat_dolfinx.element.kernel.algebra import sym
+from cosserat_dolfinx.element.kernel.dense import (
+    View,
+    columns,
+    folded,
+    multiply,
+    rows,
+    spaced_rows,
+    transposed,
+    whole,
+)
+from cosserat_dolfinx.element.kernel.products import add_gradient_force
+from cosserat_dolfinx.element.kernel.records import Matrices, Reals, Vectors
+from cosserat_dolfinx.element.kernel.tensors import ZERO, Mat, Vec, formula, inner, routine
 from cosserat_dolfinx.element.kernel.workspace import Cell
 
-from .workspace import METRIC, Workspace
+from .workspace import METRIC, Workspace, at_point, moving, stacked
 
 
 @formula
-def sample(cell: Cell, data: Workspace) -> None:
-    """a · Ê b = (Ja · Db + Da · Jb + Da · Db)/2, with D = (F − 1) J."""
-    both, count = 2 * len(data.sample_changes), len(data.sample_changes) // 6
-    geometry_slopes, slopes = folded(data.geometry_slopes, both), folded(data.slopes, both)
-    multiply(data.dgemm, folded(data.sides, both), geometry_slopes, whole(cell.positions))
-    multiply(data.dgemm, folded(data.side_changes, both), slopes, whole(cell.nodal_displacement))
+def _interpolation(data: Workspace, m: int) -> View:
+    """The matrix from a component's samples to the points."""
+    first = data.sample_start[m]
+    return columns(whole(data.interpolation), first, data.sample_start[m + 1] - first)
+
+
+@formula
+def _samples(data: Workspace, m: int) -> View:
+    first = data.sample_start[m]
+    return rows(whole(data.samples), first, data.sample_start[m + 1] - first)
+
+
+@formula
+def _component(data: Workspace, m: int) -> View:
+    return rows(folded(data.components, 6 * len(data.E)), m * len(data.E), len(data.E))
+
+
+@formula
+def _differentiate(data: Workspace, sides: Vectors, slopes: Reals, nodal: Vectors) -> None:
+    """A field's slopes along a and along b at all samples."""
+    both = 2 * len(data.samples)
+    multiply(folded(sides, both), folded(slopes, both), whole(nodal))
+
+
+@formula
+def _half_sides(data: Workspace, r: int) -> tuple[Vec, Vec]:
+    """FJa/2 and FJb/2, so that δ(a · Ê b) = FJa/2 · δDb + δDa · FJb/2."""
+    along_a = data.sides[0, r] + data.side_changes[0, r]
+    return 0.5 * along_a, 0.5 * (data.sides[1, r] + data.side_changes[1, r])
+
+
+@routine
+def replace_by_interpolant(data: Workspace, E: Matrices) -> None:
+    """Interpolate the `samples`. The mean of E is kept, or distorted cells fail the patch test."""
     for m in range(6):
-        for s in range(count):
-            r = m * count + s
-            Da, Db = data.side_changes[0, r], data.side_changes[1, r]
-            data.samples[m, s] = 0.5 * (data.sides[0, r] @ Db + Da @ (data.sides[1, r] + Db))
+        multiply(_component(data, m), _interpolation(data, m), _samples(data, m))
+    missing = ZERO
+    for q in range(len(data.E)):
+        interpolant = ZERO
+        for m in range(6):
+            interpolant += data.components[m, q] * data.duals[q, m]
+        missing += data.volume_shares[q] * (E[q] - interpolant)
+        E[q] = interpolant
+    for q in range(len(data.E)):
+        E[q] = sym(E[q] + missing)
 
 
 @formula
 def interpolate(cell: Cell, data: Workspace) -> None:
-    """Ẽ. Restoring the mean is what lets distorted cells pass the patch test."""
-    sample(cell, data)
-    missing = ZERO
-    for q in range(len(cell.weights)):
-        J_inverse, H, E = cell.inverse_jacobian[q], cell.distortion[q], ZERO
+    """Ẽ, from a · Ê b = (Ja · Db + Da · Jb + Da · Db)/2 with D = (F − 1) J."""
+    _differentiate(data, data.sides, data.geometry_slopes, cell.positions)
+    _differentiate(data, data.side_changes, data.slopes, cell.nodal_displacement)
+    for r in range(len(data.samples)):
+        Da, Db = data.side_changes[0, r], data.side_changes[1, r]
+        data.samples[r] = 0.5 * (data.sides[0, r] @ Db + Da @ (data.sides[1, r] + Db))
+    for q in range(len(data.E)):
+        J_inverse, H = cell.inverse_jacobian[q], cell.distortion[q]
+        data.E[q] = H + 0.5 * H.T @ H
         for m in range(6):
-            component = 0.0
-            for s in range(len(data.sample_changes) // 6):
-                component += data.interpolation[m, q, s] * data.samples[m, s]
             data.duals[q, m] = J_inverse.T @ data.reference_duals[m] @ J_inverse
-            E += component * data.duals[q, m]
-        data.E[q] = E
-        missing += data.volume_shares[q] * (H + 0.5 * H.T @ H - E)
-    for q in range(len(cell.weights)):
-        data.E[q] = sym(data.E[q] + missing)
+    replace_by_interpolant(data, data.E)
 
 
 @formula
-def vary_components(cell: Cell, data: Workspace) -> None:
-    """δ(a · Ê b) = (FJa · δDb + δDa · FJb)/2, at the samples and then at the points."""
-    points, samples = len(cell.weights), len(data.sample_changes)
-    for r in range(samples):
-        along_a = 0.5 * (data.sides[0, r] + data.side_changes[0, r])
-        along_b = 0.5 * (data.sides[1, r] + data.side_changes[1, r])
-        for a in range(len(cell.nodal_forces)):
-            change = data.slopes[1, r, a] * along_a + data.slopes[0, r, a] * along_b
-            data.sample_changes[r, a] = change
+def follow(cell: Cell, data: Workspace) -> None:
+    """The entries of δẼ along the nodal steps."""
+    _differentiate(data, data.side_steps, data.slopes, cell.nodal_steps)
+    for r in range(len(data.samples)):
+        along_a, along_b = _half_sides(data, r)
+        data.samples[r] = along_a @ data.side_steps[1, r] + data.side_steps[0, r] @ along_b
+    dE = cell.strain_change  # until that is known
+    for q in range(len(data.E)):
+        dE[q] = data.F[q].T @ cell.distortion_change[q]
+    replace_by_interpolant(data, dE)
+    for q in range(len(data.E)):
+        for entry in range(6):
+            data.steps[METRIC + entry, q] = dE[q][data.entries[entry, 0]][data.entries[entry, 1]]
+
+
+@formula
+def _component_changes(data: Workspace) -> View:
+    return columns(folded(data.component_changes, 6 * len(data.E)), 0, 3 * len(data.geometric))
+
+
+@formula
+def vary_components(data: Workspace) -> None:
+    """δ(a · Ê b), at the samples and then at the points."""
+    points = len(data.E)
     for m in range(6):
-        multiply(
-            data.dgemm,
-            rows(folded(data.component_changes, 6 * points), m * points, points),
-            rows(folded(data.interpolation, 6 * points), m * points, points),
-            rows(whole(data.sample_changes), m * samples // 6, samples // 6),
-        )
+        first, count = data.sample_start[m], data.sample_start[m + 1] - data.sample_start[m]
+        for r in range(first, first + count):
+            along_a, along_b = _half_sides(data, r)
+            for a in range(len(data.geometric)):
+                change = data.slopes[1, r, a] * along_a + data.slopes[0, r, a] * along_b
+                data.sample_changes[r - first, a] = change
+        changes = rows(_component_changes(data), m * points, points)
+        multiply(changes, _interpolation(data, m), rows(whole(data.sample_changes), 0, count))
+
+
+@formula
+def vary_true_mean(cell: Cell, data: Workspace) -> None:
+    """The mean of δE = sym(FᵀδF)."""
+    for a in range(len(cell.nodal_forces)):
+        X = Y = Z = ZERO
+        for q in range(len(data.E)):
+            F, slope = data.F[q], data.volume_shares[q] * cell.displacement_gradients[q, a]
+            X, Y, Z = X + slope[0] * F, Y + slope[1] * F, Z + slope[2] * F
+        by_axis = X.T, Y.T, Z.T
+        for entry in range(6):
+            i, j = data.entries[entry, 0], data.entries[entry, 1]
+            data.mean_changes[entry, a] = 0.5 * (by_axis[i][j] + by_axis[j][i])
 
 
 @formula
 def vary(cell: Cell, data: Workspace) -> None:
     """The rows of δẼ."""
-    vary_components(cell, data)
-    points, nodes = len(cell.weights), len(cell.nodal_forces)
-    for entry in range(6):
-        i, j = data.entries[entry, 0], data.entries[entry, 1]
-        for a in range(nodes):
-            data.mean_changes[entry, a] = NULL
-        for q in range(points):
-            F = (ONE + cell.distortion[q]).T
-            for a in range(nodes):
-                change, slope = NULL, cell.displacement_gradients[q, a]
-                for m in range(6):
-                    change += data.duals[q, m][i][j] * data.component_changes[m, q, a]
-                data.rows[q, METRIC + entry, a] = change
-                true = 0.5 * (slope[j] * F[i] + slope[i] * F[j])
-                data.mean_changes[entry, a] += data.volume_shares[q] * (true - change)
-        for q in range(points):
-            for a in range(nodes):
-                data.rows[q, METRIC + entry, a] += data.mean_changes[entry, a]
+    vary_components(data)
+    vary_true_mean(cell, data)
+    points, components, mean = len(data.E), _component_changes(data), whole(data.mean_changes)
+    for q in range(points):
+        for entry in range(6):
+            i, j = data.entries[entry, 0], data.entries[entry, 1]
+            for m in range(6):
+                dual = data.dual_entries[q, entry, m] = data.duals[q, m][i][j]
+                data.mean_duals[entry, m, q] = data.volume_shares[q] * dual
+    multiply(mean, whole(data.mean_duals), components, -1.0, 1.0)
+    for q in range(points):
+        dE = moving(at_point(data, stacked(data, data.rows), q, METRIC, 6))
+        duals = rows(folded(data.dual_entries, 6 * points), 6 * q, 6)
+        multiply(dE, duals, spaced_rows(components, q, 6, points))
+        multiply(dE, whole(data.identity), mean, 1.0, 1.0)
 
 
 @formula
-def contract(cell: Cell, data: Workspace) -> None:
-    """The second variation of S : Ẽ, which is δu_a · geometric[a, b] δu_b.
-
-    The mean of S works on the true δ²E = δFᵀδF, and the rest on its interpolant.
-    """
-    points, nodes, samples = len(cell.weights), len(cell.nodal_forces), len(data.sample_changes)
-    mean, count = ZERO, samples // 6
-    for q in range(points):
+def pull_back(cell: Cell, data: Workspace) -> Mat:
+    """The mean of the force S on Ẽ, which works on the true E. The rest goes to `samples`."""
+    mean = ZERO
+    for q in range(len(data.E)):
         mean += data.volume_shares[q] * data.metric_force[q]
     for m in range(6):
-        for s in range(count):
-            data.samples[m, s] = 0.0
-        for q in range(points):
-            force = cell.volume[q] * inner(data.metric_force[q] - mean, data.duals[q, m])
-            for s in range(count):
-                data.samples[m, s] += force * data.interpolation[m, q, s]
-        for s in range(count):
-            r = m * count + s
-            for a in range(nodes):
-                data.weighted_slopes[r, a] = data.samples[m, s] * data.slopes[1, r, a]
-    along_a = transposed(rows(folded(data.slopes, 2 * samples), 0, samples))
-    multiply(data.dgemm, whole(data.geometric), along_a, whole(data.weighted_slopes))
+        for q in range(len(data.E)):
+            rest = data.metric_force[q] - mean
+            data.components[m, q] = cell.volume[q] * inner(rest, data.duals[q, m])
+        multiply(_samples(data, m), transposed(_interpolation(data, m)), _component(data, m))
+    return mean
+
+
+@formula
+def add_forces(cell: Cell, data: Workspace, mean: Mat) -> None:
+    """The nodal forces of S : Ẽ."""
+    for r in range(len(data.samples)):
+        along_a, along_b = _half_sides(data, r)
+        data.side_steps[0, r] = data.samples[r] * along_b
+        data.side_steps[1, r] = data.samples[r] * along_a
+    both = 2 * len(data.samples)
+    slopes, forces = folded(data.slopes, both), folded(data.side_steps, both)
+    multiply(whole(cell.nodal_forces), transposed(slopes), forces, 1.0, 1.0)
+    for q in range(len(data.E)):
+        add_gradient_force(cell, q, cell.volume[q] * data.F[q] @ mean)
+
+
+@formula
+def contract(cell: Cell, data: Workspace, mean: Mat) -> None:
+    """The second variation of S : Ẽ, which is δu_a · geometric[a, b] δu_b."""
+    points, nodes, samples = len(data.E), len(data.geometric), len(data.samples)
+    for r in range(samples):
+        for a in range(nodes):
+            data.weighted_slopes[r, a] = data.samples[r] * data.slopes[1, r, a]
+    along_a = transposed(folded(data.slopes, 2 * samples))
+    multiply(whole(data.geometric), along_a, whole(data.weighted_slopes))
     for q in range(points):
         for a in range(nodes):
-            pull = cell.volume[q] * cell.displacement_gradients[q, a] @ mean
-            for b in range(nodes):
-                data.geometric[a, b] += pull @ cell.displacement_gradients[q, b]
+            slope = cell.displacement_gradients[q, a]
+            pull = cell.volume[q] * slope @ mean
+            for i in range(3):
+                data.gradient_rows[q, i, a], data.gradient_partners[q, i, a] = slope[i], pull[i]
+    slopes = transposed(folded(data.gradient_rows, 3 * points))
+    multiply(whole(data.geometric), slopes, folded(data.gradient_partners, 3 * points), 1.0, 1.0)

@@ -10,29 +10,34 @@ move the point of linearisation to a smaller Πg, and the solver accounts for th
 Φ is the orthonormal `basis`. The index 4k + v stands for its function k in the stiff variable v.
 """
 
-from cosserat_dolfinx.element.kernel.algebra import inner
 from cosserat_dolfinx.element.kernel.dense import (
-    columns,
     folded,
     multiply,
     rows,
+    spaced_rows,
     transposed,
     whole,
 )
 from cosserat_dolfinx.element.kernel.records import Reals
-from cosserat_dolfinx.element.kernel.tensors import formula
+from cosserat_dolfinx.element.kernel.tensors import formula, inner
 from cosserat_dolfinx.element.kernel.workspace import Cell
 
-from .workspace import STIFF, TURN, VARIABLES, Workspace, at_point
+from .workspace import (
+    STIFF,
+    TURN,
+    Workspace,
+    at_all_points,
+    square,
+    stacked,
+)
 
 
 @formula
-def keep_hessian(cell: Cell, data: Workspace, q: int) -> None:
-    """The stiff variables' rows of H, the symmetric part of the point's `hessian`."""
+def keep_hessian(data: Workspace, q: int) -> None:
+    """The stiff variables' block of H, the point's `hessian`."""
     for v in range(STIFF):
-        for j in range(VARIABLES):
-            twice = data.hessian[TURN + v, j] + data.hessian[j, TURN + v]
-            data.stiff_hessians[q, v, j] = cell.volume[q] * twice / 2
+        for j in range(STIFF):
+            data.stiff_hessians[q, v, j] = data.hessian[TURN + v, TURN + j]
 
 
 @formula
@@ -51,26 +56,23 @@ def _invert(table: Reals, index: int, size: int) -> None:
 
 @formula
 def relieve(cell: Cell, data: Workspace, index: int) -> None:
-    """Write M⁻¹ and B, and take CᵀB off `stiffness`. It overwrites the partners."""
+    """Write M⁻¹ and B, and take CᵀB off `stiffness`."""
     points, size = len(cell.weights), STIFF * len(data.basis)
     for i in range(size):
         for j in range(size):
             entry = cell.springs[index, i % STIFF] if i == j else 0.0
             for q in range(points):
                 weight = data.basis[i // STIFF, q] * data.basis[j // STIFF, q]
-                entry += weight * data.stiff_hessians[q, i % STIFF, TURN + j % STIFF]
+                entry += weight * data.stiff_hessians[q, i % STIFF, j % STIFF]
             cell.compliances[index, i, j] = entry
     _invert(cell.compliances, index, size)
-    for q in range(points):
-        H = rows(folded(data.stiff_hessians, STIFF * points), STIFF * q, STIFF)
-        given = at_point(data.rows, q, 0, VARIABLES)
-        multiply(data.dgemm, at_point(data.partners, q, 0, STIFF), H, given)
-    partners = columns(whole(data.partners), 0, STIFF * len(data.stiffness))
-    multiply(data.dgemm, whole(data.stiff_partners), whole(data.basis), partners)
     C, count = folded(data.stiff_partners, size), size * len(cell.springs)
+    for v in range(STIFF):
+        partners = at_all_points(data, stacked(data, data.partners), TURN + v, 1)
+        multiply(spaced_rows(C, v, len(data.basis), STIFF), whole(data.basis), partners)
     B = rows(folded(cell.stiff_rows, count), size * index, size)
-    multiply(data.dgemm, B, rows(folded(cell.compliances, count), size * index, size), C)
-    multiply(data.dgemm, whole(data.stiffness), transposed(C), B, -1.0, 1.0)
+    multiply(B, rows(folded(cell.compliances, count), size * index, size), C)
+    multiply(square(data), transposed(C), B, -1.0, 1.0)
 
 
 @formula
@@ -89,8 +91,8 @@ def find_forces(cell: Cell, data: Workspace, index: int) -> None:
 
 @formula
 def add_slack(cell: Cell, data: Workspace, index: int) -> None:
-    """Add Φ z to the changes of the variables, in `amounts`."""
+    """Add Φ z to the changes of the variables, in `steps`."""
     for q in range(len(cell.weights)):
         for v in range(STIFF):
             for k in range(len(data.basis)):
-                data.amounts[q, TURN + v] += data.basis[k, q] * cell.slack[index, k, v]
+                data.steps[TURN + v, q] += data.basis[k, q] * cell.slack[index, k, v]

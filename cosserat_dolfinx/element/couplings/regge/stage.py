@@ -1,15 +1,12 @@
 """The kernel's stage for the Regge element."""
 
-from cosserat_dolfinx.element.kernel.algebra import inner, inverse
-from cosserat_dolfinx.element.kernel.dense import folded, multiply, transposed, whole
-from cosserat_dolfinx.element.kernel.response import (
-    cross_stress_change,
-    linearise_material,
-    stress_change,
-)
+from cosserat_dolfinx.element.kernel.algebra import inverse
+from cosserat_dolfinx.element.kernel.dense import folded, whole
+from cosserat_dolfinx.element.kernel.products import add_gradient_force
 from cosserat_dolfinx.element.kernel.tensors import (
     NULL,
     ONE,
+    ZERO,
     Mat,
     anti,
     axial,
@@ -19,15 +16,13 @@ from cosserat_dolfinx.element.kernel.tensors import (
 )
 from cosserat_dolfinx.element.kernel.workspace import FORWARD, Cell, Task
 
-from . import metric, relief, strain, turn
+from . import metric, relief, stiffness, strain, turn
 from .workspace import (
     ALPHA,
     BETA,
     IS_LOGARITHMIC,
-    ROWS,
     VARIABLES,
     Workspace,
-    at_point,
     blend,
     find_projection,
     stacked,
@@ -35,83 +30,60 @@ from .workspace import (
 
 
 @formula
-def add_forces(cell: Cell, data: Workspace) -> None:
-    """The work of the stress in every direction."""
-    points, moves = len(cell.weights), len(cell.nodal_forces)
-    for q in range(points):
-        s = cell.volume[q] * cell.stress[q]
-        for k in range(ROWS):
-            data.amounts[q, k] = inner(s, data.strain_changes[q, k]) if k < VARIABLES else 0.0
-    multiply(data.dgemm, folded(data.forces, 1), folded(data.amounts, 1), stacked(data.rows))
-    for a in range(moves):
-        cell.nodal_forces[a] += data.forces[a]
-    for j in range(len(cell.nodal_torques)):
-        cell.nodal_torques[j] += vector(data.forces[moves + j // 3][j % 3], 0, 0)
+def vary(cell: Cell, data: Workspace, alpha: float, beta: float, is_logarithmic: bool) -> None:
+    """The changes of the variables: `rows` for the tangent, and else `steps`."""
+    if cell.task == Task.TANGENT:
+        stack = stacked(data, data.rows)
+        metric.vary(cell, data)
+        turn.vary(cell, data)
+    else:
+        stack = folded(data.steps, VARIABLES * len(cell.weights))
+        metric.follow(cell, data)
+        turn.follow(cell, data)
+    turn.filter_changes(data, stack, alpha)
+    strain.vary_correction(cell, data, stack, beta, is_logarithmic)
 
 
 @formula
-def vary_strain(cell: Cell, data: Workspace, index: int) -> None:
+def follow_strain(cell: Cell, data: Workspace, index: int) -> None:
     """δe along the nodal steps."""
-    steps = folded(cell.nodal_steps, len(data.stiffness))
-    multiply(data.dgemm, folded(data.amounts, ROWS * len(cell.weights)), stacked(data.rows), steps)
     if len(cell.slack):
         relief.add_slack(cell, data, index)
     for q in range(len(cell.weights)):
-        cell.strain_change[q] = data.amounts[q, 0] * data.strain_changes[q, 0]
-        for k in range(1, VARIABLES):
-            cell.strain_change[q] += data.amounts[q, k] * data.strain_changes[q, k]
+        change = ZERO
+        for k in range(VARIABLES):
+            change += data.steps[k, q] * data.strain_changes[q, k]
+        cell.strain_change[q] = change
 
 
 @formula
-def find_partners(cell: Cell, data: Workspace, material: int, q: int, is_logarithmic: bool) -> None:
-    """The partners of the variables: the point's Hessian times their rows."""
-    linearise_material(cell, material, q)
-    for j in range(VARIABLES):
-        ds = stress_change(cell, data.strain_changes[q, j])
-        for i in range(VARIABLES):
-            data.hessian[i, j] = inner(ds, data.strain_changes[q, i])
-    strain.contract(cell, data, q, is_logarithmic)
-    relief.keep_hessian(cell, data, q)
-    changes, partners = (
-        at_point(data.rows, q, 0, VARIABLES),
-        at_point(data.partners, q, 0, VARIABLES),
-    )
-    multiply(data.dgemm, partners, whole(data.hessian), changes, cell.volume[q], 0.0)
-    if cell.couples_strain_and_wryness[material]:  # twice, for δK's term too
-        for j in range(len(cell.nodal_torques)):
-            ds, node = (
-                2 * cell.volume[q] * cross_stress_change(cell, q, j),
-                len(cell.nodal_forces) + j // 3,
-            )
-            for i in range(VARIABLES):
-                data.partners[q, i, node] += inner(ds, data.strain_changes[q, i]) * ONE[j % 3]
+def add_forces(cell: Cell, data: Workspace, mean: Mat) -> None:
+    """The work of the forces on Ẽ, on g and on the true volume."""
+    metric.add_forces(cell, data, mean)
+    for q in range(len(cell.weights)):
+        turn.add_forces(cell, data, q)
+        force = cell.volume[q] * data.volume_force[q]
+        if force != 0:
+            add_gradient_force(cell, q, force / 3 * inverse(data.F[q]).T)
 
 
 @formula
-def _block(data: Workspace, row: int, column: int) -> Mat:
-    K = data.stiffness
-    return matrix(K[3 * row, column], K[3 * row + 1, column], K[3 * row + 2, column])
-
-
-@formula
-def add_stiffness(cell: Cell, data: Workspace, index: int) -> None:
-    """Multiply the rows with their partners, and add the symmetric part to the cell's tangent."""
-    moves, nodes = len(cell.nodal_forces), len(data.forces)
-    multiply(
-        data.dgemm, whole(data.stiffness), transposed(stacked(data.rows)), stacked(data.partners)
-    )
+def add_stiffness(cell: Cell, data: Workspace, index: int, mean: Mat, is_logarithmic: bool) -> None:
+    """The second variation of the energy, as far as R."""
+    material = cell.material_of[index]
+    metric.contract(cell, data, mean)
+    for q in range(len(cell.weights)):
+        stiffness.find_hessian(cell, data, material, q, is_logarithmic)
+        stiffness.find_partners(data, q)
+        turn.contract(cell, data, q)
+    stiffness.multiply_rows(data)
     if len(cell.springs):
         relief.relieve(cell, data, index)
-    for node in range(nodes):
-        for a in range(node if node < moves else 0, moves):
-            block = _block(data, node, a) + _block(data, a, node).T
-            if node < moves:
-                block += (data.geometric[node, a] + data.geometric[a, node]) * ONE
-            for c in range(3):
-                cell.force_changes[3 * node + c, a] += 0.5 * block[c]
-    for m in range(moves, nodes):
-        for n in range(moves, nodes):
-            cell.turn_hessian[m - moves, n - moves] += _block(data, m, n)
+    stiffness.add_to_cell(cell, data)
+    if cell.couples_strain_and_wryness[material]:
+        stiffness.add_cross_terms(cell, data, material)
+    if is_logarithmic and data.projects_true_volume:
+        stiffness.add_true_volume(cell, data)
 
 
 @formula
@@ -138,15 +110,12 @@ def couple_through_regge(cell: Cell, data: Workspace, phase: int, index: int) ->
         metric.interpolate(cell, data)
         turn.project(cell, data, alpha, index)
         strain.compose(cell, data, beta, is_logarithmic)
-        if cell.task != Task.SAMPLE:
-            metric.vary(cell, data)
-            turn.vary(cell, data, alpha)
+        if cell.task != Task.SAMPLE and cell.task != Task.RESIDUAL:
             strain.vary(cell, data, is_logarithmic)
-            strain.vary_correction(cell, data, beta, is_logarithmic)
-    elif cell.task == Task.RESIDUAL:
-        add_forces(cell, data)
+        if cell.task == Task.TANGENT or cell.task == Task.EXTRAPOLATE:
+            vary(cell, data, alpha, beta, is_logarithmic)
     elif cell.task == Task.EXTRAPOLATE:
-        vary_strain(cell, data, index)
+        follow_strain(cell, data, index)
     elif cell.task == Task.EXCESS:
         relief.find_forces(cell, data, index)
     else:
@@ -155,8 +124,8 @@ def couple_through_regge(cell: Cell, data: Workspace, phase: int, index: int) ->
         if cell.task == Task.SAMPLE:
             report(cell, data)
             return
-        metric.contract(cell, data)
-        for q in range(len(cell.weights)):
-            find_partners(cell, data, cell.material_of[index], q, is_logarithmic)
-            turn.contract(cell, data, q)
-        add_stiffness(cell, data, index)
+        mean = metric.pull_back(cell, data)
+        if cell.task == Task.RESIDUAL:
+            add_forces(cell, data, mean)
+        else:
+            add_stiffness(cell, data, index, mean, is_logarithmic)

@@ -9,8 +9,8 @@ and a pressure of a few μ that worked on it would make those unstable.
 
 import math
 
-from cosserat_dolfinx.element.kernel.algebra import det, inner, inverse, sym, trace
-from cosserat_dolfinx.element.kernel.dense import columns, multiply, rows, whole
+from cosserat_dolfinx.element.kernel.algebra import det, inverse, sym, trace
+from cosserat_dolfinx.element.kernel.dense import View, multiply, rows, whole
 from cosserat_dolfinx.element.kernel.records import apply
 from cosserat_dolfinx.element.kernel.tensors import (
     NULL,
@@ -21,12 +21,13 @@ from cosserat_dolfinx.element.kernel.tensors import (
     anti,
     axial,
     formula,
+    inner,
     outer,
 )
-from cosserat_dolfinx.element.kernel.workspace import Cell, Failure
+from cosserat_dolfinx.element.kernel.workspace import Cell, Failure, Task
 
 from .turn import compliance
-from .workspace import DILATION, TURN, VARIABLES, Workspace, at_point, blend, over_points
+from .workspace import DILATION, TURN, VARIABLES, Workspace, at_all_points, at_point, blend
 
 
 @formula
@@ -87,7 +88,7 @@ def compose(cell: Cell, data: Workspace, beta: float, is_logarithmic: bool) -> N
 
 @formula
 def vary(cell: Cell, data: Workspace, is_logarithmic: bool) -> None:
-    """δē = Q̃ (Anti(ξ) Ũ + δŨ) and δe for each variable, and δθ in `amounts`."""
+    """δē = Q̃ (Anti(ξ) Ũ + δŨ) and δe for each variable, and δθ."""
     for q in range(len(cell.weights)):
         g, U = data.filtered_g[q], ONE + data.stretch[q]
         Q, U_inverse, spins = ONE + cayley(g), inverse(U), spin_rate(g).T
@@ -103,38 +104,41 @@ def vary(cell: Cell, data: Workspace, is_logarithmic: bool) -> None:
                 spin = spins[k - TURN]
             change = data.unfiltered_changes[q, k] = Q @ (anti(spin) @ U + dU)
             data.spins[q, k], data.stretch_changes[q, k] = spin, dU
-            data.strain_changes[q, k], data.amounts[q, k] = (
-                scale * change,
-                inner(theta_rate, change),
-            )
+            data.strain_changes[q, k] = scale * change
+            data.theta_rates[q, k] = inner(theta_rate, change)
         data.strain_changes[q, DILATION] = correction_rate
 
 
 @formula
-def _add_dilation_rows(data: Workspace, scale: float, keep: float) -> None:
-    for q in range(len(data.amounts)):
-        rates, given = (
-            columns(rows(whole(data.amounts), q, 1), 0, DILATION),
-            at_point(data.rows, q, 0, DILATION),
-        )
-        multiply(data.dgemm, at_point(data.rows, q, DILATION, 1), rates, given, scale, keep)
+def _add_dilation_rows(data: Workspace, stack: View, scale: float, keep: float) -> None:
+    for q in range(len(data.E)):
+        rates, given = rows(whole(data.theta_rates), q, 1), at_point(data, stack, q, 0, DILATION)
+        multiply(at_point(data, stack, q, DILATION, 1), rates, given, scale, keep)
 
 
 @formula
-def vary_correction(cell: Cell, data: Workspace, beta: float, is_logarithmic: bool) -> None:
-    """The row of δc = (1 − β)(Π δθ − δθ)."""
+def vary_true_volume(cell: Cell, data: Workspace) -> None:
+    """The row of the true δθ = tr(F⁻¹δF)/3, or its value along the nodal steps."""
     moves = len(cell.nodal_forces)
+    for q in range(len(cell.weights)):
+        rate = 1 / 3 * inverse(data.F[q])
+        data.steps[DILATION, q] = inner(rate.T, cell.distortion_change[q])
+        for a in range(moves if cell.task == Task.TANGENT else 0):
+            data.rows[DILATION, q, a] = cell.displacement_gradients[q, a] @ rate
+            data.rows[DILATION, q, moves + a] = NULL
+
+
+@formula
+def vary_correction(
+    cell: Cell, data: Workspace, stack: View, beta: float, is_logarithmic: bool
+) -> None:
+    """δc = (1 − β)(Π δθ − δθ)."""
     if is_logarithmic and data.projects_true_volume:
-        for q in range(len(cell.weights)):
-            rate = 1 / 3 * inverse(data.F[q])
-            for node in range(len(data.forces)):
-                data.rows[q, DILATION, node] = (
-                    cell.displacement_gradients[q, node] @ rate if node < moves else NULL
-                )
+        vary_true_volume(cell, data)
     else:
-        _add_dilation_rows(data, 1.0, 0.0)
-    blend(data, over_points(data, DILATION, 1), 0.0, 1 - beta)
-    _add_dilation_rows(data, beta - 1, 1.0)
+        _add_dilation_rows(data, stack, 1.0, 0.0)
+    blend(data, at_all_points(data, stack, DILATION, 1), 0.0, 1 - beta)
+    _add_dilation_rows(data, stack, beta - 1, 1.0)
 
 
 @formula
@@ -184,17 +188,3 @@ def contract(cell: Cell, data: Workspace, q: int, is_logarithmic: bool) -> None:
         )
         for i in range(DILATION):
             data.hessian[i, j] -= inner(on_change, data.unfiltered_changes[q, i])
-    if data.projects_true_volume:
-        contract_true_volume(cell, data, q)
-
-
-@formula
-def contract_true_volume(cell: Cell, data: Workspace, q: int) -> None:
-    """Add the second variation of the true dilation, −tr(F⁻¹δF F⁻¹δF)/3, to the cell's tangent."""
-    F_inverse, force = inverse(data.F[q]), cell.volume[q] * data.volume_force[q] / 3
-    for a in range(len(cell.nodal_forces)):
-        pull = force * cell.displacement_gradients[q, a] @ F_inverse
-        for b in range(a, len(cell.nodal_forces)):
-            block = outer(cell.displacement_gradients[q, b] @ F_inverse, pull)
-            for c in range(3):
-                cell.force_changes[3 * a + c, b] -= block[c]

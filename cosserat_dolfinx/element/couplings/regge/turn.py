@@ -5,8 +5,9 @@ With δP = P Anti ω and δR = R Anti w, it changes by δg = Γ ω − Γᵀ w.
 
 import math
 
-from cosserat_dolfinx.element.kernel.algebra import det, inverse, trace, turn_stiffness
-from cosserat_dolfinx.element.kernel.dense import whole
+from cosserat_dolfinx.element.kernel.algebra import det, inverse, sym, trace, turn_stiffness
+from cosserat_dolfinx.element.kernel.dense import View, multiply, whole
+from cosserat_dolfinx.element.kernel.products import add_gradient_force, directions
 from cosserat_dolfinx.element.kernel.records import PackedVectors, apply
 from cosserat_dolfinx.element.kernel.tensors import (
     ONE,
@@ -21,7 +22,7 @@ from cosserat_dolfinx.element.kernel.tensors import (
 )
 from cosserat_dolfinx.element.kernel.workspace import Cell, Failure
 
-from .workspace import POLAR, TURN, Workspace, blend, over_points
+from .workspace import POLAR, PULL, TURN, Workspace, at_all_points, at_point, blend, moving, stacked
 
 
 @formula
@@ -44,6 +45,7 @@ def project(cell: Cell, data: Workspace, alpha: float, index: int) -> None:
         if not det(data.F[q]) > 0:
             cell.failure[0] = Failure.INVERTED
         apply(data.polar_function, data.F, data.P, q)
+        data.compliance[q] = compliance(data.P[q].T @ data.F[q])
         Q = cell.rotation[q].T @ data.P[q]
         data.g[q] = data.projected_g[q] = 1 / (1 + trace(Q)) * axial(Q)
     blend(data, whole(data.projected_g), 0.0, 1.0)
@@ -60,7 +62,7 @@ def project(cell: Cell, data: Workspace, alpha: float, index: int) -> None:
 @formula
 def _put(table: PackedVectors, q: int, first: int, node: int, block: Mat) -> None:
     for row in range(3):
-        table[q, first + row, node] = block[row]
+        table[first + row, q, node] = block[row]
 
 
 @formula
@@ -70,42 +72,75 @@ def _turns(cell: Cell, q: int, n: int) -> Mat:
 
 
 @formula
-def vary(cell: Cell, data: Workspace, alpha: float) -> None:
-    """The rows of ω = compliance(PᵀF) axial(PᵀδF), and those of δg̃."""
+def filter_changes(data: Workspace, stack: View, alpha: float) -> None:
+    """From δg to δg̃."""
+    for i in range(3):
+        blend(data, at_all_points(data, stack, TURN + i, 1), alpha, 1 - alpha)
+
+
+@formula
+def follow(cell: Cell, data: Workspace) -> None:
+    """δg along the nodal steps, with ω = compliance(PᵀF) axial(PᵀδF)."""
+    for q in range(len(cell.weights)):
+        omega = data.compliance[q] @ axial(data.P[q].T @ cell.distortion_change[q])
+        change = gibbs_rate(data.g[q]) @ omega - cell.turn[q] @ gibbs_rate(data.g[q])
+        for i in range(3):
+            data.steps[TURN + i, q] = change[i]
+
+
+@formula
+def vary(cell: Cell, data: Workspace) -> None:
+    """The rows of ω and of δg."""
     moves = len(cell.nodal_forces)
     for q in range(len(cell.weights)):
         P, rate = data.P[q], gibbs_rate(data.g[q])
-        G_inverse = compliance(P.T @ data.F[q])
+        to_spin = data.compliance[q] @ P.T
         for a in range(moves):
-            spins = G_inverse @ anti(cell.displacement_gradients[q, a]) @ P.T
+            spins = to_spin @ anti(P @ cell.displacement_gradients[q, a])
             _put(data.rows, q, POLAR, a, spins)
             _put(data.rows, q, TURN, a, rate @ spins)
         for n in range(cell.patch_size[0]):
             _put(data.rows, q, TURN, moves + n, -rate.T @ _turns(cell, q, n))
-    blend(data, over_points(data, TURN, 3), alpha, 1 - alpha)
+
+
+@formula
+def torques(cell: Cell, data: Workspace, q: int) -> tuple[Vec, Vec]:
+    """The force m on g is the torque τ = Γᵀm on P and t = −Γm on R."""
+    rate, m = gibbs_rate(data.g[q]), cell.volume[q] * data.g_force[q]
+    return m @ rate, -(rate @ m)
+
+
+@formula
+def add_forces(cell: Cell, data: Workspace, q: int) -> None:
+    """The work of m."""
+    on_P, on_R = torques(cell, data, q)
+    cell.torque[q] += on_R
+    add_gradient_force(cell, q, data.P[q] @ anti(on_P @ data.compliance[q]))
 
 
 @formula
 def contract(cell: Cell, data: Workspace, q: int) -> None:
-    """The second variation of m · g, as partners of ω and of w.
+    """The second variation of m · g, as partners of ω, of its pull π, and of w.
 
-    The force m is the torque τ = Γᵀm on P and t = −Γm on R. Then m · δ²g is
-    w · X ω + (g · ω)(τ · ω) − (g · w)(t · w), plus the work of both torques on second-order turns.
+    It is w · X ω + (g · ω)(τ · ω) − (g · w)(t · w), plus the work of both torques on second-order
+    turns. The terms with ω add up to ω · stiffness ω + 2 ω · π.
     """
     g, m, P, moves = data.g[q], cell.volume[q] * data.g_force[q], data.P[q], len(cell.nodal_forces)
-    on_P, on_R, U = m @ gibbs_rate(g), -(gibbs_rate(g) @ m), P.T @ data.F[q]
+    on_P, on_R = torques(cell, data, q)
     X = 0.5 * (outer(m, g) + (anti(m) - (m @ g) * ONE) @ (ONE + anti(g)))
     X += outer(on_R, g) - outer(g, on_P)
-    moment = on_P @ compliance(U)
-    stiffness = outer(on_P, g) + turn_stiffness(anti(moment) @ U)
+    moment = on_P @ data.compliance[q]
     for a in range(moves):
-        spins = matrix(
-            data.rows[q, POLAR, a], data.rows[q, POLAR + 1, a], data.rows[q, POLAR + 2, a]
-        )
-        pull = anti(2 * cross(moment, cell.displacement_gradients[q, a])) @ P.T
-        _put(data.partners, q, POLAR, a, stiffness @ spins + pull)
+        _put(data.rows, q, PULL, a, anti(cross(moment, cell.displacement_gradients[q, a])) @ P.T)
     for n in range(cell.patch_size[0]):
-        _put(data.partners, q, POLAR, moves + n, X.T @ _turns(cell, q, n))
+        _put(data.rows, q, PULL, moves + n, 0.5 * X.T @ _turns(cell, q, n))
+    stiffness = sym(outer(on_P, g)) + turn_stiffness(anti(moment) @ P.T @ data.F[q])
+    for i in range(3):
+        data.polar_hessian[i, 1] = data.polar_hessian[3 + i, 0] = ONE[i]
+        data.polar_hessian[3 + i, 1] = stiffness[i]
+    changes = at_point(data, stacked(data, data.rows), q, PULL, 6)
+    partners = at_point(data, stacked(data, data.partners), q, PULL, 6)
+    multiply(moving(partners), whole(data.polar_hessian), moving(changes))
     cell.torque[q] += on_R
-    for j in range(len(cell.nodal_torques)):
+    for j in range(directions(cell, 0)):
         cell.turn_partners[q, j] -= (on_R @ cell.turns[q, j]) * g

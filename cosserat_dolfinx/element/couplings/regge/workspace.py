@@ -2,8 +2,9 @@
 
 At a point, the strain is a function of ten *variables*: six entries of the interpolated strain Ẽ,
 the filtered Gibbs vector g̃, and the correction c of the dilation. Each depends on all nodes of the
-cell, so their variations are dense `rows`, with a column for each direction i. Three more rows hold
-the spin of polar F. The tangent is then one product of the rows with their partners.
+cell, so their variations are dense `rows`, with a column for each direction i. Six more rows hold
+the spin ω of polar F and what it pulls on. The partners are symmetric matrices times these rows,
+and the tangent is a product of the two. Only the rows from TURN to PULL change as nodes turn.
 
 Indices: m a component of Ê, s one of its samples, r = (m, s), and k a function that Π projects on.
 """
@@ -16,6 +17,7 @@ from cosserat_dolfinx.element.kernel.dense import (
     folded,
     multiply,
     rows,
+    spaced_rows,
     transposed,
     whole,
 )
@@ -28,11 +30,11 @@ from cosserat_dolfinx.element.kernel.records import (
     Vectors,
     room,
 )
-from cosserat_dolfinx.element.kernel.tensors import formula
+from cosserat_dolfinx.element.kernel.tensors import formula, routine
 from cosserat_dolfinx.element.kernel.workspace import Cell
 
-METRIC, TURN, DILATION, POLAR = 0, 6, 9, 10  # the first row of each part
-VARIABLES, ROWS = 10, 13
+METRIC, TURN, DILATION, PULL, POLAR = 0, 6, 9, 10, 13  # the first row of each part
+VARIABLES, ROWS = 10, 16
 STIFF = 4  # the variables from TURN on, which large moduli act on
 ALPHA, BETA, IS_LOGARITHMIC = 0, 1, 2  # the cell's constants
 
@@ -40,14 +42,15 @@ ALPHA, BETA, IS_LOGARITHMIC = 0, 1, 2  # the cell's constants
 class Workspace(Record):
     """The tables of the reference cell, and the values within the cell at hand."""
 
-    dgemm: int
     polar_function: int
     stretch_function: int
     projects_true_volume: bool
 
     entries: Indices  # [6, 2]: of Ẽ
     reference_duals: Matrices  # [m]
-    interpolation: Reals  # [m, q, s]
+    identity: Reals  # [6, 6]
+    sample_start: Indices  # [m]: its first r; one more entry closes the last
+    interpolation: Reals  # [q, r]
     slopes: Reals  # [a or b, r, a]: of the displacement's shape functions, along a and along b
     geometry_slopes: Reals  # [a or b, r, x]
     polynomials: Reals  # [k, q]
@@ -55,18 +58,24 @@ class Workspace(Record):
     # The projection Π
     basis: Reals = room("k", "q")  # orthonormal
     weighted_basis: Reals = room("k", "q")
-    coefficients: Reals = room("k", "3i")
+    coefficients: PackedVectors = room("k", "wide a+n")
     volume_shares: Reals = room("q")
 
     # The stretch
     sides: Vectors = room(2, "r")  # J a and J b
     side_changes: Vectors = room(2, "r")  # (F − 1) J a and (F − 1) J b
-    samples: Reals = room(6, "s")
+    side_steps: Vectors = room(2, "r")  # δF J a and δF J b, or the forces on them
+    samples: Reals = room("r")  # of Ê or δÊ, or the forces on them
+    components: Reals = room(6, "q")  # likewise, at the points
     duals: Matrices = room("q", 6)  # pushed forward
-    sample_changes: PackedVectors = room("r", "a")
-    component_changes: PackedVectors = room(6, "q", "a")
-    mean_changes: Vectors = room(6, "a")
+    dual_entries: Reals = room("q", 6, 6)  # [q, entry, m]
+    mean_duals: Reals = room(6, 6, "q")  # [entry, m, q]: each point's share in the mean
+    sample_changes: PackedVectors = room("s", "wide a")
+    component_changes: PackedVectors = room(6, "q", "wide a")
+    mean_changes: PackedVectors = room(6, "a")
     weighted_slopes: Reals = room("r", "a")
+    gradient_rows: Reals = room("q", 3, "a")
+    gradient_partners: Reals = room("q", 3, "a")
     geometric: Reals = room("a", "a")
     E: Matrices = room("q")
     stretch: Matrices = room("q")  # Ũ − 1
@@ -74,6 +83,7 @@ class Workspace(Record):
     # The relative rotation
     F: Matrices = room("q")
     P: Matrices = room("q")  # polar F
+    compliance: Matrices = room("q")  # of the true stretch PᵀF
     g: Vectors = room("q")
     projected_g: Vectors = room("q")
     filtered_g: Vectors = room("q")
@@ -87,6 +97,7 @@ class Workspace(Record):
     stretch_changes: Matrices = room("q", VARIABLES)
     unfiltered_changes: Matrices = room("q", VARIABLES)
     strain_changes: Matrices = room("q", VARIABLES)
+    theta_rates: Reals = room("q", DILATION)
 
     # Forces, per volume
     theta_force: Reals = room("q")
@@ -95,13 +106,13 @@ class Workspace(Record):
     metric_force: Matrices = room("q")
     g_force: Vectors = room("q")
 
-    rows: PackedVectors = room("q", ROWS, "a+n")
-    partners: PackedVectors = room("q", ROWS, "a+n")
-    amounts: Reals = room("q", ROWS)  # a number for each row
+    steps: Reals = room(VARIABLES, "q")  # the changes of the variables along the nodal steps
+    rows: PackedVectors = room(ROWS, "q", "wide a+n")
+    partners: PackedVectors = room(ROWS, "q", "wide a+n")
     hessian: Reals = room(VARIABLES, VARIABLES)
-    forces: PackedVectors = room("a+n")
-    stiffness: PackedVectors = room("i", "a+n")
-    stiff_hessians: Reals = room("q", STIFF, VARIABLES)
+    polar_hessian: PackedVectors = room(6, 2)  # of the rows PULL and POLAR
+    stiffness: PackedVectors = room("i", "wide a+n")  # see `stiffness.multiply_rows`
+    stiff_hessians: Reals = room("q", STIFF, STIFF)
     stiff_partners: PackedVectors = room("k", STIFF, "a+n")
 
 
@@ -130,27 +141,45 @@ def find_projection(cell: Cell, data: Workspace) -> None:
             data.weighted_basis[k, q] = data.volume_shares[q] * data.basis[k, q]
 
 
-@formula
+@routine
 def blend(data: Workspace, values: View, kept: float, projected: float) -> None:
     """x ← kept x + projected Π x, for each column of values at the points."""
     coefficients = columns(whole(data.coefficients), 0, values[2])
-    multiply(data.dgemm, coefficients, whole(data.weighted_basis), values)
-    multiply(data.dgemm, values, transposed(whole(data.basis)), coefficients, projected, kept)
+    multiply(coefficients, whole(data.weighted_basis), values)
+    multiply(values, transposed(whole(data.basis)), coefficients, projected, kept)
 
 
 @formula
-def over_points(data: Workspace, first: int, count: int) -> View:
-    """Some of the `rows`, side by side, at every point."""
-    return columns(whole(data.rows), first * len(data.stiffness), count * len(data.stiffness))
+def stacked(data: Workspace, table: PackedVectors) -> View:
+    """The `rows` or `partners` as one matrix."""
+    return columns(folded(table, ROWS * len(data.E)), 0, len(data.stiffness))
 
 
 @formula
-def stacked(table: PackedVectors) -> View:
-    """The `rows` or `partners` of all points."""
-    return folded(table, ROWS * len(table))
+def square(data: Workspace) -> View:
+    """The `stiffness` as a matrix."""
+    return columns(whole(data.stiffness), 0, len(data.stiffness))
 
 
 @formula
-def at_point(table: PackedVectors, q: int, first: int, count: int) -> View:
-    """Some `rows` or `partners` of one point."""
-    return rows(stacked(table), ROWS * q + first, count)
+def at_all_points(data: Workspace, stack: View, first: int, count: int) -> View:
+    """Some rows of a stack."""
+    return rows(stack, first * len(data.E), count * len(data.E))
+
+
+@formula
+def at_point(data: Workspace, stack: View, q: int, first: int, count: int) -> View:
+    """Some rows of a stack at one point."""
+    return spaced_rows(stack, first * len(data.E) + q, count, len(data.E))
+
+
+@formula
+def moving(view: View) -> View:
+    """The columns of the displacements."""
+    return columns(view, 0, view[2] // 2)
+
+
+@formula
+def turning(view: View) -> View:
+    """The columns of the spins. Both fields have the same nodes."""
+    return columns(view, view[2] // 2, view[2] // 2)
