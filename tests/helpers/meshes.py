@@ -27,6 +27,18 @@ def degree(mesh):
     return mesh.domain.ufl_domain().ufl_coordinate_element().degree
 
 
+def everywhere(mesh, times):
+    """Halvings of every cell."""
+    return np.full((cell_count(mesh), 1 if kind(mesh).name == "tetrahedron" else 3), times)
+
+
+def positions(mesh, nodes, points):
+    """Where maps with nodes [cell, node, axis] take points [cell, point, axis]."""
+    element = mesh.domain.ufl_domain().ufl_coordinate_element().basix_element
+    values = element.tabulate(0, np.ascontiguousarray(points.reshape(-1, 3)))[0, :, :, 0]
+    return values.reshape(*points.shape[:2], element.dim) @ nodes
+
+
 def jacobians(mesh, cells, points):
     element = mesh.domain.ufl_domain().ufl_coordinate_element().basix_element
     gradients = element.tabulate(1, points)[1:, :, :, 0]

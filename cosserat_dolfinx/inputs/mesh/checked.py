@@ -6,21 +6,43 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import Integers
+from cosserat_dolfinx.element.shapes import Array, Integers
 
 from .cell_shapes import orientations, oriented, refuse_stray_orientations
 from .connectivity import label_pieces, neighbours, refuse_unfused
+from .formats.geo import PATCH_PREFIX, Geometry
 from .groups import Group
 from .raw import RawGroup, RawMesh, label_rows
 
 
 @dataclass(frozen=True, eq=False)
+class Guide:
+    """The mesh that an adapted one was first cut from, curved as closely as can be to its shape."""
+
+    mesh: RawMesh
+    roots: Integers  # its cell that each adapted cell lies in
+    corners: Array  # [adapted cell, vertex, axis] in that one's reference cell
+
+    @classmethod
+    def of(cls, mesh: RawMesh) -> "Guide":
+        count = len(mesh.cells)
+        return cls(mesh, np.arange(count), np.tile(mesh.shape.vertices, (count, 1, 1)))
+
+
+@dataclass(frozen=True, eq=False)
 class CheckedMesh:
-    """A sound mesh with no unused nodes, its groups, and what the checks found out about it."""
+    """A sound mesh with no unused nodes, its groups, and what the checks found out about it.
+
+    If a script with curved `geometry` made it, `patches` group its edges and faces by the curve or
+    surface that they lie on.
+    """
 
     raw: RawMesh
     groups: tuple[Group, ...]
     pieces: Integers
+    geometry: Geometry | None = None
+    patches: tuple[Group, ...] = ()
+    guide: Guide | None = None
 
     def fingerprint(self) -> str:
         """Hash the cells, points and picked groups. Last digits differ between processors."""
@@ -36,7 +58,9 @@ class CheckedMesh:
         return digest.hexdigest()[:32]
 
 
-def check(mesh: RawMesh, *, from_file: bool = False) -> CheckedMesh:
+def check(
+    mesh: RawMesh, *, from_file: bool = False, geometry: Geometry | None = None
+) -> CheckedMesh:
     """Check the cells and how they meet, and find the members of each group."""
     used = np.zeros(len(mesh.points), dtype=bool)
     used[mesh.cells] = True
@@ -63,7 +87,9 @@ def check(mesh: RawMesh, *, from_file: bool = False) -> CheckedMesh:
         members, stray = found.get(group) or (np.unique(group.members), 0)
         stray += group.stray
         groups.append(Group(group.dim, group.number, group.name, members, len(members), stray))
-    return CheckedMesh(compact, tuple(groups), pieces)
+    patches = tuple(group for group in groups if group.name.startswith(PATCH_PREFIX))
+    named = tuple(group for group in groups if not group.name.startswith(PATCH_PREFIX))
+    return CheckedMesh(compact, named, pieces, geometry if patches else None, patches)
 
 
 def _find(entities: Integers, groups: list[Integers]) -> Iterator[tuple[Integers, int]]:

@@ -137,7 +137,8 @@ class Mesh:
         def build() -> CheckedMesh:
             whole = cast(CheckedMesh, self._whole)
             coarse = (self._closer and self._closer()) or whole.raw
-            return check(with_degree(split(coarse, whole.groups), whole.raw.degree))
+            fine = with_degree(split(coarse, whole.groups + whole.patches), whole.raw.degree)
+            return check(fine, geometry=whole.geometry)
 
         return distribute(self.comm, build)
 

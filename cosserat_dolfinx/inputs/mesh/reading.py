@@ -15,7 +15,7 @@ from cosserat_dolfinx.runtime.parallel import on_root
 
 from .checked import CheckedMesh, check
 from .distributed import Mesh, cell_count, distribute
-from .formats.geo import Script
+from .formats.geo import Geometry, Script
 from .formats.msh import parse_msh
 from .raw import MAX_ORDER, RawMesh, check_cell_count, check_order
 from .subdivision import with_degree
@@ -72,7 +72,7 @@ def _mesh_script(path: Path, script: Script, comm: MPI.Comm) -> Mesh:
     def build(script: Script) -> CheckedMesh:
         with _naming(path):
             _require_file(script.path)
-            return check(parse_msh(script.mesh()))
+            return check(parse_msh(script.mesh()), geometry=Geometry(script, script.sources()))
 
     def remesh() -> Mesh:
         check_cell_count(8 * cell_count(mesh))

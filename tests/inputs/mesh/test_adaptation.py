@@ -13,10 +13,21 @@ from mpi4py import MPI
 from pytest import approx
 
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.mesh import Mesh, box, entities
+from cosserat_dolfinx.inputs.mesh import Mesh, box, entities, read_mesh
 from cosserat_dolfinx.inputs.mesh.adaptation import adapt, knows_shape, sheets
 
-from helpers.meshes import area, cell_count, cell_nodes, degree, kind, spring_map, volume
+from helpers.meshes import (
+    GEOMETRY,
+    area,
+    cell_count,
+    cell_nodes,
+    degree,
+    everywhere,
+    kind,
+    positions,
+    spring_map,
+    volume,
+)
 
 CELLS = ["tetrahedron", "hexahedron"]
 POINTS = np.array([[0.1, 0.2, 0.3], [0.7, 0.1, 0.1], [0, 0, 1]])
@@ -31,23 +42,12 @@ def corners(mesh):
     return in_original_order(mesh, cell_nodes(mesh)[:, : len(basix.geometry(kind(mesh)))])
 
 
-def everywhere(mesh, times):
-    return np.full((cell_count(mesh), 1 if kind(mesh).name == "tetrahedron" else 3), times)
-
-
 def scattered(mesh, seed=0):
     """Halvings of up to two, of a few cells."""
     random, shape = np.random.default_rng(seed), everywhere(mesh, 0).shape
     halvings = np.zeros(shape, dtype=int)
     halvings.flat[random.choice(halvings.size, 3, replace=False)] = 1, 1, 2
     return halvings
-
-
-def positions(mesh, nodes, points):
-    """Where maps with nodes [cell, node, axis] take points [cell, point, axis]."""
-    element = mesh.domain.ufl_domain().ufl_coordinate_element().basix_element
-    values = element.tabulate(0, np.ascontiguousarray(points.reshape(-1, 3)))[0, :, :, 0]
-    return values.reshape(*points.shape[:2], element.dim) @ nodes
 
 
 def assert_children_lie_in_parents(mesh, adapted):
@@ -223,6 +223,18 @@ def test_a_mapped_box_converges_to_its_shape(cell, times):
     assert np.all(np.divide(errors[:-1], errors[1:]) > 10)  # 16 in the limit
 
 
+def test_cells_that_the_mapping_would_fold_follow_it_later():
+    def thin_arch(points):
+        return arch(points, thickness=0.01)
+
+    mesh, errors = box((1, 1, 1), (2, 2, 1), mapping=thin_arch, order=1), []
+    for halvings, order in [(3, 1), (0, 4)]:
+        mesh = adapt(mesh, everywhere(mesh, halvings), order).mesh
+        errors.append(np.abs(np.hypot(*cell_nodes(mesh).T[:2]) - 1.005).max() - 0.005)
+    assert errors[0] > 1e-3
+    assert errors[1] < 1e-12
+
+
 @pytest.mark.parametrize("mapping", [None, lambda x: x * (1 + x[:, :1] * [0, 1, 0])])
 def test_a_box_that_has_its_exact_shape_keeps_its_order(mapping):
     mesh = box((1, 2, 3), (2, 1, 1), origin=(100, 0, 0), mapping=mapping)
@@ -248,7 +260,7 @@ def test_adapting_does_not_depend_on_the_rank_count():
 
 def compare_with_one_rank(world):
     def rounds(mesh):
-        for seed in range(3):
+        for seed in range(1 if knows_shape(mesh) else 2):  # Each round on a script starts gmsh.
             adapted = adapt(mesh, scattered(mesh, seed), 3)
             if not knows_shape(mesh):
                 assert_children_lie_in_parents(mesh, adapted)
@@ -259,7 +271,7 @@ def compare_with_one_rank(world):
     for source in [
         lambda comm: box((1, 1, 1), (1, 1, 1), cell="hexahedron", comm=comm),  # two ranks are empty
         lambda comm: with_picks(box((2, 3, 1), (2, 3, 2), comm=comm)),
-        lambda comm: box((1, 1, 1), (2, 1, 1), mapping=arch, comm=comm),
+        lambda comm: read_mesh(GEOMETRY / "plate_with_hole.geo", size=2, order=1, comm=comm),
     ]:
         shared = list(rounds(source(world)))
         if world.rank == 0:

@@ -15,6 +15,7 @@ from .bisection import bisected
 from .children import Children
 from .halving import halved, label_sheets, over_sheets
 from .mapped import mapped_children, misses_mapping
+from .snapping import snapped_children
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +61,9 @@ def adapt(mesh: Mesh, halvings: Integers, order: int) -> Adapted:
     made: list[Children] = []
 
     def build() -> CheckedMesh:
-        whole = cast(CheckedMesh, mesh._whole)
-        old = whole.raw
-        degree = max(old.degree, order) if _knows_shape(whole) else old.degree
-        made.append(children := _cut(old, halvings.astype(np.int64), degree))
-        new = mapped_children(old, children, degree) if old.mapping else children.mesh(old, degree)
-        return check(replace(new, groups=children.groups(old.shape, whole.groups)))
+        checked, children = _adapted(cast(CheckedMesh, mesh._whole), halvings, order)
+        made.append(children)
+        return checked
 
     finer = distribute(mesh.comm, build)
     before, after = (mesh.comm.gather(_originals(each)) for each in (mesh, finer))
@@ -89,7 +87,23 @@ def knows_shape(mesh: Mesh) -> bool:
 
 
 def _knows_shape(whole: CheckedMesh) -> bool:
-    return misses_mapping(whole.raw)
+    return whole.geometry is not None or misses_mapping(whole.raw)
+
+
+def _adapted(whole: CheckedMesh, halvings: Integers, order: int) -> tuple[CheckedMesh, Children]:
+    old = whole.raw
+    degree = max(old.degree, order) if _knows_shape(whole) else old.degree
+    children = _cut(old, halvings.astype(np.int64), degree)
+    guide = None
+    if whole.geometry:
+        new, guide = snapped_children(whole, children, degree)
+    elif old.mapping:
+        new = mapped_children(old, children, degree)
+    else:
+        new = children.mesh(old, degree)
+    groups = children.groups(old.shape, whole.groups + whole.patches)
+    checked = check(replace(new, groups=groups), geometry=whole.geometry)
+    return replace(checked, guide=guide), children
 
 
 def _cut(mesh: RawMesh, halvings: Integers, degree: int) -> Children:

@@ -1,16 +1,17 @@
 """The cells that a mesh's cells were cut into, and the nodes and groups that they inherit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import Array, Integers, Shape, tabulate
+from cosserat_dolfinx.element.shapes import Array, Integers, Shape
 from cosserat_dolfinx.inputs.mesh.groups import Group
 from cosserat_dolfinx.inputs.mesh.raw import RawGroup, RawMesh
 from cosserat_dolfinx.inputs.mesh.subdivision import completed
 
 _ROUNDING = 1e-13  # of a shape function's value
+_CHUNK = 10_000  # nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,19 +34,41 @@ class Children:
 
     def mesh(self, old: RawMesh, degree: int) -> RawMesh:
         """Return the children with maps of a degree no lower than that of their parents."""
-        nodes = self._nodes(old, degree)
-        points = np.zeros((max(len(old.points), self.vertices.max() + 1), 3))
-        points[self.vertices] = nodes[:, : self.vertices.shape[1]]
-        points[: len(old.points)] = old.points
-        return completed(RawMesh(old.shape, points, self.vertices), nodes)
+        straight = RawMesh(old.shape, np.zeros((self.vertices.max() + 1, 3)), self.vertices)
+        nowhere = np.zeros((len(self.parents), old.shape.lattice(degree).dim, 3))
+        numbered = completed(straight, nowhere)
+        points = self.points(old, numbered)
+        points[old.vertices] = old.points[old.vertices]
+        return replace(numbered, points=points)
+
+    def points(self, old: RawMesh, new: RawMesh) -> Array:
+        """Return where the maps of the parents, `old`, put the nodes of the children, `new`."""
+        shares = _values(old.shape, 1, np.asarray(old.shape.lattice(new.degree).points))
+        nodes, first = np.unique(new.cells, return_index=True)
+        points = np.zeros_like(new.points)
+        for chunk in np.array_split(np.arange(len(nodes)), 1 + len(nodes) // _CHUNK):
+            child, local = np.divmod(first[chunk], len(shares))
+            values = _values(old.shape, old.degree, shares[local, None] @ self.corners[child])
+            points[nodes[chunk]] = (values @ old.points[old.cells[self.parents[child]]])[:, 0]
+        return points
+
+    def within(self, shape: Shape, roots: Integers, corners: Array) -> "Children":
+        """Return the children as parts of `roots`, in which their parents have these corners."""
+        composed = _values(shape, 1, self.corners) @ corners[self.parents]
+        return Children(self.vertices, roots[self.parents], composed)
 
     def groups(self, shape: Shape, groups: Sequence[Group]) -> tuple[RawGroup, ...]:
-        """Return the parts that the members of the parents' groups were cut into."""
-        return tuple(
-            RawGroup(g.dim, g.number, g.name, self._parts(shape, g), g.stray) for g in groups
-        )
+        """Return the parents' groups for the children, as they are given to `check`."""
 
-    def _parts(self, shape: Shape, group: Group) -> Integers:
+        def members(group: Group) -> Integers:
+            parts, local = self.parts(shape, group), shape.entities(group.dim)
+            child, entity = np.divmod(parts, len(local))
+            return parts if group.dim == 3 else self.vertices[child[:, None], local[entity]]
+
+        return tuple(RawGroup(g.dim, g.number, g.name, members(g), g.stray) for g in groups)
+
+    def parts(self, shape: Shape, group: Group) -> Integers:
+        """Return what a group's members were cut into, numbered as members are. Edges repeat."""
         local = shape.entities(group.dim)
         cells, entity = np.divmod(group.members, len(local))
         first, end = np.searchsorted(self.parents, [cells, cells + 1])
@@ -56,24 +79,13 @@ class Children:
         # A point lies on an entity if only that entity's vertices have a share in it.
         shares = _values(shape, 1, self.corners[child])
         np.put_along_axis(shares, local[entity[member], None], 0, axis=2)
-        lies_on = ~shares.any(axis=2)
-        return np.asarray(self.vertices[child][:, local][lies_on[:, local].all(axis=2)])
-
-    def _nodes(self, old: RawMesh, degree: int) -> Array:
-        """Evaluate the parents' maps, at once for all children that lie alike in them."""
-        shares = _values(old.shape, 1, np.asarray(old.shape.lattice(degree).points))
-        places = self.corners.reshape(len(self.parents), -1)
-        order = np.lexsort(places.T)
-        starts = 1 + np.flatnonzero(np.diff(places[order], axis=0).any(axis=1))
-        nodes = np.empty((len(order), len(shares), 3))
-        for alike in np.split(order, starts):
-            values = _values(old.shape, old.degree, shares @ self.corners[alike[0]])
-            nodes[alike] = values @ old.points[old.cells[self.parents[alike]]]
-        return nodes
+        rows, part = np.nonzero(~shares.any(axis=2)[:, local].any(axis=2))
+        return np.asarray(len(local) * child[rows] + part)
 
 
 def _values(shape: Shape, degree: int, points: Array) -> Array:
     """Return the shape functions [..., node], with exact zeros for the nodes off a point's face."""
     element = shape.lattice(degree)
-    values = tabulate(element, points.reshape(-1, 3))[0].reshape(*points.shape[:-1], element.dim)
+    table = np.asarray(element.tabulate(0, np.ascontiguousarray(points.reshape(-1, 3))))
+    values = table.reshape(*points.shape[:-1], element.dim)
     return np.where(np.abs(values) < _ROUNDING, 0, values)

@@ -26,10 +26,10 @@ def misses_mapping(mesh: RawMesh) -> bool:
 def mapped_children(old: RawMesh, children: Children, degree: int) -> RawMesh:
     """Return the children with their nodes where the mapping puts them."""
     assert old.mapping is not None
+    mesh = children.mesh(old, degree)
     # Rounding must not lead out of the box, where the mapping may be undefined.
-    unmapped = children.mesh(_unmapped(old), degree).points.clip(0, 1)
-    mesh = moved(children.mesh(old, degree), old.mapping(unmapped))
-    return replace(mesh, mapping=old.mapping, unmapped=unmapped)
+    unmapped = children.points(_unmapped(old), mesh).clip(0, 1)
+    return replace(moved(mesh, old.mapping(unmapped)), mapping=old.mapping, unmapped=unmapped)
 
 
 def _unmapped(mesh: RawMesh) -> RawMesh:

@@ -4,16 +4,17 @@ A script sets global options, and can end or crash the process that runs it. Kep
 the user's gmsh session and signal handlers alone, and Ctrl-C stops it.
 """
 
-import json
+import pickle
 import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from cosserat_dolfinx.errors import InputError, did_you_mean
 from cosserat_dolfinx.inputs.decoding import decode
@@ -23,6 +24,12 @@ _COMMENT_OR_STRING = re.compile(r'"[^"]*"|\'[^\']*\'|//[^\n]*|/\*.*?\*/', re.DOT
 _RUNS_A_PROGRAM = re.compile(r"\b(System|SystemCall|NonBlockingSystemCall|OnelabRun)\b")
 _INCLUDED = re.compile(r'\b(?:Include|Merge)\s*"([^"]+\.geo)"')
 _IGNORES_SIZE = re.compile(r"\b(Layers|Transfinite|RefineMesh)\b")
+_WORKER = [sys.executable, "-P", str(Path(__file__).with_name("geo_worker.py"))]
+
+PATCH_PREFIX = "cosserat_dolfinx patch"
+"""Begins the names of the groups that tell which curve or surface an edge or a face lies on."""
+
+type Ask = Callable[..., Any]  # takes a function's name, as in "model.getValue", and its arguments
 
 
 @dataclass(frozen=True)
@@ -57,9 +64,51 @@ class Script:
         """Tell whether the script sets the number of cells itself."""
         return any(map(_IGNORES_SIZE.search, _sources(self.path).values()))
 
+    def sources(self) -> dict[Path, str]:
+        """Return the code of the script and of those that it includes, as it is now."""
+        return _sources(self.path)
+
     def mesh(self) -> bytes:
         """Run gmsh, and return the content of the .msh file that it writes."""
-        sources = _sources(self.path)
+        with self._job() as job:
+            run = subprocess.run(_WORKER, input=pickle.dumps(job), capture_output=True)
+            output = Path(job["output"])
+            if run.returncode or Path(job["error"]).exists() or not output.exists():
+                raise _stopped_early(run)
+            return output.read_bytes()
+
+    @contextmanager
+    def opened(self) -> Iterator[Ask]:
+        """Run the script without meshing, and give a way to call gmsh's functions on it."""
+        pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
+        with (
+            self._job() as job,
+            subprocess.Popen(_WORKER, stdin=pipe, stdout=pipe, stderr=nowhere) as worker,
+        ):
+
+            def send(message: object) -> Any:
+                assert worker.stdin and worker.stdout
+                try:
+                    pickle.dump(message, worker.stdin)
+                    worker.stdin.flush()
+                    return pickle.load(worker.stdout)
+                except (EOFError, BrokenPipeError):
+                    raise InputError(
+                        f"gmsh stopped while it placed new nodes on the geometry of {self.path}. "
+                        "Mesh the script in gmsh itself, and give the .msh file."
+                    ) from None
+
+            try:
+                send(job | {"output": None})
+                yield lambda *call: send(call)
+            finally:
+                worker.kill()
+                worker.communicate()  # Unlike closing the pipes, this takes no offence at a crash.
+
+    @contextmanager
+    def _job(self) -> Iterator[dict[str, Any]]:
+        """Give what the worker needs to know, and raise the error that it leaves behind."""
+        sources = self.sources()
         code = "\n".join(sources.values())
         if call := _RUNS_A_PROGRAM.search(code):
             raise InputError(
@@ -69,27 +118,25 @@ class Script:
         parameters, size = self._settings(_declared_parameters(code))
         splits = self.refinements if self.ignores_size() else 0
         with tempfile.TemporaryDirectory() as folder:
-            output, error = Path(folder, "mesh.msh"), Path(folder, "error.txt")
-            tree = Path(folder, "tree")
-            job = {
-                "script": str(_with_final_newlines(list(sources), tree)),
-                "parameters": parameters,
-                "size": size,
-                "order": self.order and int(self.order),
-                "halvings": self.refinements - splits,
-                "splits": splits,
-                "optimise": self.optimise,
-                "most_cells": MAX_CELLS,
-                "output": str(output),
-                "error": str(error),
-            }
-            worker = [sys.executable, "-P", str(Path(__file__).with_name("geo_worker.py"))]
-            run = subprocess.run(worker, input=json.dumps(job).encode(), capture_output=True)
-            if error.exists():
-                raise InputError(error.read_text("utf-8").replace(str(tree), ""))
-            if run.returncode or not output.exists():
-                raise _stopped_early(run)
-            return output.read_bytes()
+            error, tree = Path(folder, "error.txt"), Path(folder, "tree")
+            try:
+                yield {
+                    "script": str(_with_final_newlines(list(sources), tree)),
+                    "parameters": parameters,
+                    "size": size,
+                    "order": self.order and int(self.order),
+                    "halvings": self.refinements - splits,
+                    "splits": splits,
+                    "optimise": self.optimise,
+                    "most_cells": MAX_CELLS,
+                    "patch_prefix": PATCH_PREFIX,
+                    "output": str(Path(folder, "mesh.msh")),
+                    "error": str(error),
+                }
+            except InputError:
+                if error.exists():
+                    raise InputError(error.read_text("utf-8").replace(str(tree), "")) from None
+                raise
 
     def _settings(self, declared: list[str]) -> tuple[dict[str, float], float | None]:
         """Return the parameters to set, and the size if it is not one of them."""
@@ -109,6 +156,23 @@ class Script:
         if "size" in declared:
             return parameters | {"size": float(self.size)}, None
         return parameters, float(self.size)
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """The script that a mesh was made from, and its code at that time."""
+
+    script: Script
+    sources: dict[Path, str]
+
+    def opened(self) -> AbstractContextManager[Ask]:
+        """Open the script, unless it would now give another body."""
+        if self.script.sources() != self.sources:
+            raise InputError(
+                f"{self.script.path} was changed or removed after it was meshed, but new nodes "
+                "must be placed on its geometry. Put it back, or read the mesh again."
+            )
+        return self.script.opened()
 
 
 def _stopped_early(run: subprocess.CompletedProcess[bytes]) -> InputError:

@@ -1,11 +1,14 @@
-"""The program that runs gmsh on a script. Its job comes as JSON on standard input.
+"""The program that runs gmsh on a script. Its job comes pickled on standard input.
 
 It imports nothing of the package, so that it starts quickly and without MPI.
 """
 
-import json
 import math
+import os
+import pickle
 import sys
+from contextlib import suppress
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,9 @@ import numpy as np
 
 _CELLS_PER_CUBE = 4.5  # tetrahedra that gmsh puts in a cube whose side is the mesh size
 _POOR_JACOBIAN = 0.1  # least over greatest det J in a curved cell
+_SAMPLES = np.arange(1, 12) * (math.sqrt(5) - 1) / 2 % 1  # of a parameter, in step with no wave
+_FLAT = 1e-9  # a flat patch's height over its extent
+_ON_PATCH = 1e-3  # a vertex's distance from its patch, over the size of its element
 
 
 class Refusal(Exception):
@@ -22,8 +28,6 @@ class Refusal(Exception):
 
 def mesh_script(job: dict[str, Any]) -> None:
     """Write the mesh of the job's script to the job's output."""
-    gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.option.setNumber("Mesh.ElementOrder", 2)
     _run_script(job["script"], job["parameters"])
     order = job["order"] or int(gmsh.option.getNumber("Mesh.ElementOrder"))
     if job["size"]:
@@ -42,6 +46,7 @@ def mesh_script(job: dict[str, Any]) -> None:
     gmsh.model.mesh.setOrder(order)
     if job["optimise"] and order > 1 and any(map(_is_poor, *gmsh.model.mesh.getElements(3)[:2])):
         gmsh.model.mesh.optimize("HighOrder")
+    _mark_patches(job["patch_prefix"])
 
     # Without SaveAll, gmsh would drop the volumes that are in no group, without a word.
     for name, value in {"MshFileVersion": 4.1, "Format": 1, "Binary": 1, "SaveAll": 1}.items():
@@ -49,7 +54,53 @@ def mesh_script(job: dict[str, Any]) -> None:
     gmsh.write(job["output"])
 
 
+def answer_calls(job: dict[str, Any]) -> None:
+    """Run the job's script, and then each of gmsh's functions that comes on standard input."""
+    with os.fdopen(os.dup(1), "wb") as answers:
+        os.dup2(2, 1)  # OpenCASCADE prints there.
+        _run_script(job["script"], job["parameters"])
+        answer = None
+        while True:
+            pickle.dump(answer, answers)
+            answers.flush()
+            name, *arguments = pickle.load(sys.stdin.buffer)
+            answer = attrgetter(name)(gmsh)(*arguments)
+
+
+def _mark_patches(prefix: str) -> None:
+    """If any curve or surface is curved, put each in a group that tells its form and its tag."""
+    entities = gmsh.model.getEntities(1) + gmsh.model.getEntities(2)
+    forms = dict.fromkeys(entities, "unknown")
+    for entity in entities:
+        with suppress(Exception):  # A mesh is good even if gmsh cannot evaluate its geometry.
+            forms[entity] = _form(*entity)
+    if "curved" in forms.values():
+        for (dim, tag), form in forms.items():
+            gmsh.model.addPhysicalGroup(dim, [tag], name=f"{prefix} {form} {tag}")
+
+
+def _form(dim: int, tag: int) -> str:
+    """Tell whether a curve or surface is "flat", "curved", or "unknown" but for its mesh."""
+    kind, nodes = gmsh.model.getType(dim, tag), gmsh.model.mesh.getElements(dim, tag)[2]
+    if kind in ("Line", "Plane"):
+        return "flat"
+    if not nodes or kind.startswith(("Discrete", "Partition", "Boundary")):
+        return "unknown"
+    low, high = gmsh.model.getParametrizationBounds(dim, tag)
+    grid = np.stack(np.meshgrid(*[_SAMPLES] * dim), axis=-1)
+    points = gmsh.model.getValue(dim, tag, (low + (high - low) * grid).ravel()).reshape(-1, 3)
+    extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    if extents[dim] <= _FLAT * extents[0]:
+        return "flat"
+    # A script can move its mesh off its geometry.
+    one, other = (gmsh.model.mesh.getNode(node)[0] for node in nodes[0][:2])
+    gap = math.dist(one, gmsh.model.getClosestPoint(dim, tag, one)[0])
+    return "curved" if gap < _ON_PATCH * math.dist(one, other) else "unknown"
+
+
 def _run_script(script: str, parameters: dict[str, float]) -> None:
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.option.setNumber("Mesh.ElementOrder", 2)
     for name, value in parameters.items():
         gmsh.parser.setNumber(name, [value])
     gmsh.logger.start()
@@ -120,10 +171,10 @@ def _is_poor(element_type: int, tags: Any) -> bool:
 
 
 def main() -> None:
-    job = json.load(sys.stdin)
+    job = pickle.load(sys.stdin.buffer)
     gmsh.initialize(readConfigFiles=False)
     try:
-        mesh_script(job)
+        (mesh_script if job["output"] else answer_calls)(job)
     except Exception as error:  # gmsh raises nothing more specific.
         lead = "" if isinstance(error, Refusal) else "gmsh could not mesh the script: "
         Path(job["error"]).write_text(f"{lead}{error}", "utf-8", "replace")
