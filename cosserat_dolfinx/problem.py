@@ -157,7 +157,7 @@ class Problem:
     def __repr__(self) -> str:
         return f"Problem({self.unknowns} unknowns, {self._method})"
 
-    def _discretise(self, mesh: Mesh, method: Method, solver: str = "direct") -> Model:
+    def _discretise(self, mesh: Mesh, method: Method, solver: str = "auto") -> Model:
         with naming_exhaustion(mesh):
             require_memory(mesh, method, self._petsc_options, solver)
             return Model(mesh, self._material, self._conditions, method)

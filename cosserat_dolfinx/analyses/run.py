@@ -87,7 +87,7 @@ class Run:
 
     def _start(self, options: Options) -> Equilibrium:
         """The state at rest, or the checkpoint's."""
-        equations = with_body_couples_placed(self._equations, options, self._plan.solver)
+        equations = with_body_couples_placed(self._equations, options, self._plan.linear_solver)
         at, load, stable = self._model.body.at_rest, 0.0, None
         if self._results and (restored := self._results.restore()):
             arrays, progress = restored
@@ -97,7 +97,7 @@ class Run:
             self._control.limit_loads += progress.get("limit_loads", [])
             self._buckling.resume(progress["buckling"], arrays)
             inform(self._model.comm, f"Resuming after step {self._step}, at load {load:.6g}")
-        self._workspace = Workspace(equations, options, self._plan.solver, self._statistics)
+        self._workspace = Workspace(equations, options, self._plan.linear_solver, self._statistics)
         start = Equilibrium(self._workspace, at, load, equations.residual(at, load))
         self._take_state(start, stable)
         return start

@@ -89,9 +89,9 @@ class Plan(Input):
             raise ValueError("arc-length control finds its own load levels. Give steps as a count")
         if self.branch and not self.stability:
             raise ValueError("branch must know when a state is unstable. Leave stability on")
-        if self.factorising and self.solver == "iterative":
+        if self.solver == "iterative" != self.linear_solver:
             raise ValueError(
-                f"{self.factorising[0]} needs a factorisation of the tangent, and the iterative "
+                f"{self.factorising[-1]} needs a factorisation of the tangent, and the iterative "
                 'solver makes none. Use solver = "direct"'
             )
 
@@ -102,13 +102,18 @@ class Plan(Input):
 
     @property
     def factorising(self) -> list[str]:
-        """The chosen options that need the direct solver."""
+        """The chosen options that need eigenvalues, which a user's own solver does not give."""
         chosen = {
             "modes": self.modes,
             "branch": self.branch,
             "arc-length control": self.by_arc_length,
         }
         return [option for option in chosen if chosen[option]]
+
+    @property
+    def linear_solver(self) -> str:
+        """The `solver`, unless only the direct one will do."""
+        return "direct" if self.branch or self.by_arc_length else self.solver
 
     @property
     def levels(self) -> tuple[float, ...]:

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.runtime.parallel import inform
 from cosserat_dolfinx.system.assembly import Residual
 from cosserat_dolfinx.system.configuration import Configuration
 
+from .linear.solver import Stalled
 from .workspace import Workspace
 
 # Conditions may be any function of the load factor, so they are differenced. Most are linear in it.
@@ -94,7 +96,20 @@ class Equilibrium(Linearisation):
     @cached_property
     def instabilities(self) -> int | None:
         """The number of the tangent's negative eigenvalues, where that decides stability."""
-        return self.factorise() if self._counts_pivots else None
+        workspace = self.workspace
+        if not (workspace.equations.is_symmetric and workspace.solver.tells_stability):
+            return None
+
+        def count() -> int:
+            self.assemble()
+            with workspace.solver.plain_errors():
+                return workspace.solver.instabilities()
+
+        try:
+            return workspace.persist(count)
+        except Stalled as stall:
+            inform(workspace.equations.comm, f"  not checked at load {self.load:.6g}: {stall}")
+            return None
 
     @property
     def is_stable(self) -> bool | None:

@@ -1,5 +1,6 @@
 """The tangent matrix in the solver's unknowns, assembled only when it is out of date."""
 
+import numpy as np
 from petsc4py import PETSc
 
 from cosserat_dolfinx.element.shapes import Array
@@ -29,7 +30,7 @@ class Tangent:
         self._assembled = equations.create_matrix(in_blocks)
         self.matrix: PETSc.Mat = None
         self.at, self.edition = equations.body.at_rest, 0
-        self._load = 0.0
+        self._load, self._is_current = 0.0, False
         self._stresses: Array | None = None
 
     def update(
@@ -41,23 +42,34 @@ class Tangent:
     ) -> Array | None:
         """Bring the matrix up to date, and return the forces of a motion of held unknowns."""
         equations, basis = self.equations, self.equations.basis
-        same_state = self.edition > 0 and at is self.at and stresses is self._stresses
+        same_state = self._is_current and at is self.at and stresses is self._stresses
         same_state &= load == self._load or not equations.tangent_follows_load
         if same_state and held_motion is None:
             return None
         self._statistics.tangent_assemblies += 1
         self.edition += 1
         with self._statistics.timing("tangent"):
-            equations.assemble_tangent(self._assembled, at, load, stresses)
-        self.at, self._load, self._stresses = at, load, stresses
+            self._assemble(at, load, stresses)
+        self.at, self._load, self._stresses, self._is_current = at, load, stresses, True
         self.matrix, forces = basis.transform(self._assembled, self.matrix), None
         if held_motion is not None:
-            forces = product(self.matrix, basis.vector(held_motion)).array.copy()
+            forces = self._forces_of(held_motion)
         basis.hold(self.matrix)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRIC, equations.is_symmetric)
         return forces
+
+    def whole(self, at: Configuration, load: float, stresses: Array | None = None) -> PETSc.Mat:
+        """A tangent in one matrix, which lasts until the next `update`."""
+        self.update(at, load, stresses)
+        return self.matrix
 
     def close(self) -> None:
         """Free the matrices."""
         for matrix in filter(None, (self.matrix, self._assembled)):
             matrix.destroy()
+
+    def _assemble(self, at: Configuration, load: float, stresses: Array | None) -> None:
+        self.equations.assemble_tangent(self._assembled, at, load, stresses)
+
+    def _forces_of(self, held_motion: Array) -> Array:
+        return np.array(product(self.matrix, self.equations.basis.vector(held_motion)).array_r)

@@ -39,7 +39,9 @@ class Body:
         shape = self.unknowns.elements.shape
         corners = self.unknowns.cell_geometry[:, : len(shape.vertices)]
         jacobians = corners.mT @ tabulate(shape.lattice(1), shape.centre[None])[1][0]
-        volumes = np.abs(np.linalg.det(jacobians)) * basix.cell.volume(shape.kind)
+        self.cell_volumes = volumes = np.abs(np.linalg.det(jacobians)) * basix.cell.volume(
+            shape.kind
+        )
         self.volume = float(self.unknowns.total(volumes.sum()))  # of straight cells: a scale only
         self.cell_size = (self.volume / self.unknowns.total(len(corners))) ** (1 / 3)
 
@@ -69,6 +71,11 @@ class Body:
     def resolution(self) -> Array:
         """The bending length over each cell's size."""
         return self._cells.resolution
+
+    @property
+    def stockiness(self) -> Array:
+        """Each cell's thinnest extent over its longest."""
+        return self._cells.stockiness
 
     @property
     def warnings(self) -> list[str]:

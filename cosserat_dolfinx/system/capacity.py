@@ -1,14 +1,16 @@
-"""Refuse a problem that cannot fit in memory, before anything large is built for it.
+"""Refuse a problem that cannot fit in memory or in PETSc's indices, before much is built for it.
 
 The figures lie below the least that was measured, so that nothing that would fit is refused.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import basix
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from cosserat_dolfinx.element.shapes import shape_of
@@ -20,9 +22,10 @@ from cosserat_dolfinx.runtime.memory import shortage
 _BYTES_PER_CELL = 1500  # node tables, and what the kernel keeps between passes
 # For each entry of the tangent: the matrix, and the solver's copies. Factors come on top of the
 # direct solver's figure, and are checked once MUMPS has counted them.
-_BYTES_PER_ENTRY = {"direct": 16, "iterative": 22, "auto": 16}
+_BYTES_PER_ENTRY = {"direct": 16, "iterative": 10, "auto": 10}
 _BYTES_PER_ENTRY_ALONE = 12  # all that is known under a user's own preconditioner
 _ALREADY_HELD = 1e8  # so little may come from freed memory that still counts as used
+_LARGEST_INDEX = np.iinfo(PETSc.IntType).max
 _PETSC_OUT_OF_MEMORY = 55
 _ADVICE = "Use a coarser mesh, a lower degree, or more memory or machines."
 
@@ -35,6 +38,9 @@ def require_memory(
     own_solver = any(str(key).lstrip("-") == "pc_type" for key in petsc_options)
     per_entry = _BYTES_PER_ENTRY_ALONE if own_solver else _BYTES_PER_ENTRY[solver]
     cells = mesh.domain.topology.index_map(3)
+    _require_indices(
+        unknowns, entries * mesh.comm.allreduce(cells.size_local, MPI.MAX) / cells.size_global
+    )
     per_cell = _BYTES_PER_CELL + per_entry * entries / cells.size_global
     if per_cell * cells.size_global < _ALREADY_HELD:
         return
@@ -42,6 +48,22 @@ def require_memory(
         raise InputError(
             f"Solving for {unknowns:,} unknowns on {cells.size_global:,} cells needs at least "
             f"{short[0] / 1e9:.3g} GB of memory where {short[1] / 1e9:.3g} GB are free. {_ADVICE}"
+        )
+
+
+def _require_indices(unknowns: int, entries_on_a_rank: float) -> None:
+    """PETSc would let its integers overflow without a word."""
+    bits = np.iinfo(PETSc.IntType).bits
+    if unknowns > _LARGEST_INDEX:
+        raise InputError(
+            f"{unknowns:,} unknowns are more than this PETSc's {bits}-bit indices can number. Use "
+            "a coarser mesh, a lower degree, or a PETSc built with 64-bit indices."
+        )
+    if entries_on_a_rank > _LARGEST_INDEX:
+        raise InputError(
+            f"One rank would hold {entries_on_a_rank:.3g} entries of the tangent, more than this "
+            f"PETSc's {bits}-bit indices can number. Use at least "
+            f"{math.ceil(entries_on_a_rank / _LARGEST_INDEX)} times as many ranks."
         )
 
 

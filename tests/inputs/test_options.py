@@ -65,7 +65,6 @@ def test_a_plan_is_plain_json(tmp_path):
         (Plan, {"resume": True, "overwrite": True, "output": "a"}, "Choose one"),
         (Plan, {"control": "arc-length", "steps": [1]}, "as a count"),
         (Plan, {"branch": True, "stability": False}, "Leave stability on"),
-        (Plan, {"solver": "iterative", "modes": 1}, "modes needs"),
         (Plan, {"solver": "iterative", "branch": True}, "branch needs"),
         (Plan, {"solver": "iterative", "control": "Arc Length"}, "arc-length control needs"),
     ],

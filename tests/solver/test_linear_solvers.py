@@ -8,7 +8,7 @@ import pytest
 
 import cosserat_dolfinx as cd
 from cosserat_dolfinx.runtime import memory
-from cosserat_dolfinx.solver.linear import direct, iterative
+from cosserat_dolfinx.solver.linear import direct, multigrid
 
 from helpers.cases import REFERENCE, paper_material, python, reference_problem
 
@@ -42,12 +42,12 @@ def always_reuse(monkeypatch):
 @pytest.mark.parametrize(("case", "tolerance"), [("bending_large", 1e-6), ("torsion_small", 1e-4)])
 def test_the_iterative_solver_gives_the_reference_answer(case, tolerance):
     state = assert_reference(case, 1, tolerance, solver="iterative")
-    assert state.stable is None
+    assert state.stable is (True if case == "bending_large" else None)
     assert state.statistics.factorisations == 0
 
 
 def test_iteration_counts_stay_level_under_refinement(monkeypatch):
-    monkeypatch.setattr(iterative, "_FACTORISE_BELOW", 1000)  # the finer mesh goes through GAMG
+    monkeypatch.setattr(multigrid, "_FACTORISE_BELOW", 1000)  # the finer mesh goes through GAMG
     coarse, fine = (block(n).solve(solver="iterative").statistics for n in (2, 4))
     assert 0 < fine.krylov_iterations <= 1.2 * coarse.krylov_iterations
 
@@ -119,7 +119,7 @@ direct._REUSE_ABOVE = 0
 assert assert_reference("bending_large", 1, 1e-6).statistics.krylov_iterations > 0
 
 # An oblique mirror plane and a moving grip, with GAMG under the vertices.
-iterative._FACTORISE_BELOW = 100
+multigrid._FACTORISE_BELOW = 100
 Q = cd.so3.exp([0.3, -0.5, 0.4])
 mesh = cd.box((4, 2, 2), (4, 2, 2), mapping=lambda x: x @ Q.T, order=1)
 grip = cd.RigidMotion("xmax", translation=Q @ [0.1, 0.2, 0])

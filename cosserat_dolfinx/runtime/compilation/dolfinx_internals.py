@@ -1,5 +1,6 @@
 """Forms, vectors and partitions that DOLFINx's public interface cannot make."""
 
+from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
 
@@ -47,3 +48,13 @@ def form_of_compiled(form: ufl.Form, compiled: Any, ffi: Any) -> fem.Form:
         {function: function for function in form.coefficients()},
         {constant: constant for constant in form.constants()},
     )
+
+
+def matrix_joining(comm: Any, index_map: Any, groups: np.ndarray, block_size: int) -> Any:
+    """A PETSc matrix with room between the nodes of each group. The public way needs a form."""
+    algebra = import_module("dolfinx.cpp").la
+    pattern = algebra.SparsityPattern(comm, [index_map] * 2, [block_size] * 2)
+    for nodes in groups:
+        pattern.insert(nodes, nodes)
+    pattern.finalize()
+    return algebra.petsc.create_matrix(comm, pattern, "aij")

@@ -6,6 +6,7 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 from cosserat_dolfinx.element.shapes import Array, tabulate
+from cosserat_dolfinx.runtime.compilation.dolfinx_internals import matrix_joining
 from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.equations import Equations
 from cosserat_dolfinx.system.unknowns import Nodes
@@ -24,6 +25,19 @@ class CoarseSpace:
         dofmap = fem.functionspace(unknowns.mesh.domain, self._element).dofmap
         self._vertices, self._map = dofmap.list, dofmap.index_map
         self.count = 6 * self._map.size_global
+
+    def create_matrix(self, block_size: int = 6) -> PETSc.Mat:
+        """Room for a matrix that joins the vertices of each cell."""
+        return matrix_joining(self._equations.comm, self._map, self._vertices, block_size)
+
+    def graph(self) -> PETSc.Mat:
+        """Such a matrix with one unknown at each vertex, and all its entries set."""
+        matrix, vertices = self.create_matrix(1), self._vertices.astype(PETSc.IntType)
+        if len(vertices):
+            ones = np.ones((len(vertices), self._element.dim**2))
+            matrix.setValuesLocalRCV(vertices, vertices, ones, addv=True)
+        matrix.assemble()
+        return matrix
 
     def prolongation(self, at: Configuration) -> PETSc.Mat:
         """The matrix from the coarse unknowns to the solver's."""

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from petsc4py import PETSc
 
-from cosserat_dolfinx.errors import CosseratError
+from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.errors import ConvergenceError, CosseratError
 from cosserat_dolfinx.solver.options import Options
 from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.solver.tangent import Tangent
+from cosserat_dolfinx.system.configuration import Configuration
+from cosserat_dolfinx.system.equations import Equations
 
 from . import mumps
 
@@ -17,10 +21,33 @@ class StepFailed(Exception):
     """One attempt to find an equilibrium failed. A shorter step may succeed."""
 
 
-class LinearSolver:
-    """Solves with the tangent as it is now, by whatever the user's `pc_type` asks for."""
+class Stalled(ConvergenceError):
+    """The iterative solver cannot solve with the tangent, and no shorter step will help."""
 
-    takes_blocks = shows_pivots = False
+
+class Unbalanced(NamedTuple):
+    """An iterate of Newton's method: its residual, and the motion of held unknowns still due."""
+
+    at: Configuration
+    load: float
+    stresses: Array | None
+    forces: Array
+    held_motion: Array | None
+
+
+class LinearSolver:
+    """Solves with the tangent as it is now, by whatever the user's `pc_type` asks for.
+
+    Attributes:
+        carries_stresses: The errors of its motions do not reach the extrapolated stiff stresses.
+    """
+
+    takes_blocks = shows_pivots = carries_stresses = False
+
+    @property
+    def tells_stability(self) -> bool:
+        """Whether it has `instabilities`."""
+        return self.shows_pivots
 
     def __init__(self, tangent: Tangent, options: Options, statistics: Statistics) -> None:
         self.tangent, self._options, self._statistics = tangent, options, statistics
@@ -30,6 +57,14 @@ class LinearSolver:
         self.factorises = options.users.get("pc_type") in ("lu", "cholesky")
         if self.factorises:
             options.suggest({"ksp_type": "preonly", "pc_factor_mat_solver_type": "mumps"})
+
+    @classmethod
+    def create_tangent(cls, equations: Equations, statistics: Statistics) -> Tangent:
+        """A tangent of the kind that it works with."""
+        return Tangent(equations, statistics, cls.takes_blocks)
+
+    def note_iterate(self, iterate: Unbalanced) -> None:
+        """The forces of the next `decrement` and of the next solve by `ksp` belong to this."""
 
     def prepare(self, accuracy: Callable[[], float]) -> None:
         """Get `ksp` ready. Asking for the `accuracy` costs an `estimate`."""
@@ -51,9 +86,26 @@ class LinearSolver:
         """Solve roughly. An unknown preconditioner may be a poor guide, so here in full."""
         self.ksp.solve(forces, motion)
 
+    def decrement(self, forces: Array) -> float:
+        """Roughly |r · K⁻¹ r|."""
+        vector = self.tangent.equations.basis.vector(forces)
+        self.estimate(vector, motion := vector.duplicate())
+        return float(abs(vector.dot(motion)))
+
+    def extrapolate(self, at: Configuration, correction: Array) -> Array:
+        """The stresses after the correction that has just been solved for."""
+        return self.tangent.equations.kernel.extrapolate(at, correction)
+
     def negative_pivots(self) -> int:
         """Factorise, and count the negative eigenvalues. Only for a solver that `shows_pivots`."""
         raise TypeError(f"{type(self).__name__} shows no pivots.")
+
+    def instabilities(self) -> int:
+        """The number of negative eigenvalues of a symmetric tangent."""
+        return self.negative_pivots()
+
+    def require_convergence(self) -> None:
+        """Raise Stalled if the last `solve` has ended short of its accuracy."""
 
     def solve_transposed(self, forces: PETSc.Vec) -> PETSc.Vec:
         """Solve with the transpose of the tangent whose pivots have just been counted."""
@@ -84,8 +136,8 @@ class LinearSolver:
                 cause = cause.__cause__
             if isinstance(cause, CosseratError | StepFailed):
                 raise cause from None
-            if self._mumps:
-                mumps.check(self._mumps)
+            if self._factors_by_mumps:
+                mumps.check(self._factors_by_mumps)
             raise
 
     def note_success(self) -> None:
@@ -98,3 +150,7 @@ class LinearSolver:
         self.ksp.reset()  # SNES may hold on to it
         self.ksp.destroy()
         self.tangent.close()
+
+    @property
+    def _factors_by_mumps(self) -> PETSc.Mat:
+        return self._mumps

@@ -60,6 +60,7 @@ class Convergence:
         scale = min(decrement, self._first)
         error = scale * min(COARSEST_SOLVE**2, decrement / max(work, goal))
         stiffest = max(m.couple_modulus / m.shear_modulus for m in self._body.materials)
+        stiffest = 1 if iterate.linearisation.workspace.solver.carries_stresses else stiffest
         bearable = STRESS_ERROR**2 * max(min(work, self._first), scale) / max(stiffest, 1)
         return float(np.sqrt(max(min(error, bearable), goal / 100) / decrement))
 
@@ -78,8 +79,4 @@ class Convergence:
 
 def _next_decrement(iterate: Iterate) -> float:
     """|r · K⁻¹ r| with the last tangent, which is close enough to measure with."""
-    workspace = iterate.linearisation.workspace
-    forces = workspace.equations.basis.vector(iterate.forces)
-    motion = forces.duplicate()
-    workspace.solver.estimate(forces, motion)
-    return float(abs(forces.dot(motion)))
+    return iterate.linearisation.workspace.solver.decrement(iterate.forces)

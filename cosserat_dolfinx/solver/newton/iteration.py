@@ -36,6 +36,19 @@ class Newton:
 
         A `nudge` is a motion to make first. With a `plane`, the load is only a first guess.
         """
+        return start.workspace.persist(
+            lambda: self._solve(start, load, tolerance, nudge, plane, longest_turn)
+        )
+
+    def _solve(
+        self,
+        start: Equilibrium,
+        load: float,
+        tolerance: float,
+        nudge: Array | None,
+        plane: Plane | None,
+        longest_turn: float,
+    ) -> Equilibrium:
         workspace, solver, most = start.workspace, start.workspace.solver, self.snes.max_it
         if not solver.tangent.edition:  # the workspace had been closed
             start.assemble()

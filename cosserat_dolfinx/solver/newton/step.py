@@ -13,7 +13,7 @@ import numpy as np
 
 from cosserat_dolfinx.element.kernel.workspace import FAILURES
 from cosserat_dolfinx.element.shapes import Array
-from cosserat_dolfinx.solver.linear.solver import StepFailed
+from cosserat_dolfinx.solver.linear.solver import StepFailed, Unbalanced
 from cosserat_dolfinx.solver.linearisation import Drive, Linearisation
 from cosserat_dolfinx.solver.workspace import Workspace
 from cosserat_dolfinx.system.configuration import Configuration
@@ -79,6 +79,9 @@ def evaluate(workspace: Workspace, guess: Guess) -> Iterate:
     linearisation = Linearisation(workspace, guess.at, guess.load, residual, guess.stresses)
     if guess.held_motion is not None:
         forces += np.asarray(linearisation.assemble(guess.held_motion))
+    workspace.solver.note_iterate(
+        Unbalanced(guess.at, guess.load, guess.stresses, residual.forces, guess.held_motion)
+    )
     return Iterate(guess, linearisation, np.where(basis.held, 0.0, forces))
 
 
@@ -92,7 +95,7 @@ def move(workspace: Workspace, guess: Guess, step: Array, longest_turn: float = 
         raise StepTooLong(turn / longest_turn)
     if not guess.is_first and turn > WILD_TURN:
         raise StepFailed("Newton's method diverges")
-    stresses = equations.kernel.extrapolate(guess.at, correction)
+    stresses = workspace.solver.extrapolate(guess.at, correction)
     at, back = guess.at.moved(correction), None
     if guess.leaves_the_arc:
         back = basis.coordinates(equations.supports.corrections(at, guess.load)) * basis.held

@@ -1,18 +1,23 @@
-"""Eigenvalues of the tangent, by SLEPc on its factorisation."""
+"""Eigenvalues of the tangent, by SLEPc: Krylov-Schur on solves with it, or LOBPCG on multigrid."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
 
 from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.solver.linear import inertia
+from cosserat_dolfinx.solver.linear.iterative import IterativeSolver
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.tangent import product
 from cosserat_dolfinx.solver.workspace import Workspace
 
 _MOST_RESTARTS = 30
+_INEXACT = 1e-4  # the tolerance where each solve is an iterative one
 _SPARE = 2  # a Krylov method finds the twin of a double eigenvalue late
 _SEARCH_SPACE, _SEARCHES = 40, 2  # where there may be nothing to find
 _ALIGNED = 0.5**0.5  # the cosine between a mode x and K⁻ᵀx
@@ -29,8 +34,17 @@ class Eigenpair(NamedTuple):
 
 def nearest_zero(state: Equilibrium, count: int, sign: int) -> list[Eigenpair]:
     """Up to `count` of the exact tangent's eigenvalues of one sign, the nearest to zero first."""
+    return state.workspace.persist(lambda: _nearest_zero(state, count, sign))
+
+
+def _nearest_zero(state: Equilibrium, count: int, sign: int) -> list[Eigenpair]:
+    workspace, solver = state.workspace, state.workspace.solver
+    if isinstance(solver, IterativeSolver):
+        below = state.instabilities or 0
+        pairs = _by_lobpcg(state, partial(solver.lowest, below + (count if sign > 0 else 0)))
+        return pairs[below:] if sign > 0 else pairs[::-1][:count] * (len(pairs) == below)
     state.factorise()
-    pairs = _largest(state.workspace, lambda motion: sign * motion, count, is_symmetric=True)
+    pairs = _largest(workspace, lambda motion: sign * motion, count, is_symmetric=True)
     return [Eigenpair(sign / value, motion) for value, motion in pairs]
 
 
@@ -63,34 +77,67 @@ def linear_buckling(state: Equilibrium, count: int, direction: float) -> list[Ei
     With the stresses extrapolated over t units of load, the tangent is K − t G. It is singular
     where 1/t is an eigenvalue of K⁻¹G.
     """
-    equations, tangent = state.workspace.equations, state.workspace.solver.tangent
+    return state.workspace.persist(lambda: _linear_buckling(state, count, direction))
+
+
+def _linear_buckling(state: Equilibrium, count: int, direction: float) -> list[Eigenpair]:
+    workspace, equations = state.workspace, state.workspace.equations
     rate = direction * state.rate()
-    if (peak := state.workspace.motions.peak(rate)) == 0:
+    workspace.solver.require_convergence()
+    if (peak := workspace.motions.peak(rate)) == 0:
         return []
     # G is a difference of two tangents. Stresses of a large strain keep it clear of rounding.
     motion = equations.unknowns.with_ghosts(rate / peak)
     now, ahead, behind = (equations.kernel.extrapolate(state.at, x * motion) for x in (0, 1, -1))
-    softening = tangent.matrix.copy()
+    tangent, same = workspace.solver.tangent, PETSc.Mat.Structure.SAME_NONZERO_PATTERN
+    stiffening = tangent.whole(state.at, state.load).copy()  # −G
     try:
+        stiffening.scale(-1.0)
         if equations.tangent_follows_load:  # a pressure's own stiffness grows too
             step = direction * _LOAD_STEP * (abs(state.load) or 1)
             weight = direction / (peak * step)
-            softening.scale(1 + weight)
-            tangent.update(state.at, state.load + step)
-            softening.axpy(-weight, tangent.matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        tangent.update(state.at, state.load, now + (ahead - behind) / 2)
-        softening.axpy(-1.0, tangent.matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        state.factorise()
-        pairs = _largest(
-            state.workspace, lambda motion: product(softening, motion), count, is_symmetric=False
-        )
+            stiffening.scale(1 + weight)
+            stiffening.axpy(weight, tangent.whole(state.at, state.load + step), same)
+        stiffening.axpy(1.0, tangent.whole(state.at, state.load, now + (ahead - behind) / 2), same)
+        pairs = _critical(state, stiffening, count)
     finally:
-        softening.destroy()
+        stiffening.destroy()
     return [
         Eigenpair(state.load + direction / (peak * value), motion)
         for value, motion in pairs
         if value * _FARTHEST > 1
     ]
+
+
+def _critical(state: Equilibrium, stiffening: PETSc.Mat, count: int) -> list[Eigenpair]:
+    """The largest eigenvalues of K⁻¹G, given −G."""
+    workspace, solver = state.workspace, state.workspace.solver
+    # LOBPCG needs a V-cycle that comes close to K⁻¹. With large moduli, only whole solves do.
+    if isinstance(solver, IterativeSolver) and not solver.carries_stresses:
+        find = partial(
+            inertia.lowest, solver.multigrid, count, workspace.options.prefix, stiffening
+        )
+        return [Eigenpair(-value, motion) for value, motion in _by_lobpcg(state, find)]
+    state.assemble()
+    if solver.shows_pivots:
+        state.factorise()
+    return _largest(workspace, lambda x: product(stiffening, -x), count, is_symmetric=False)
+
+
+def _by_lobpcg(state: Equilibrium, find: Callable[[], inertia.Eigenpairs]) -> list[Eigenpair]:
+    workspace = state.workspace
+    state.assemble()
+    with workspace.solver.plain_errors():
+        found = find()
+    workspace.options.warn_of_unused(workspace.equations.comm, after_modes=True)
+    return [Eigenpair(value, _as_mode(workspace, vector)) for value, vector in zip(*found)]
+
+
+def _as_mode(workspace: Workspace, vector: Array) -> Array:
+    """With a peak of 1, and the same sign on any number of ranks."""
+    basis, motions = workspace.equations.basis, workspace.motions
+    motion = basis.motion(vector * ~basis.held)
+    return motion / math.copysign(motions.peak(motion), motions.dot(motion, motions.irregular()))
 
 
 class _Response:
@@ -102,7 +149,9 @@ class _Response:
     def mult(self, _: PETSc.Mat, motion: PETSc.Vec, response: PETSc.Vec) -> None:
         forces = self._forces_of(motion)
         forces.array[self._workspace.equations.basis.held] = 0
-        self._workspace.solver.solve(forces, response, 0.0)
+        solver = self._workspace.solver
+        solver.solve(forces, response, 0.0 if solver.shows_pivots else _INEXACT / 10)
+        solver.require_convergence()
         forces.destroy()
 
 
@@ -134,23 +183,21 @@ def _largest(
     is_symmetric: bool,
 ) -> list[Eigenpair]:
     """The largest positive eigenvalues of K⁻¹ `forces_of`, as far as they converge."""
-    basis, motions = workspace.equations.basis, workspace.motions
     pairs: list[Eigenpair] = []
     with _eigensolver(workspace, forces_of) as (solver, vector):
         solver.setOptionsPrefix(workspace.options.prefix)
         solver.setProblemType(solver.ProblemType.HEP if is_symmetric else solver.ProblemType.NHEP)
         solver.setDimensions(min(count + _SPARE, vector.size - 1))
-        solver.setTolerances(1e-9, _MOST_RESTARTS)
+        solver.setTolerances(1e-9 if workspace.solver.shows_pivots else _INEXACT, _MOST_RESTARTS)
         solver.setFromOptions()
         solver.solve()
-        imaginary, irregular = vector.duplicate(), motions.irregular()
+        imaginary = vector.duplicate()
         for number in range(min(solver.getConverged(), count)):
             value = solver.getEigenpair(number, vector, imaginary)
             if value.real <= 0:
                 break
             # Rounding can make a double eigenvalue a complex pair, whose two parts span its modes.
-            motion = basis.motion((imaginary if value.imag < 0 else vector).array_r * ~basis.held)
-            scale = np.copysign(motions.peak(motion), motions.dot(motion, irregular))
-            pairs.append(Eigenpair(value.real, motion / scale))
+            part = imaginary if value.imag < 0 else vector
+            pairs.append(Eigenpair(value.real, _as_mode(workspace, part.array_r)))
     workspace.options.warn_of_unused(workspace.equations.comm, after_modes=True)
     return pairs
