@@ -73,14 +73,19 @@ def ring_displacement(x, load):
     return np.column_stack([rho * np.sin(k * X) - X, 0 * X, rho * np.cos(k * X) - 1 / k - Z])
 
 
+RING_CONDITIONS = [
+    *(cd.Symmetry(side) for side in ("ymin", "ymax")),
+    cd.Rotation("xmin", angle=0),
+    *(cd.Displacement(end, value=ring_displacement) for end in ("xmin", "xmax")),
+    cd.Rotation("xmax", angle=2 * np.pi, axis=(0, 1, 0)),
+]
+
+
 def rolled_plate(ratio, n, length=1.0, **method):
     """Roll a strip of 10 n × 1 × n boxes, in plane strain, by moving its ends as the ring's."""
     mesh = cd.box((RING_LENGTH, 1 / n, 1), (10 * n, 1, n), origin=(0, 0, -0.5))
-    conditions = [cd.Symmetry("ymin"), cd.Symmetry("ymax"), cd.Rotation("xmin", angle=0)]
-    conditions += [cd.Displacement(end, value=ring_displacement) for end in ("xmin", "xmax")]
-    conditions.append(cd.Rotation("xmax", angle=2 * np.pi, axis=(0, 1, 0)))
     problem = cd.Problem(
-        mesh, paper_material(ratio, length), conditions, method=cd.Method(**method)
+        mesh, paper_material(ratio, length), RING_CONDITIONS, method=cd.Method(**method)
     )
     return problem.solve(stability=False)
 

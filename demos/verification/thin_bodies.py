@@ -28,9 +28,12 @@ class Setup:
     fineness: float = 1.0
     coupling: str = "regge"
 
+    def counts(self, *boxes: int) -> list[int]:
+        return [max(round(count * self.fineness), 1) for count in boxes]
+
     def mesh(self, boxes: tuple[int, int], mapping: Callable) -> cd.Mesh:
         """The image of the unit cube, whose z runs through the thickness."""
-        cells = (*(round(count * self.fineness) for count in boxes), 1)
+        cells = (*self.counts(*boxes), 1)
         return cd.box(
             (1, 1, 1),
             cells,
@@ -52,6 +55,10 @@ class Setup:
         )
         method = cd.Method(coupling=self.coupling, degree=self.degree)
         return cd.Problem(mesh, material, conditions, method=method)
+
+    def solve(self, problem: cd.Problem, steps: int | list[float], *points: tuple) -> cd.State:
+        """The last state. The displacement will be read at these points."""
+        return problem.solve(steps, stability=False)
 
 
 def on_axis(axis: int) -> Callable:
@@ -77,7 +84,7 @@ def hemisphere(setup: Setup) -> tuple[int, dict[str, float]]:
         cd.Force("pinched", total=(0, -200, 0)),
     ]
     problem = setup.problem(mesh, 6.825e7, 0.3, thickness, conditions)
-    state = problem.solve(4, stability=False)
+    state = setup.solve(problem, 4, (10, 0, 0), (0, 10, 0))
     outward, inward = state.displacement_at((10, 0, 0))[0], -state.displacement_at((0, 10, 0))[1]
     return problem.unknowns, {"outward": outward / 4.067, "inward": inward / 8.178}
 
@@ -87,7 +94,7 @@ def ring(setup: Setup) -> tuple[int, dict[str, float]]:
     mesh = setup.mesh((16, 1), lambda x, y, z: (12 * x, y - 0.5, 0.1 * (z - 0.5)))
     conditions = [cd.Clamp("xmin"), cd.Moment("xmax", total=(0, -50 * np.pi / 3, 0))]
     problem = setup.problem(mesh, 1.2e6, 0, 0.1, conditions)
-    travel = problem.solve(8, stability=False).displacement_at((12, 0, 0))
+    travel = setup.solve(problem, 8, (12, 0, 0)).displacement_at((12, 0, 0))
     return problem.unknowns, {"tip": np.linalg.norm(travel) / 12}
 
 
@@ -102,7 +109,7 @@ def pinched_cylinder(setup: Setup) -> tuple[int, dict[str, float]]:
     conditions = [cd.Symmetry(plane) for plane in ("xmin", "xmax", "ymin")]
     conditions += [cd.Displacement("ymax", x=0, y=0), cd.Force("pinched", total=(-0.25, 0, 0))]
     problem = setup.problem(mesh, 3e6, 0.3, 3, conditions)
-    deflection = -problem.solve(stability=False).displacement_at((300, 0, 0))[0]
+    deflection = -setup.solve(problem, 1, (300, 0, 0)).displacement_at((300, 0, 0))[0]
     return problem.unknowns, {"under the force": deflection / 1.8249e-5}
 
 
@@ -115,7 +122,7 @@ def twisted_beam(setup: Setup) -> tuple[int, dict[str, float]]:
 
     conditions = [cd.Clamp("xmin"), cd.Force("xmax", total=(0, 0, 1))]
     problem = setup.problem(setup.mesh((12, 2), beam), 29e6, 0.22, 0.32, conditions)
-    deflection = problem.solve([TINY], stability=False).displacement_at((12, 0, 0))[2] / TINY
+    deflection = setup.solve(problem, [TINY], (12, 0, 0)).displacement_at((12, 0, 0))[2] / TINY
     return problem.unknowns, {"tip": deflection / 5.424e-3}
 
 
@@ -126,7 +133,7 @@ def clamped_plate(setup: Setup) -> tuple[int, dict[str, float]]:
     conditions = [cd.Symmetry("xmin"), cd.Symmetry("ymin"), cd.Clamp("xmax"), cd.Clamp("ymax")]
     conditions.append(cd.Traction("zmax", value=(0, 0, 1)))
     problem = setup.problem(mesh, young, 0.3, thickness, conditions)
-    deflection = problem.solve([TINY], stability=False).displacement_at((0, 0, 0))[2] / TINY
+    deflection = setup.solve(problem, [TINY], (0, 0, 0)).displacement_at((0, 0, 0))[2] / TINY
     rigidity = young * thickness**3 / (12 * (1 - 0.3**2))
     return problem.unknowns, {"centre": deflection * rigidity / 0.00126532}
 
