@@ -46,7 +46,7 @@ class Body:
         self.cell_size = (self.volume / self.unknowns.total(len(corners))) ** (1 / 3)
 
         first, second = np.triu_indices(len(shape.vertices), 1)
-        self._cells = CellProperties(
+        self.cells = CellProperties(
             diameter=np.linalg.norm(corners[:, first] - corners[:, second], axis=-1).max(axis=1),
             stockiness=_stockiness(shape, jacobians),
             shear_modulus=self._by_cell(lambda moduli: moduli.shear),
@@ -55,12 +55,12 @@ class Body:
             bending_length=self._by_cell(lambda moduli: moduli.bending_length),
             is_stiff_in_determinant=self._by_cell(lambda moduli: moduli.is_stiff_in_determinant),
         )
-        self._doubts = [d for d in self.coupling.doubts(self._cells) if self._anywhere(d.cells)]
+        self._doubts = [d for d in self.coupling.doubts(self.cells) if self._anywhere(d.cells)]
         for doubt in self._doubts:
             if doubt.is_fatal:
                 raise InputError(doubt.message)
-        self.coupling_constants = self.coupling.constants(self._cells, self.unknowns.elements)
-        self.held_couple_shares, self.wide_couple_shares = self.coupling.couple_shares(self._cells)
+        self.coupling_constants = self.coupling.constants(self.cells, self.unknowns.elements)
+        self.held_couple_shares, self.wide_couple_shares = self.coupling.couple_shares(self.cells)
 
     @cached_property
     def laws(self) -> list[Law]:
@@ -70,7 +70,7 @@ class Body:
     @property
     def resolution(self) -> Array:
         """The bending length over each cell's size."""
-        return self._cells.resolution
+        return self.cells.resolution
 
     @property
     def stockiness(self) -> Array:

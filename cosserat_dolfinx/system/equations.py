@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from dolfinx import la
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -85,10 +84,8 @@ class Equations:
         """How far the residual `forces` at one load lie above those at another."""
         if any(term.has_body_couples for term in self.terms):
             return forces - self.residual(at, other).forces
-        gain = self.unknowns.vector()  # the body's own forces cancel, so the kernel can rest
-        gain.array[:] = forces_of(self.terms, at, other) - forces_of(self.terms, at, load)
-        gain.scatter_reverse(la.InsertMode.add)
-        return np.array(gain.array[: self.unknowns.owned_count])
+        gain = forces_of(self.terms, at, other) - forces_of(self.terms, at, load)
+        return self.unknowns.owned_sums(gain)  # the body's own forces cancel, so the kernel can rest
 
     def create_matrix(self, in_blocks: bool = True) -> PETSc.Mat:
         """Room for the tangent: in blocks, which insert faster, unless it has to be turned."""

@@ -8,8 +8,10 @@ import gc
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
 from dolfinx import fem, la
 
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.runtime.compilation.dolfinx_internals import copy_of
 
@@ -30,6 +32,18 @@ def new_vector(mesh: Mesh, element: Any) -> la.Vector:
 def new_function(mesh: Mesh, element: Any, name: str = "f") -> fem.Function:
     """A function that is zero."""
     return fem.Function(space_of(mesh, element), new_vector(mesh, element), name=name)
+
+
+def summed(mesh: Mesh, element: Any, by_cell: Array) -> Array:
+    """For values [cell, dof, k], the sums over all cells that share each dof. Collective."""
+    dofs, vector = space_of(mesh, element).dofmap.list, new_vector(mesh, element)
+    sums = np.empty(by_cell.shape)
+    for k in range(by_cell.shape[2]):
+        vector.array[:] = np.bincount(dofs.ravel(), by_cell[..., k].ravel(), len(vector.array))
+        vector.scatter_reverse(la.InsertMode.add)
+        vector.scatter_forward()
+        sums[..., k] = vector.array[dofs]
+    return sums
 
 
 def _blank(mesh: Mesh, element: Any) -> fem.Function:

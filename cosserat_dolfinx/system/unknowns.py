@@ -83,6 +83,13 @@ class Unknowns:
         vector.scatter_forward()
         return np.array(vector.array)
 
+    def owned_sums(self, shares: Array) -> Array:
+        """Add up the ranks' shares, which they hold on their owned and ghost unknowns."""
+        vector = self.vector()
+        vector.array[:] = shares
+        vector.scatter_reverse(la.InsertMode.add)
+        return np.array(vector.array[: self.owned_count])
+
     def owned_on(self, nodes: Nodes, place: Place) -> NDArray[np.bool_]:
         """Mark the owned nodes that lie on a place, also on its part on other ranks."""
         marks = self.vector()

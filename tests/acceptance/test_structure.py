@@ -20,6 +20,7 @@ ROOMS = [  # each may import only those before it
     "so3",
     "system",
     "solver",
+    "estimation",
     "state",
     "results",
     "analyses",

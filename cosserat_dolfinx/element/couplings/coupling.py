@@ -74,6 +74,7 @@ class Coupling(ABC):
 
     name: ClassVar[str]
     may_lock = True  # under a large μc
+    feels_held_rotations = True  # they bind its strain, even through a layer thinner than a cell
     extrapolates_pressure = False  # see `response.use_extrapolated_pressure`
     needs_whole_cell = False  # for the strain at any point, its stage integrates over the cell
 

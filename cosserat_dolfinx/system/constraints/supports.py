@@ -69,7 +69,7 @@ class Supports:
     def __init__(self, conditions: Sequence[Support], unknowns: Unknowns) -> None:
         self.conditions, self.unknowns = conditions, unknowns
         self.places = [Place.of(support, unknowns.mesh) for support in conditions]
-        self._directions = [
+        self.directions = [
             support.held_directions(partial(plane_axes, support, unknowns, place))
             for support, place in zip(conditions, self.places)
         ]
@@ -149,8 +149,8 @@ class Supports:
         return self.unknowns.largest(np.array(rates))
 
     def _group(self, field: Nodes, part: int) -> list[HeldNodes]:
-        active = [number for number, rows in enumerate(self._directions) if len(rows[part])]
-        active.sort(key=lambda number: -len(self._directions[number][part]))
+        active = [number for number, rows in enumerate(self.directions) if len(rows[part])]
+        active.sort(key=lambda number: -len(self.directions[number][part]))
         if not active:
             return []
         marks = np.column_stack([self.unknowns.owned_on(field, self.places[n]) for n in active])
@@ -161,7 +161,7 @@ class Supports:
             supports = [number for number, holds in zip(active, pattern) if holds]
             # A pin on a held face must not take that face's share of the reaction.
             in_turn = sorted(supports, key=lambda number: -self.places[number].dimension)
-            directions, holders = _independent([(n, self._directions[n][part]) for n in in_turn])
+            directions, holders = _independent([(n, self.directions[n][part]) for n in in_turn])
             members, frame = nodes[pattern_of == index], _frame(directions)
             groups.append(HeldNodes(field, members, supports, directions, holders, *frame))
         return groups
@@ -171,7 +171,7 @@ class Supports:
         rows, values = np.zeros((0, 3)), np.zeros((len(held.nodes), 0))
         for number in held.supports:
             stated = self.conditions[number].held_displacement(held.x, load)
-            own = self._directions[number][0]
+            own = self.directions[number][0]
             rows = np.vstack([rows, own])
             wanted = stated[1] if stated else np.zeros((len(held.nodes), len(own)))
             values = np.hstack([values, wanted])
@@ -190,7 +190,7 @@ class Supports:
         for number in held.supports[1:]:
             other = self.conditions[number].held_rotation(held.x, load)
             if other is None:
-                misfit = q[:, 1:] @ self._directions[number][1].T
+                misfit = q[:, 1:] @ self.directions[number][1].T
             else:
                 misfit = quaternions.compose(quaternions.exp(other), quaternions.inverse(q))[:, 1:]
             slack = _AGREEMENT * np.abs(vectors).max() + 1e-13

@@ -28,6 +28,7 @@ class Applied(Term):
         super().__init__(condition, body)
         self.region = self._region(Place.of(condition, body.mesh))
         self.is_concentrated = self.region.dimension < 2
+        self.is_on_faces = self.region.dimension == 2
         modulus = min(material.shear_modulus for material in body.materials)
         self.density = Density(condition, self.region, modulus)
 

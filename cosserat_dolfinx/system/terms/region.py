@@ -102,6 +102,16 @@ class Region:
         sums = self._apply(self._shapes[0].swapaxes(1, 2), flat)
         return sums.reshape(self.nodes.shape + weighted.shape[2:])
 
+    def at_points(self, nodal: Array) -> Array:
+        """Values [entity, point, k], from those [entity, node, k] at all nodes of their cells."""
+        own = np.take_along_axis(nodal, self._closures[self._local][..., None], axis=1)
+        return self._apply(self._shapes[0], own)
+
+    def lumped(self) -> Array:
+        """Each node's part [entity, a] of its entity's size, in proportion to ∫ N_a²."""
+        squares = self._apply(self._shapes[0].swapaxes(1, 2) ** 2, self.measures[..., None])[..., 0]
+        return np.asarray(squares * (self.measures.sum(axis=1) / squares.sum(axis=1))[:, None])
+
     def slopes(self) -> Array:
         """∂N/∂s [entity, point, s, node]."""
         return np.asarray(self._shapes[1][self._local])

@@ -25,6 +25,7 @@ class Term:
         tangent_follows_load: In one configuration, its tangent may differ from load to load.
         has_body_couples: It has `add_body_couples`.
         is_concentrated: It acts on points or a curve.
+        is_on_faces: It acts on a surface.
         warnings: What to tell the user when the problem is made.
     """
 
@@ -32,7 +33,7 @@ class Term:
     is_symmetric = False
     tangent_follows_load = True
     has_body_couples = False
-    is_concentrated = False
+    is_concentrated = is_on_faces = False
     warnings: Sequence[str] = ()
 
     def __init__(self, condition: Condition, body: Body) -> None:

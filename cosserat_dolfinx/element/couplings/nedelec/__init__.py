@@ -28,6 +28,8 @@ NEDELEC_SOFTENS = 0.05  # below this, those turns shrink Π R almost for free
 class _ThroughNedelec(Coupling):
     """The first interpolant is Z − 1."""
 
+    feels_held_rotations = False
+
     def fits(self, shape: Shape) -> bool:
         return shape is TETRAHEDRON
 

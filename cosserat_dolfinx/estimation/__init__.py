@@ -1,0 +1,1 @@
+"""How far a state is from the exact solution, where, and why."""

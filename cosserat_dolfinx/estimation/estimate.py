@@ -1,0 +1,60 @@
+"""The relative error of the response that does work with the loads and the prescribed motion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.solver.linearisation import Drive, Equilibrium
+from cosserat_dolfinx.system.terms.term import forces_of
+
+from .causes import likely_cause
+from .defects import Recovery
+
+WORTH_A_WARNING = 0.05
+_ROUNDING = 1e-11  # of a strain, over the largest turn or displacement in cell sizes
+_ROUGHLY = 0.1
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The relative `error`, each owned cell's part of it, and the cause and cure of a large one."""
+
+    error: float
+    by_cell: Array
+    advice: str | None
+
+
+def estimate_error(state: Equilibrium) -> Estimate:
+    """If the defects do the share p of the work, the stiffness is off by about p. Collective."""
+    recovery, unknowns = Recovery(state.workspace.equations), state.at.unknowns
+    defects = recovery(state.at, state.load)
+    shares = recovery.work(defects) * weight_of_defects(state)
+    p = unknowns.total(float(shares.sum()))
+    error = min(p, 1.0)
+    advice = likely_cause(state, recovery, defects) if error > WORTH_A_WARNING else None
+    return Estimate(error, shares / max(p, 1.0), advice)
+
+
+def weight_of_defects(state: Equilibrium) -> float:
+    """The relative error of the response, for defects that do a unit of work."""
+    work, body = state.residual.work, state.workspace.equations.body
+    largest, cells = body.unknowns.largest, body.cells
+    motion = largest(state.at.displacement) / body.cell_size + largest(state.at.rotation[:, 1:])
+    modulus = largest(np.array([cells.shear_modulus, cells.bulk_modulus, cells.couple_modulus]))
+    if work <= modulus * body.volume * (_ROUNDING * motion) ** 2 * _ROUGHLY**4:
+        return 0.0  # at rest, or moved as a rigid body
+    return max(_tangent_work(state) / work, 1.0) / work
+
+
+def _tangent_work(state: Equilibrium) -> float:
+    """f · K⁻¹ f: a body that softens turns an error in its stiffness into a larger one in motion."""
+    equations, unknowns = state.workspace.equations, state.at.unknowns
+    if state.iterations == 1:  # the problem is linear
+        return 0.0
+    forces = equations.basis.forces(unknowns.owned_sums(forces_of(equations.terms, state.at, state.load)))
+    forces *= ~equations.basis.held
+    if not unknowns.largest(forces):
+        return 0.0
+    work = abs(unknowns.total(float(forces @ state.solve_roughly(Drive(forces), _ROUGHLY))))
+    return work if np.isfinite(work) else 0.0
