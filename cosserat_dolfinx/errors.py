@@ -2,12 +2,18 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class CosseratError(Exception):
-    """An expected failure, whose message names the cause and the fix."""
+    """An expected failure, whose message names the cause and the fix.
+
+    Attributes:
+        state: The best answer so far, if a search for an `accuracy` has ended early.
+    """
 
     exit_status = 1
+    state: Any = None
 
 
 class InputError(CosseratError, ValueError):
@@ -16,8 +22,12 @@ class InputError(CosseratError, ValueError):
     exit_status = 2
 
 
+class OutOfMemory(InputError):
+    """The problem is too large for the machines at hand."""
+
+
 class ConvergenceError(CosseratError):
-    """The solver could not reach the next load level. Converged steps are kept."""
+    """The solver could not reach the next load level, or the accuracy. Its results are kept."""
 
     exit_status = 3
 

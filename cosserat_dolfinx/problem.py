@@ -4,10 +4,12 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from petsc4py import PETSc
 
+from .analyses.accuracy import Search
 from .analyses.comparison import REFINEMENTS, Comparison, clear_refined, compare, save, trace
 from .analyses.run import Run
 from .analyses.steps import Steps
@@ -63,7 +65,7 @@ class Problem:
             _require("a condition", condition, Condition, "cd.Clamp(...), cd.Force(...) and so on")
         roll_call(self._mesh.comm)
         self._model = self._discretise(mesh, method)
-        self._run: Run | None = None
+        self._run: Run | Search | None = None
         for message in self._model.body.notices:
             warn(mesh.comm, message)
 
@@ -92,13 +94,13 @@ class Problem:
 
         Args:
             steps: A count of equal steps to load 1, or a list of load levels.
-            **options: The keys of a case file's [solve] table (`control`, `stability`, `modes`,
-                `branch`, `solver`, `tolerance`, `wall_time`), then `output`, `probes`,
-                `reactions`, `resume` and `overwrite`.
+            **options: The keys of a case file's [solve] table (`accuracy`, `estimate`, `control`,
+                `stability`, `modes`, `branch`, `solver`, `tolerance`, `wall_time`), then `output`,
+                `probes`, `reactions`, `resume` and `overwrite`.
 
         Raises:
             InputError: At once, for options that cannot work.
-            ConvergenceError: If a level cannot be reached. The steps so far are kept.
+            ConvergenceError: If a level or the accuracy cannot be reached. Results are kept.
             Interrupted: On SIGTERM, SIGUSR1 or at the wall time.
         """
         return self._start(self._model, Plan(steps, **options))  # type: ignore[arg-type]
@@ -122,6 +124,8 @@ class Problem:
         """
         by = read.read_key("by", read.choice(*REFINEMENTS), by)
         plan, began = Plan(steps, **options), time.monotonic()  # type: ignore[arg-type]
+        if plan.accuracy:
+            raise InputError("accuracy refines and compares by itself. Leave out it or --refine.")
         roll_call(self._mesh.comm)
         mesh, method = REFINEMENTS[by].refine(self._mesh, self._method)
         finer = self._discretise(mesh, method, plan.solver)
@@ -166,7 +170,11 @@ class Problem:
         roll_call(self._mesh.comm)
         require_memory(model.body.mesh, model.body.method, self._petsc_options, plan.solver)
         model.check(plan)
-        self._run = Run(model, plan, self._petsc_options)
+        if plan.accuracy:
+            discretise = partial(self._discretise, solver=plan.solver)
+            self._run = Search(model, discretise, plan, self._petsc_options)
+        else:
+            self._run = Run(model, plan, self._petsc_options)
         return Steps(iter(self._run), model.comm, self._run.stop, plan.output)
 
 

@@ -1,5 +1,6 @@
 """A converged state of the body."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from .element import quaternions
 from .element.shapes import Array
 from .errors import InputError, did_you_mean
+from .estimation.estimate import Estimate
 from .inputs import validation as read
 from .runtime.departures import roll_call
 from .solver.linearisation import Equilibrium
@@ -51,6 +53,10 @@ class State:
         load: The load factor.
         stable: Whether the state is stable, or None where that was not or cannot be checked.
         statistics: What the run had cost up to here.
+        mesh: The mesh that was used, which an `accuracy` refines.
+        method: Likewise the method.
+        estimated_errors: With an `accuracy`, the relative error of each answer by its key in
+            summary.json, such as "probes.tip.cauchy_stress". It is infinite if there is no limit.
     """
 
     def __init__(
@@ -60,8 +66,11 @@ class State:
         stable: bool | None,
         statistics: Statistics,
         modes: tuple[Mode, ...],
+        estimate: Callable[[], Estimate] | None,
+        errors: Mapping[str, float],
     ) -> None:
-        self._modes = modes
+        self._modes, self._estimate, self.estimated_errors = modes, estimate, dict(errors)
+        self.mesh, self.method = model.body.mesh, model.body.method
         self.load, self.stable, self.statistics = equilibrium.load, stable, statistics
         self._model, self._equilibrium, self._at = model, equilibrium, equilibrium.at
 
@@ -88,6 +97,15 @@ class State:
         """The energy stored in the whole body."""
         roll_call(self._model.comm)
         return self._at.unknowns.total(float(self._cell_energies.sum()))
+
+    @property
+    def estimated_error(self) -> float | None:
+        """The relative error of the response that does work with the loads and prescribed motions.
+
+        None with `estimate=False`.
+        """
+        roll_call(self._model.comm)
+        return self._estimate().error if self._estimate else None
 
     def energy_in(self, region: str | int) -> float:
         """The energy stored in a volume group."""

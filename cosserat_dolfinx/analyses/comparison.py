@@ -1,9 +1,8 @@
 """How far the answers move when a solve is repeated with a finer discretisation."""
 
 import itertools
-import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from mpi4py import MPI
 
-from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.mesh import Mesh
@@ -21,16 +19,16 @@ from cosserat_dolfinx.results.files import folder
 from cosserat_dolfinx.results.files.locking import lock
 from cosserat_dolfinx.results.files.tables import is_report, summary_text
 from cosserat_dolfinx.results.text import columns
-from cosserat_dolfinx.runtime.parallel import bounding_box, log, on_root
+from cosserat_dolfinx.runtime.parallel import log, on_root
 from cosserat_dolfinx.state import State
 from cosserat_dolfinx.system.model import Model
 
+from .readings import Reading, difference, reading_of
 from .steps import release
 
-# A quantity that should be zero changes by all of itself, which means nothing. So none is measured
-# against less than this share of its usual size in the body.
-NEAR_ZERO = 0.01
-_ROUNDING = 1e-12  # keeps the floors above zero in a body at rest or in rigid motion
+# A quantity that should be zero changes by all of itself, which means nothing. One counts as such
+# below a share of its usual size in the body, or below a larger share if refining has halved it.
+NEAR_ZERO, _VANISHING = 0.01, 0.1
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ class Change:
         original: Its value in the problem as it was stated.
         refined: Its value in the refined problem.
         relative: The norm of the difference, over the largest refined norm of all steps.
-        near_zero: Whether the quantity is so small that `relative` is taken over a floor instead.
+        near_zero: Whether the quantity is so small that `relative` is taken over its usual size.
     """
 
     load: float
@@ -114,57 +112,18 @@ REFINEMENTS = {
 
 
 @dataclass(frozen=True)
-class _Reading:
-    """The compared quantities at one step, and the least size that each is measured against."""
-
-    load: float
-    values: dict[str, Array]
-    floors: dict[str, float]
-
-
-@dataclass(frozen=True)
 class Trace:
     """What a comparison needs of one run."""
 
     unknowns: int
-    readings: Sequence[_Reading]
+    readings: Sequence[Reading]
     last: State
 
 
 def trace(states: Iterable[State], model: Model, plan: Plan) -> Trace:
     """Go through a run, and keep its answers at each step."""
-    readings = []
-    for state in states:
-        found = list(_quantities(state, model, plan))
-        values = {name: value for name, value, _ in found}
-        floors = {name: floor for name, _, floor in found}
-        readings.append(_Reading(state.load, values, floors))
-    return Trace(int(model.body.unknowns.count), readings, state)
-
-
-def _quantities(state: State, model: Model, plan: Plan) -> Iterator[tuple[str, Array, float]]:
-    """The name, the value and the floor of each quantity."""
-    body, unknowns = model.body, model.body.unknowns
-    size = float(
-        np.linalg.norm(np.ptp(bounding_box(body.comm, body.mesh.domain.geometry.x), axis=0))
-    )
-    shear_modulus = min(material.shear_modulus for material in body.materials)
-    moved, turned = (unknowns.largest(f.x.array) for f in (state.displacement, state.rotation))
-    motion = max(moved, size * turned, size * _ROUNDING)
-    energy = state.stored_energy
-    least_energy = _ROUNDING * shear_modulus * body.volume * (motion / size) ** 2
-    work = 2 * max(energy, least_energy)
-    yield "stored_energy", np.array(energy), least_energy
-    for name, point in plan.probes.items():
-        fields = state.at(point)
-        yield f"probes.{name}.displacement", fields.displacement, NEAR_ZERO * motion
-        yield f"probes.{name}.rotation", fields.rotation, NEAR_ZERO * motion / size
-        usual_stress = math.sqrt(shear_modulus * work / body.volume)
-        yield f"probes.{name}.cauchy_stress", fields.cauchy_stress, NEAR_ZERO * usual_stress
-    for group in plan.reactions:
-        reaction = state.reaction(group)
-        yield f"reactions.{group}.force", reaction.force, NEAR_ZERO * work / motion
-        yield f"reactions.{group}.moment", reaction.moment, NEAR_ZERO * work / motion * size
+    readings = [reading_of(last := state, model, plan) for state in states]
+    return Trace(int(model.body.unknowns.count), readings, last)
 
 
 def compare(by: str, original: Trace, refined: Trace) -> Comparison:
@@ -179,21 +138,16 @@ def compare(by: str, original: Trace, refined: Trace) -> Comparison:
     return Comparison(by, unknowns, original.last, refined.last, changes)
 
 
-def _change(name: str, shared: list[tuple[_Reading, _Reading]]) -> Change:
-    gaps = [_distance(name, one.values[name], other.values[name]) for one, other in shared]
+def _change(name: str, shared: list[tuple[Reading, Reading]]) -> Change:
+    differences = (difference(name, one.values[name], other.values[name]) for one, other in shared)
+    gaps = np.array(list(map(np.linalg.norm, differences)))
     sizes = np.array([np.linalg.norm(reading.values[name]) for _, reading in shared])
     # Where the gaps are only rounding, the step with the largest value is the one to show.
     original, refined = shared[np.argmax(gaps + 1e-6 * sizes)]
-    size, floor = float(sizes.max()), float(max(reading.floors[name] for _, reading in shared))
-    relative = max(gaps) / max(size, floor)
-    return Change(refined.load, original.values[name], refined.values[name], relative, size < floor)
-
-
-def _distance(name: str, one: Array, other: Array) -> float:
-    if name.endswith(".rotation"):  # the angle between them, since a rotation vector flips at π
-        between = quaternions.compose(quaternions.exp(one), quaternions.exp(-other))
-        return float(np.linalg.norm(quaternions.log(between)))
-    return float(np.linalg.norm(one - other))
+    gap, size, usual = gaps.max(), sizes.max(), max(reading.usual[name] for _, reading in shared)
+    near_zero = bool(size < usual * (_VANISHING if gap > size else NEAR_ZERO))
+    relative = float(gap / (usual if near_zero else size))
+    return Change(refined.load, original.values[name], refined.values[name], relative, near_zero)
 
 
 def clear_refined(directory: Path, comm: MPI.Comm) -> None:

@@ -4,9 +4,13 @@ from collections.abc import Generator, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from copy import deepcopy
 from dataclasses import asdict
+from functools import cache, partial
 from typing import Any
 
+import numpy as np
+
 from cosserat_dolfinx.errors import CosseratError, InputError, Interrupted, StorageError
+from cosserat_dolfinx.estimation.estimate import Estimate, estimate_error
 from cosserat_dolfinx.inputs.conditions import Condition
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.results import reports
@@ -27,17 +31,39 @@ from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.solver.workspace import Workspace
 from cosserat_dolfinx.state import State
 from cosserat_dolfinx.system.capacity import naming_exhaustion
+from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.constraints.reactions import loaded_pin
 from cosserat_dolfinx.system.equations import Equations
 from cosserat_dolfinx.system.model import Model
 
+from .findings import Findings
 from .identity import identity_of
 
 
 class Run:
-    """Iterate over it once. Every method is collective."""
+    """Iterate over it once. Every method is collective. The keywords are for a `Search`.
 
-    def __init__(self, model: Model, plan: Plan, petsc_options: Mapping[str, Any]) -> None:
+    Args:
+        stop: Its request to stop, whose clock is running.
+        results: Its open folder.
+        initial: A guess at the equilibrium at the plan's only level.
+        findings: What it has found on this mesh.
+
+    Attributes:
+        state: The last one, and `equilibrium` the same as the solver knows it.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        plan: Plan,
+        petsc_options: Mapping[str, Any],
+        *,
+        stop: StopRequest | None = None,
+        results: Results | None = None,
+        initial: Configuration | None = None,
+        findings: Findings | None = None,
+    ) -> None:
         self._equations = model.equations_for(plan)
         tabled = [each for each in model.conditions if each.kinks]
         _refuse_what_cannot_work(self._equations, plan, petsc_options, tabled)
@@ -51,18 +77,41 @@ class Run:
             else LoadControl(plan.levels, *settings, kinks)
         )
         self._statistics, self._step = Statistics(), 0
-        self._results: Results | None = None
-        self._state: State
+        self._results, self._initial, self.findings = results, initial, findings
+        self.state: State
+        self.equilibrium: Equilibrium
+        self._estimate: Estimate | None = None  # of the last state, once the path has ended
         self._has_warned_of_pin = False
         self._modes: tuple[Mode, ...] = ()  # those of the last step
         self._modes_in_file: tuple[Mode, ...] = ()
         self.newton: Newton | None = None
-        self.stop = StopRequest(model.comm, plan.wall_time)
+        self.stop = stop or StopRequest(model.comm, plan.wall_time)
+
+    @property
+    def is_done(self) -> bool:
+        """Whether the last level has been reached."""
+        return self._control.share_done == 1
+
+    def keep(self, plan: Plan, findings: Findings, results: Results | None) -> State:
+        """After a round of a search: the last state with the findings, as one step of `results`."""
+        self._plan, self.findings, self._results, self._step = plan, findings, results, 0
+        self._record(self.equilibrium, self.state.stable, self._statistics.newton_iterations)
+        return self.state
+
+    def report(self, peak: Equilibrium | None = None) -> None:
+        """End the log with the error; also at the `peak` of the work, if that came earlier."""
+        progress = Progress(self._model, self._plan, 1.0)
+        if self.findings:
+            progress.unbounded(self.findings.unbounded)
+        elif self._estimate and peak and peak is not self.equilibrium:
+            progress.estimate(estimate_error(peak), peak.load)
+        if self._estimate:
+            progress.estimate(self._estimate)
 
     def __iter__(self) -> Generator[State, None, None]:
         with naming_exhaustion(self._model.body.mesh), ExitStack() as stack:
-            if self._plan.output is not None:
-                self._results = stack.enter_context(self._open_results())
+            if self._plan.output is not None and not self._results:
+                self._results = stack.enter_context(open_results(self._model, self._plan))
             options = Options(self._petsc_options, bool(self._plan.modes or self._plan.branch))
             stack.callback(options.clear)
             self._model.compile()
@@ -74,16 +123,10 @@ class Run:
                     self._finish(converged=False, error=str(error))
                 raise
             else:
-                self._finish(converged=True)
+                self._finish(converged=not self.findings or self.findings.is_met)
             finally:  # A loop may be left on one rank alone, so nothing here may be collective.
                 self.newton = None
                 leftovers.abandon(self._workspace)
-
-    def _open_results(self) -> Results:
-        plan, body = self._plan, self._model.body
-        assert plan.output is not None
-        identity, domain = identity_of(self._model, plan), body.mesh.domain
-        return Results(plan.output, domain, body.material_of, identity, plan.resume, plan.overwrite)
 
     def _start(self, options: Options) -> Equilibrium:
         """The state at rest, or the checkpoint's."""
@@ -98,7 +141,11 @@ class Run:
             self._buckling.resume(progress["buckling"], arrays)
             inform(self._model.comm, f"Resuming after step {self._step}, at load {load:.6g}")
         self._workspace = Workspace(equations, options, self._plan.linear_solver, self._statistics)
-        start = Equilibrium(self._workspace, at, load, equations.residual(at, load))
+        stresses = None
+        if self._initial:  # Its own stresses are those of another mesh's errors, and would mislead.
+            at, load = self._initial, self._plan.levels[0]
+            stresses = 0 * equations.kernel.extrapolate(at, np.zeros(at.unknowns.local_count))
+        start = Equilibrium(self._workspace, at, load, equations.residual(at, load), stresses)
         self._take_state(start, stable)
         return start
 
@@ -106,15 +153,17 @@ class Run:
         model, plan, statistics = self._model, self._plan, self._statistics
         progress = Progress(model, plan, self._control.share_done)
         progress.limits(self._control.limit_loads)
-        if self._control.share_done == 1:
+        if self.is_done:
             inform(model.comm, "No step is left to do")
-            yield self._state
+            self.report()
+            yield self.state
             return
         with statistics.timing("solve"):
             newton = Newton(state, self._poll)
             self.newton, path = newton, self._control.steps(newton, state)
         if plan.stability and (unchecked := blind_spot(self._workspace)):
             inform(model.comm, unchecked)
+        peak = state
         while True:
             before = statistics.newton_iterations
             with statistics.timing("solve"):
@@ -131,7 +180,10 @@ class Run:
             progress.step(self._step, state, iterations, stable, self._control.share_done)
             progress.modes(self._modes)
             self._warn_of_loaded_pin(state)
-            yield self._state
+            peak = max(state, peak, key=lambda each: each.residual.work)
+            if self.is_done:
+                self.report(peak)
+            yield self.state
 
     def _warn_of_loaded_pin(self, state: Equilibrium) -> None:
         model = self._model
@@ -147,20 +199,28 @@ class Run:
             )
 
     def _take_state(self, reached: Equilibrium, stable: bool | None) -> None:
+        estimate = cache(partial(estimate_error, reached)) if self._plan.estimate else None
+        if estimate and self.is_done:
+            self.findings = self.findings and self.findings.for_end(reached)
+            if known := self.findings and self.findings.estimate:
+                estimate = cache(lambda: known)
+            self._estimate = estimate()
         self._modes, statistics = self._buckling.modes, deepcopy(self._statistics)
-        self._state = State(self._model, reached, stable, statistics, self._modes)
+        errors = self.findings.errors if self.findings else {}
+        self.equilibrium = reached
+        self.state = State(self._model, reached, stable, statistics, self._modes, estimate, errors)
 
     def _poll(self) -> None:
         if reason := self.stop.reason():
             advice = " Continue with --resume." if self._results else ""
             raise Interrupted(
-                f"The run stopped after step {self._step}, at load {self._state.load:.6g}, because "
+                f"The run stopped after step {self._step}, at load {self.state.load:.6g}, because "
                 f"{reason}.{advice}"
             )
 
     def _record(self, reached: Equilibrium, stable: bool | None, iterations: int) -> None:
         """Count a step. If it cannot be written, the run stays at the step before."""
-        earlier = self._step, self._state, self._modes
+        earlier = self._step, self.state, self._modes, self._estimate
         self._step += 1
         self._take_state(reached, stable)
         if self._results is None:
@@ -168,33 +228,38 @@ class Run:
         try:
             self._results.record(self._files_of(reached, iterations))
         except StorageError:
-            self._step, self._state, self._modes = earlier
+            self._step, self.state, self._modes, self._estimate = earlier
             raise
         if _count_found(self._modes) > _count_found(self._modes_in_file):
             self._write_modes(self._results)  # estimates change at every step: they come last
 
     def _files_of(self, reached: Equilibrium, iterations: int) -> Step:
         model, plan, statistics = self._model, self._plan, self._statistics
-        measured, is_last = self._measurements(), self._control.share_done == 1
+        measured, found = self._measurements(), self.findings
+        indicator = {"error_indicator": self._estimate.by_cell} if self._estimate else {}
+        is_last = self.is_done and (not found or found.is_final)
         return Step(
             row=reports.history_row(measured, self._step, iterations),
             summary=reports.summary(measured, model, plan, statistics, converged=is_last),
-            fields=reports.step_fields(model.lattice(reached.at)),
+            fields=reports.step_fields(model.lattice(reached.at)) | indicator,
             restart={**reached.at.by_cell(), **self._buckling.by_cell()},
             progress={
                 "step": self._step,
                 "load": reached.load,
-                "stable": self._state.stable,
+                "stable": self.state.stable,
                 "statistics": asdict(statistics),
                 "control": deepcopy(self._control.progress),
                 "buckling": self._buckling.progress,
                 "limit_loads": measured["limit_loads"],
+                **({"accuracy": found.record} if found else {}),
             },
         )
 
     def _measurements(self) -> dict[str, Any]:
-        measured = reports.measurements(self._state, self._model, self._plan)
-        return measured | {"limit_loads": list(self._control.limit_loads)}
+        measured = reports.measurements(self.state, self._model, self._plan)
+        measured["limit_loads"] = list(self._control.limit_loads)
+        measured["estimated_error"] = self._estimate and self._estimate.error
+        return measured | ({"accuracy": self.findings.describe()} if self.findings else {})
 
     def _write_modes(self, results: Results) -> None:
         if self._modes and self._modes is not self._modes_in_file:
@@ -211,6 +276,15 @@ class Run:
             summary = reports.summary(measured, model, plan, self._statistics, converged)
             self._results.write_summary(summary)
             self._write_modes(self._results)
+
+
+def open_results(model: Model, plan: Plan) -> Results:
+    """The plan's folder, for a `with` block."""
+    assert plan.output is not None
+    identity, body = identity_of(model, plan), model.body
+    return Results(
+        plan.output, body.mesh.domain, body.material_of, identity, plan.resume, plan.overwrite
+    )
 
 
 def _count_found(modes: tuple[Mode, ...]) -> int:

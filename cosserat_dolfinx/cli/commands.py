@@ -19,11 +19,14 @@ from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.inputs.validation import printable
 from cosserat_dolfinx.problem import Problem
 from cosserat_dolfinx.results import plot
+from cosserat_dolfinx.results.text import percent
 from cosserat_dolfinx.runtime.parallel import on_root, print
 
 from .overview import describe_answers, describe_case
 
 WORLD = MPI.COMM_WORLD
+
+_RUN_FLAGS = ("output", "resume", "overwrite", "wall_time", "accuracy")
 
 _START = """\
 to start:
@@ -38,7 +41,7 @@ exit status:
 _RUN_EXAMPLES = """\
 examples:
   cosserat run beam.toml --set material.young=600 --output results/soft
-  cosserat run beam.toml --refine degree --overwrite
+  cosserat run beam.toml --accuracy 0.01 --overwrite
   mpirun -n 8 cosserat run beam.toml --wall-time 3500 --resume"""
 
 
@@ -133,6 +136,12 @@ def _add_run_options(run: argparse.ArgumentParser) -> None:
     earlier.add_argument("--resume", action="store_true", help="continue from the checkpoint")
     earlier.add_argument("--overwrite", action="store_true", help="replace earlier results")
     run.add_argument(
+        "--accuracy",
+        type=float,
+        metavar="SHARE",
+        help="choose the element and refine the mesh until the errors are below this, such as 0.01",
+    )
+    run.add_argument(
         "--refine",
         type=str.lower,
         choices=REFINEMENTS,
@@ -159,13 +168,15 @@ def _read(options: argparse.Namespace) -> tuple[Case, Problem]:
 def _run(options: argparse.Namespace) -> None:
     """Solve a case, and write summary.json, history.csv and a field file for ParaView."""
     case, problem = _read(options)
-    flags = {key: getattr(options, key) for key in ("output", "resume", "overwrite", "wall_time")}
+    flags = {key: getattr(options, key) for key in _RUN_FLAGS}
     keys = case.plan_options | {key: value for key, value in flags.items() if value is not None}
     if options.refine:
-        report = str(problem.compare_refined(options.refine, **keys))
+        report, last = str(problem.compare_refined(options.refine, **keys)), ""
     else:
-        report = describe_answers(problem.solve(**keys), Plan(**keys))
-    print(f"\n{report}\n\nResults are in {printable(str(keys['output']))}")
+        report = describe_answers(state := problem.solve(**keys), Plan(**keys))
+        error = state.estimated_error
+        last = "" if error is None else f" (estimated error: {percent(error)})"
+    print(f"\n{report}\n\nResults are in {printable(str(keys['output']))}{last}")
 
 
 def _check(options: argparse.Namespace) -> None:

@@ -52,7 +52,8 @@ def _case_rows(case: Case, problem: Problem) -> Rows:
     yield from _section("conditions", conditions)
     yield "method", _keys(problem.method.describe())
     yield "unknowns", f"{problem.unknowns:,}"
-    yield "solve", _keys({"steps": plan.steps, "control": plan.control, "solver": plan.solver})
+    solve = {"steps": plan.steps, "control": plan.control, "solver": plan.solver}
+    yield "solve", _keys(solve | ({"accuracy": plan.accuracy} if plan.accuracy else {}))
     yield from _section(
         "probes", [f"{name} at {shown_vector(x)}" for name, x in plan.probes.items()]
     )

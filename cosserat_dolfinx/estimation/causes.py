@@ -15,7 +15,7 @@ def likely_cause(state: Equilibrium, recovery: Recovery, defects: Defects) -> st
     body, cells, work = equations.body, equations.body.cells, recovery.work(defects)
 
     def is_most(part: Array) -> bool:
-        return body.unknowns.total(part.sum()) > body.unknowns.total(work.sum()) / 2
+        return bool(body.unknowns.total(part.sum() - work.sum() / 2) > 0)
 
     pressures, dilations = (each[..., ::4].sum(axis=2, keepdims=True) for each in defects[STRAIN])
     of_volume = recovery.work([(pressures / 3, dilations)])
@@ -31,10 +31,16 @@ def likely_cause(state: Equilibrium, recovery: Recovery, defects: Defects) -> st
     if may_lock and is_most(of_volume * is_rubbery):
         return f"The likely cause is locking by near incompressibility. {unlock}."
     if is_most(work * (cells.stockiness < _THIN)):
-        cause = "thin cells and a large μc" if may_lock and is_most(work * is_couple_stiff) else "thin cells"
+        cause = (
+            "thin cells and a large μc"
+            if may_lock and is_most(work * is_couple_stiff)
+            else "thin cells"
+        )
         return f"The likely cause is {cause}. {unlock if may_lock or is_quadratic else refine}."
     if may_lock and is_most(work * is_couple_stiff):
         return f"The likely cause is locking by the large μc. {unlock}."
     if any(term.is_concentrated for term in equations.terms):
-        return "The likely cause is the concentrated force, where no mesh is fine enough. Spread it."
+        return (
+            "The likely cause is the concentrated force, where no mesh is fine enough. Spread it."
+        )
     return f"The likely cause is cells too large for the stresses in them. {refine}."

@@ -50,7 +50,7 @@ class Recovery:
         jacobians = unknowns.cell_geometry.mT[:, None] @ slopes
         self._inverses = np.linalg.inv(jacobians)
         self.volumes = self._weights * np.abs(np.linalg.det(jacobians))
-        self._faces = Faces(equations)
+        self.faces = Faces(equations)
         sizes = np.repeat(self.volumes.sum(axis=1)[:, None, None], element.dim, axis=1)
         self._node_shares = sizes / self._summed(sizes)
         self._fit, self._lower_fit = (
@@ -61,8 +61,8 @@ class Recovery:
     def __call__(self, at: Configuration, load: float) -> Defects:
         """The defects at a load."""
         s, e, M, K, P, F, R = self._equations.kernel.sample(at, _SAMPLED)
-        near_faces = (self._fit @ _flat(A[self._faces.cells]) for A in (P, R))
-        tractions = self._shapes @ self._faces.defect(*near_faces, at, load)
+        stresses, turns = (self._fit @ _flat(A[self.faces.cells]) for A in (P, R))
+        tractions = self._shapes @ self.faces.defect(stresses, turns, at, load)
         couples = self._couples(R @ M, P @ F.mT, load)
         smoothness = [(self._roughness(a), self._roughness(b)) for a, b in ((s, e), (M, K))]
         return [*smoothness, (tractions, tractions), (couples, couples)]
@@ -81,10 +81,10 @@ class Recovery:
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
     def _roughness(self, field: Array) -> Array:
-        """A continuous field less this one. It has one order fewer, as locking lives in the last."""
+        """A continuous field less this one. It lacks the last order, where locking lives."""
         values = _flat(field)
         own = self._lower_fit @ values
-        jumps = (self._summed(self._node_shares * own) - own) * ~self._faces.on_seams[..., None]
+        jumps = (self._summed(self._node_shares * own) - own) * ~self.faces.on_seams[..., None]
         return np.asarray(self._shapes @ (own + _UNSEEN * jumps) - values)
 
     def _couples(self, couple_stress: Array, lever: Array, load: float) -> Array:

@@ -12,7 +12,7 @@ from .causes import likely_cause
 from .defects import Recovery
 
 WORTH_A_WARNING = 0.05
-_ROUNDING = 1e-11  # of a strain, over the largest turn or displacement in cell sizes
+_ROUNDING = 1e-13  # of a strain, over the largest turn or displacement in cell sizes
 _ROUGHLY = 0.1
 
 
@@ -27,13 +27,13 @@ class Estimate:
 
 def estimate_error(state: Equilibrium) -> Estimate:
     """If the defects do the share p of the work, the stiffness is off by about p. Collective."""
-    recovery, unknowns = Recovery(state.workspace.equations), state.at.unknowns
-    defects = recovery(state.at, state.load)
-    shares = recovery.work(defects) * weight_of_defects(state)
-    p = unknowns.total(float(shares.sum()))
-    error = min(p, 1.0)
-    advice = likely_cause(state, recovery, defects) if error > WORTH_A_WARNING else None
-    return Estimate(error, shares / max(p, 1.0), advice)
+    with state.workspace.statistics.aside("estimate"):
+        recovery, weight = Recovery(state.workspace.equations), weight_of_defects(state)
+        defects = recovery(state.at, state.load)
+        shares = weight * recovery.work(defects)
+        p = state.at.unknowns.total(float(shares.sum()))
+        advice = likely_cause(state, recovery, defects) if p > WORTH_A_WARNING else None
+    return Estimate(min(p, 1.0), shares / max(p, 1.0), advice)
 
 
 def weight_of_defects(state: Equilibrium) -> float:
@@ -42,19 +42,20 @@ def weight_of_defects(state: Equilibrium) -> float:
     largest, cells = body.unknowns.largest, body.cells
     motion = largest(state.at.displacement) / body.cell_size + largest(state.at.rotation[:, 1:])
     modulus = largest(np.array([cells.shear_modulus, cells.bulk_modulus, cells.couple_modulus]))
-    if work <= modulus * body.volume * (_ROUNDING * motion) ** 2 * _ROUGHLY**4:
+    if work <= modulus * body.volume * (_ROUNDING * motion) ** 2:
         return 0.0  # at rest, or moved as a rigid body
     return max(_tangent_work(state) / work, 1.0) / work
 
 
 def _tangent_work(state: Equilibrium) -> float:
-    """f · K⁻¹ f: a body that softens turns an error in its stiffness into a larger one in motion."""
+    """f · K⁻¹ f: in a body that softens, an error in stiffness makes a larger one in motion."""
     equations, unknowns = state.workspace.equations, state.at.unknowns
     if state.iterations == 1:  # the problem is linear
         return 0.0
-    forces = equations.basis.forces(unknowns.owned_sums(forces_of(equations.terms, state.at, state.load)))
+    forces = equations.basis.forces(
+        unknowns.owned_sums(forces_of(equations.terms, state.at, state.load))
+    )
     forces *= ~equations.basis.held
     if not unknowns.largest(forces):
         return 0.0
-    work = abs(unknowns.total(float(forces @ state.solve_roughly(Drive(forces), _ROUGHLY))))
-    return work if np.isfinite(work) else 0.0
+    return abs(unknowns.total(float(forces @ state.solve_roughly(Drive(forces), _ROUGHLY))))

@@ -1,4 +1,4 @@
-"""The faces at which stresses need not be continuous, and the tractions that they fail to balance."""
+"""The faces at which stresses need not be continuous, and their unbalanced tractions."""
 
 import basix.ufl
 import numpy as np
@@ -17,14 +17,19 @@ class Faces:
 
     Attributes:
         cells: The cell of each face. A seam counts once for each side.
+        is_outer: Marks the faces [cell, face] of the boundary.
         on_seams: Marks the nodes [cell, node] of the seams.
     """
 
     def __init__(self, equations: Equations) -> None:
         self._equations, unknowns = equations, equations.unknowns
-        self._nodes, self._loads = unknowns.displacement, [t for t in equations.terms if t.is_on_faces]
+        self._nodes, self._loads = (
+            unknowns.displacement,
+            [t for t in equations.terms if t.is_on_faces],
+        )
         is_outer, is_seam, is_loaded, free_axes = self._survey()
-        chosen = np.nonzero(is_outer | is_seam)
+        chosen, self.is_outer = np.nonzero(is_outer | is_seam), is_outer
+        self._is_outer = is_outer[chosen]
         self.cells, self._region = chosen[0], Region(unknowns, self._nodes, Place(2, *chosen))
         self._is_alone, self._free_axes = (is_outer & ~is_loaded)[chosen], free_axes[chosen]
 
@@ -33,6 +38,11 @@ class Faces:
         sums = self._by_node(np.stack([self._lumped, self._lumped * is_seam[chosen][:, None]], -1))
         sums = summed(unknowns.mesh, self._nodes.element, sums)
         self._areas, self.on_seams = sums[self._slots][..., :1], sums[..., 1] > 0
+
+    @property
+    def outer_area(self) -> float:
+        """That of the whole boundary. Collective."""
+        return self._equations.unknowns.total(float(self._lumped[self._is_outer].sum()))
 
     def defect(self, P: Array, R: Array, at: Configuration, load: float) -> Array:
         """[cell, node, 9]: t ⊗ N for the unbalanced traction t, over the root of its stiffness.
@@ -46,11 +56,15 @@ class Faces:
             np.vecdot(region.at_points(A).reshape(*areas.shape, 3), areas[..., None, :])
             for A in (P, R)
         )
-        on_normal = np.sqrt(cells.bulk_modulus + 4 / 3 * cells.shear_modulus)[self.cells, None, None]
+        on_normal = np.sqrt(cells.bulk_modulus + 4 / 3 * cells.shear_modulus)[
+            self.cells, None, None
+        ]
         on_shear = np.sqrt(cells.shear_modulus + cells.couple_modulus)[self.cells, None, None]
         free = forces @ self._free_axes
         normal = (np.vecdot(free, normals) / np.vecdot(normals, normals))[..., None] * normals
-        alone = region.nodal(normal / on_normal + (free - normal) / on_shear) / self._lumped[..., None]
+        alone = (
+            region.nodal(normal / on_normal + (free - normal) / on_shear) / self._lumped[..., None]
+        )
         # At a node the faces' directions mix, so the larger stiffness is the safe one.
         shared = self._unbalanced(region.nodal(forces), at, load) / np.maximum(on_normal, on_shear)
         tractions, N = np.where(self._is_alone[:, None, None], alone, shared), areas.sum(axis=1)
@@ -58,7 +72,7 @@ class Faces:
         return self._by_node(dyads.reshape(*tractions.shape[:2], 9))
 
     def _survey(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, Array]:
-        """For each [cell, face]: is it outer, a seam, loaded; and the projection on its free axes."""
+        """By [cell, face]: is it outer, a seam, loaded; and what projects on its free axes."""
         body, supports = self._equations.body, self._equations.supports
         one_to_a_face = basix.ufl.element("RT", body.unknowns.elements.shape.kind, 1)
         shape = space_of(body.mesh, one_to_a_face).dofmap.list.shape
@@ -76,7 +90,11 @@ class Faces:
 
     def _unbalanced(self, nodal_forces: Array, at: Configuration, load: float) -> Array:
         """Per area, what loads, supports and other faces leave of forces [face, node, 3]."""
-        basis, unknowns, dofs = self._equations.basis, at.unknowns, self._nodes.dofs[self._region.nodes]
+        basis, unknowns, dofs = (
+            self._equations.basis,
+            at.unknowns,
+            self._nodes.dofs[self._region.nodes],
+        )
         forces = -forces_of(self._loads, at, load)
         np.add.at(forces, dofs, nodal_forces)
         free = basis.motion(basis.coordinates(unknowns.owned_sums(forces)) * ~basis.held)

@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import KW_ONLY, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import PlainValidator
 
@@ -11,6 +11,7 @@ from . import validation as read
 from .validation import Flag, Input, validated
 
 SOLVERS = ("direct", "iterative", "auto")
+FINEST_ACCURACY = 1e-6
 MOST_STEPS = 100_000
 MOST_MODES = 100
 MOST_PROBES = 10_000
@@ -37,6 +38,16 @@ def _reactions(value: Any) -> tuple[str | int, ...]:
     return tuple(dict.fromkeys(read.list_of(read.group, 0, MOST_REACTIONS, "groups")(groups)))
 
 
+def _accuracy(value: Any) -> float:
+    if 0 < (number := read.real(value)) < FINEST_ACCURACY:
+        raise ValueError(
+            f"round-off forbids it in thin and stiff bodies. Use {FINEST_ACCURACY:g} or more"
+        )
+    if not 0 < number <= 0.5:
+        raise ValueError(f"use a share from {FINEST_ACCURACY:g} to 0.5, such as 0.01 for 1%")
+    return number
+
+
 _probes = read.named(read.vector, MOST_PROBES, "tip = [20, 0, 5]")
 _tolerance = read.real_where(lambda number: 1e-15 <= number <= 0.1, "use 1e-15 to 0.1")
 
@@ -52,7 +63,10 @@ class Plan(Input):
         modes: The number of buckling modes to find.
         branch: Leave an unstable branch along its buckling mode.
         solver: "direct", "iterative", or "auto" to choose by size, memory and thinness.
+            By default "direct", and "auto" with an `accuracy`.
         tolerance: Newton's relative tolerance.
+        estimate: Estimate the error of the answer.
+        accuracy: Choose the element and refine the mesh until the relative errors are below this.
         wall_time: Seconds after which the run ends at a checkpoint.
         output: The folder for results. Without one, nothing is written.
         probes: Names of points, in the reference body, whose fields are recorded.
@@ -69,8 +83,10 @@ class Plan(Input):
     stability: Flag = True
     modes: Annotated[int, PlainValidator(read.whole(0, MOST_MODES))] = 0
     branch: Flag = False
-    solver: Annotated[str, PlainValidator(read.choice(*SOLVERS))] = "direct"
+    solver: Annotated[str, PlainValidator(read.optional(read.choice(*SOLVERS)))] = cast(str, None)
     tolerance: Annotated[float, PlainValidator(_tolerance)] = 1e-8
+    estimate: Flag = True
+    accuracy: Annotated[float | None, PlainValidator(read.optional(_accuracy))] = None
     wall_time: Annotated[float | None, PlainValidator(read.optional(read.positive))] = None
     output: Annotated[Path | None, PlainValidator(read.optional(read.path))] = None
     probes: Annotated[dict[str, tuple[float, ...]], PlainValidator(_probes)] = field(
@@ -81,6 +97,15 @@ class Plan(Input):
     overwrite: Flag = False
 
     def __post_init__(self) -> None:
+        if self.solver is None:
+            object.__setattr__(self, "solver", "auto" if self.accuracy else "direct")
+        if self.accuracy and not self.estimate:
+            raise ValueError("accuracy must know the error. Leave estimate on")
+        if self.accuracy and self.tolerance > self.accuracy / 10:
+            raise ValueError(
+                f"Newton's method would stop too early for accuracy = {self.accuracy:g}. Leave out "
+                "tolerance, or use at most a tenth of the accuracy"
+            )
         if self.resume and self.overwrite:
             raise ValueError("resume keeps earlier results and overwrite replaces them. Choose one")
         if self.resume and self.output is None:

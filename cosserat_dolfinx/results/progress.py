@@ -4,11 +4,15 @@ import time
 
 import numpy as np
 
+from cosserat_dolfinx.estimation.estimate import Estimate
 from cosserat_dolfinx.inputs.plan import Plan
+from cosserat_dolfinx.inputs.validation import printable
 from cosserat_dolfinx.runtime.parallel import inform, warn
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.stability.buckling import Mode
 from cosserat_dolfinx.system.model import Model
+
+from .text import duration, percent
 
 _NEAR_SINGULARITY = 0.35  # radians
 
@@ -34,9 +38,9 @@ class Progress:
         elapsed = time.perf_counter() - self._began
         parts = [f"step {number}: load {state.load:.6g}", f"{iterations} iterations"]
         parts += [] if stable is None else ["stable" if stable else "UNSTABLE"]
-        parts.append(_duration(elapsed))
+        parts.append(duration(elapsed))
         if share is not None and share < 1 and (gained := share - self._share_at_start) > 0:
-            parts.append(f"about {_duration(elapsed * (1 - share) / gained)} left")
+            parts.append(f"about {duration(elapsed * (1 - share) / gained)} left")
         inform(self._comm, ", ".join(parts))
         if stable is False:
             self._warn_once(
@@ -70,6 +74,28 @@ class Progress:
             inform(self._comm, f"  critical loads: {text}")
         self._critical_loads = text
 
+    def estimate(self, found: Estimate, load: float | None = None) -> None:
+        """Report the error of the last state, or of that at another load."""
+        where = "" if load is None else f" at load {load:.6g}"
+        text = f"estimated error{where}: {percent(found.error)}"
+        if found.advice:
+            warn(self._comm, f"{text}. {found.advice}")
+        else:
+            inform(self._comm, text)
+
+    def unbounded(self, names: list[str]) -> None:
+        """Report the answers that an accuracy cannot apply to."""
+        if names:
+            shown = ", ".join(map(printable, names[:8])) + f" and {len(names) - 8} more" * (
+                len(names) > 8
+            )
+            warn(
+                self._comm,
+                f"the accuracy does not cover {shown}. At a concentrated force or a singular "
+                "corner, such values have no limit as the mesh is refined. Spread the force, round "
+                "the corner, or probe further away.",
+            )
+
     def watch_chart(self, state: Equilibrium) -> None:
         """Warn if the rotations come near the singularity of their chart."""
         at, method = state.at, self._model.body.method
@@ -94,9 +120,3 @@ class Progress:
         if topic not in self._said:
             self._said.add(topic)
             warn(self._comm, message)
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{seconds:.1f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -68,6 +68,22 @@ def warn(comm: MPI.Comm, message: str) -> None:
         log.warning("Warning: %s", message)
 
 
+@contextmanager
+def held_back() -> Iterator[list[logging.LogRecord]]:
+    """Collect what a block would log. `log.handle` can show each record later."""
+    records: list[logging.LogRecord] = []
+
+    def hold(record: logging.LogRecord) -> bool:
+        records.append(record)
+        return False
+
+    log.addFilter(hold)
+    try:
+        yield records
+    finally:
+        log.removeFilter(hold)
+
+
 class _Console(logging.Handler):
     """Prints the log, unless the program has set up logging of its own."""
 

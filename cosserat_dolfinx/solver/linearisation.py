@@ -12,7 +12,7 @@ from cosserat_dolfinx.runtime.parallel import inform
 from cosserat_dolfinx.system.assembly import Residual
 from cosserat_dolfinx.system.configuration import Configuration
 
-from .linear.solver import Stalled
+from .linear.solver import Stalled, StepFailed
 from .workspace import Workspace
 
 # Conditions may be any function of the load factor, so they are differenced. Most are linear in it.
@@ -88,10 +88,12 @@ class Equilibrium(Linearisation):
 
     Attributes:
         prediction: The motion of the step that led here, as the tangent at its start foresaw it.
+        last_tangent: Where Newton's method assembled its last tangent.
     """
 
     iterations: int = 0
     prediction: Array | None = None
+    last_tangent: Configuration | None = None
 
     @cached_property
     def instabilities(self) -> int | None:
@@ -122,6 +124,19 @@ class Equilibrium(Linearisation):
         if self._counts_pivots:
             self.factorise()
         return self.workspace.equations.basis.motion(self.solve(drive))
+
+    def solve_roughly(self, drive: Drive, accuracy: float) -> Array:
+        """As `solve`, but Newton's last tangent will do, and a solve that fails gives no motion."""
+        workspace, was_open = self.workspace, self.workspace.is_open
+        try:
+            if workspace.solver.tangent.at is not self.last_tangent or not was_open:
+                self.assemble()
+            return np.nan_to_num(self._solve_as_assembled(drive, accuracy), posinf=0, neginf=0)
+        except (Stalled, StepFailed):
+            return 0 * drive.forces
+        finally:
+            if not was_open:
+                workspace.close()
 
     def hindsight(self, start: "Equilibrium") -> Array:
         """The motion of the step just solved, as its last tangent sees it. Nothing is assembled."""

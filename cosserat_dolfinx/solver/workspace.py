@@ -45,6 +45,11 @@ class Workspace:
         solver.ksp.setFromOptions()
         return solver
 
+    @property
+    def is_open(self) -> bool:
+        """Whether it holds its memory."""
+        return "solver" in vars(self)
+
     def persist[T](self, work: Callable[[], T]) -> T:
         """Do some work. If a solver of our own choice stalls, do it again with the direct one."""
         try:

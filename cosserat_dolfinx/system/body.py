@@ -73,11 +73,6 @@ class Body:
         return self.cells.resolution
 
     @property
-    def stockiness(self) -> Array:
-        """Each cell's thinnest extent over its longest."""
-        return self._cells.stockiness
-
-    @property
     def warnings(self) -> list[str]:
         """Where cells are too large for the internal length, and results suffer."""
         return [doubt.message for doubt in self._doubts]

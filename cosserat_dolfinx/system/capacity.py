@@ -14,7 +14,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from cosserat_dolfinx.element.shapes import shape_of
-from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.errors import OutOfMemory
 from cosserat_dolfinx.inputs.mesh import Mesh, cell_count
 from cosserat_dolfinx.inputs.method import Method, elements_of
 from cosserat_dolfinx.runtime.memory import shortage
@@ -45,7 +45,7 @@ def require_memory(
     if per_cell * cells.size_global < _ALREADY_HELD:
         return
     if short := shortage(mesh.comm, per_cell * cells.size_local):
-        raise InputError(
+        raise OutOfMemory(
             f"Solving for {unknowns:,} unknowns on {cells.size_global:,} cells needs at least "
             f"{short[0] / 1e9:.3g} GB of memory where {short[1] / 1e9:.3g} GB are free. {_ADVICE}"
         )
@@ -55,12 +55,12 @@ def _require_indices(unknowns: int, entries_on_a_rank: float) -> None:
     """PETSc would let its integers overflow without a word."""
     bits = np.iinfo(PETSc.IntType).bits
     if unknowns > _LARGEST_INDEX:
-        raise InputError(
+        raise OutOfMemory(
             f"{unknowns:,} unknowns are more than this PETSc's {bits}-bit indices can number. Use "
             "a coarser mesh, a lower degree, or a PETSc built with 64-bit indices."
         )
     if entries_on_a_rank > _LARGEST_INDEX:
-        raise InputError(
+        raise OutOfMemory(
             f"One rank would hold {entries_on_a_rank:.3g} entries of the tangent, more than this "
             f"PETSc's {bits}-bit indices can number. Use at least "
             f"{math.ceil(entries_on_a_rank / _LARGEST_INDEX)} times as many ranks."
@@ -96,7 +96,7 @@ def naming_exhaustion(mesh: Mesh) -> Iterator[None]:
         if mesh.comm.size > 1 or not _is_exhaustion(error):
             raise
         cells = cell_count(mesh)
-        raise InputError(f"The memory ran out for a mesh of {cells:,} cells. {_ADVICE}") from error
+        raise OutOfMemory(f"The memory ran out for a mesh of {cells:,} cells. {_ADVICE}") from error
 
 
 def _is_exhaustion(error: BaseException | None) -> bool:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
-import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -85,7 +84,9 @@ class Equations:
         if any(term.has_body_couples for term in self.terms):
             return forces - self.residual(at, other).forces
         gain = forces_of(self.terms, at, other) - forces_of(self.terms, at, load)
-        return self.unknowns.owned_sums(gain)  # the body's own forces cancel, so the kernel can rest
+        return self.unknowns.owned_sums(
+            gain
+        )  # the body's own forces cancel, so the kernel can rest
 
     def create_matrix(self, in_blocks: bool = True) -> PETSc.Mat:
         """Room for the tangent: in blocks, which insert faster, unless it has to be turned."""

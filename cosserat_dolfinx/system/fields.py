@@ -84,24 +84,38 @@ def lattice_element(body: Body) -> basix.finite_element.FiniteElement:
 
 
 class Probe:
-    """A point of the reference body. Values are averaged where cells of one material meet."""
+    """A point of the reference body. Values are averaged where cells of one material meet.
+
+    Attributes:
+        cells: The owned cells that hold it.
+        points: Where it lies in the reference cell, for each.
+    """
 
     def __init__(self, body: Body, point: ArrayLike, name: str) -> None:
         cells, points = locate(body.unknowns, np.asarray(point, float), name)
         materials = body.material_of[cells]
         chosen = materials == np.concatenate(body.comm.allgather(materials)).min()
-        self._body, self._cells, self._points = body, cells[chosen], points[chosen]
+        self._body, self.cells, self.points = body, cells[chosen], points[chosen]
         self._sampler: Sampler | None = None
 
     def __call__(self, at: Configuration) -> Fields:
         """The fields here, alike on all ranks."""
-        points = self._points if len(self._points) else np.full((1, 3), 0.25)
-        sampler = self._sampler or Sampler(self._body, points, self._cells)
+        points = self.points if len(self.points) else np.full((1, 3), 0.25)
+        sampler = self._sampler or Sampler(self._body, points, self.cells)
         if not self._body.coupling.needs_whole_cell:  # else it takes megabytes, and probes are many
             self._sampler = sampler
-        own = np.arange(len(self._cells))
+        own = np.arange(len(self.cells))
         mine = {name: values[own, own] for name, values in sampler(at).items()}
         shares = self._body.comm.allgather(mine)
         found = {name: np.concatenate([share[name] for share in shares]) for name in mine}
         found["rotation"] = found["rotation"][:1]  # continuous, but its sign is not at π
         return Fields(**{name: values.mean(axis=0) for name, values in found.items()})
+
+    def add_load(self, forces: Array, force: Array, couple: Array) -> None:
+        """Add this rank's nodal forces of a force and a couple at the point. Collective."""
+        unknowns = self._body.unknowns
+        count = unknowns.total(len(self.cells))
+        for nodes, load in ((unknowns.displacement, force), (unknowns.rotation, couple)):
+            for cell, point in zip(self.cells, self.points):
+                shares = tabulate(nodes.element.basix_element, point[None])[0][0] / count
+                forces[nodes.dofs[nodes.of_cells[cell]]] += np.outer(shares, load)

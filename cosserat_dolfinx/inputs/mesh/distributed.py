@@ -12,7 +12,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from cosserat_dolfinx.element.shapes import SHAPES, shape_of
-from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.errors import InputError, OutOfMemory
 from cosserat_dolfinx.runtime.compilation.dolfinx_internals import partition
 from cosserat_dolfinx.runtime.parallel import have_same_ranks, shared_errors
 
@@ -176,7 +176,7 @@ def distribute(
         try:
             checked = build() if comm.rank == 0 else None
         except MemoryError:
-            raise InputError(
+            raise OutOfMemory(
                 "The memory ran out while the mesh was prepared. Use larger cells, or more memory."
             ) from None
     return _spread(comm, checked, refine)

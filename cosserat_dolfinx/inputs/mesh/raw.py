@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 from cosserat_dolfinx.element.shapes import Array, Integers, Shape, tabulate
-from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.errors import InputError, OutOfMemory
 from cosserat_dolfinx.inputs.validation import shown_vector
 from cosserat_dolfinx.runtime.memory import shortage
 
@@ -94,7 +94,7 @@ def check_cell_count(count: int) -> None:
     """Refuse a mesh that one rank could not prepare."""
     if count > MAX_CELLS:
         amount = f"{count:,}" if count < 10**15 else "over 10^15"
-        raise InputError(
+        raise OutOfMemory(
             f"The mesh would have {amount} cells, and the limit is {MAX_CELLS:,}. Use larger cells."
         )
 
@@ -104,7 +104,7 @@ def check_room(count: int, shape: Shape, degree: int) -> None:
     check_cell_count(count)
     per_cell = max(_PEAK_BYTES_PER_CELL, _PEAK_BYTES_PER_NODE * shape.lattice(degree).dim)
     if short := shortage(MPI.COMM_SELF, count * per_cell):
-        raise InputError(
+        raise OutOfMemory(
             f"Preparing a mesh of {count:,} cells needs at least {short[0] / 1e9:.3g} GB of memory "
             f"where {short[1] / 1e9:.3g} GB are free. Use larger cells, or more memory."
         )

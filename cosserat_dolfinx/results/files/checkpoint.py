@@ -1,6 +1,7 @@
 """The checkpoint: all that a run needs to go on, in one HDF5 file that any rank count can read."""
 
 import json
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 from mpi4py import MPI
 
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.runtime.parallel import shared_errors
+from cosserat_dolfinx.runtime.parallel import on_root, shared_errors
 
 from .exchange import CellOrder
 from .field_file import Edition
@@ -61,15 +62,7 @@ def write_draft(comm: MPI.Comm, path: Path, checkpoint: Checkpoint) -> None:
 
 def read(comm: MPI.Comm, path: Path, identity: Identity, cells: CellOrder) -> Checkpoint:
     """Read a checkpoint, and refuse it if it is damaged or from another problem. Collective."""
-    import h5py
-
-    with shared_errors(comm), _damage(path), h5py.File(path, "r", locking=False) as file:
-        if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-            raise InputError(
-                f'"{path}" has format version {version}, and this program reads up to '
-                f"{FORMAT_VERSION}. Update cosserat-dolfinx, or start again with --overwrite."
-            )
-        record = json.loads(file["record"][:].tobytes())
+    with shared_errors(comm), _opened(path) as (file, record):
         stated, samples = record["identity"], record.get("samples")
         refuse(path, identity.differences(stated, has_samples=samples is not None))
         arrays = {
@@ -88,6 +81,31 @@ def read(comm: MPI.Comm, path: Path, identity: Identity, cells: CellOrder) -> Ch
             raise ValueError("wrong checksum")
     summary = record["summary"]
     return Checkpoint(stated, samples, record["progress"], summary, history, arrays, edition)
+
+
+def progress_in(comm: MPI.Comm, path: Path) -> dict[str, Any] | None:
+    """Return the progress in a checkpoint of any problem, or None if there is none. Collective."""
+
+    def look() -> dict[str, Any] | None:
+        if not os.path.lexists(path):
+            return None
+        with _opened(path) as (_, record):
+            return dict(record["progress"])
+
+    return on_root(comm, look)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Any, dict[str, Any]]]:
+    import h5py
+
+    with _damage(path), h5py.File(path, "r", locking=False) as file:
+        if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+            raise InputError(
+                f'"{path}" has format version {version}, and this program reads up to '
+                f"{FORMAT_VERSION}. Update cosserat-dolfinx, or start again with --overwrite."
+            )
+        yield file, json.loads(file["record"][:].tobytes())
 
 
 def _lay_out(skeleton: Skeleton, checkpoint: Checkpoint, sums: dict[str, int]) -> dict[str, int]:

@@ -60,7 +60,14 @@ class FieldFile:
             nodes = next(iter(values.values())).shape[1]
             self._grid = Grid(self._domain, self._regions, self._cells, nodes)
         grid = self._grid.arrays() if is_new else {}
-        shares = {name: _at_points(self._grid, name, values[name]) for name in sorted(values)}
+        shares = {
+            ("CellData" if x.ndim == 1 else "PointData", name): (
+                self._cells.share(x.astype(np.float32))
+                if x.ndim == 1
+                else _at_points(self._grid, name, x)
+            )
+            for name, x in sorted(values.items())
+        }
 
         edition: Edition | None = None
         holes: list[int] = []
@@ -123,7 +130,7 @@ class FieldFile:
         self,
         load: float | None,
         grid: Mapping[str, Share],
-        shares: Mapping[str, Share],
+        shares: Mapping[tuple[str, str], Share],
         constant: Fields,
     ) -> tuple[Edition, list[int]]:
         import h5py
@@ -137,8 +144,10 @@ class FieldFile:
                 holes += vtkhdf.add_grid(file, grid)
             if load is not None:
                 vtkhdf.add_step(file, load)
-            for name, share in shares.items():
-                holes.append(vtkhdf.add_field(file, name, share, every_step=name in constant))
+            for (place, name), share in shares.items():
+                holes.append(
+                    vtkhdf.add_field(file, place, name, share, every_step=name in constant)
+                )
         return Edition(skeleton.pieces, skeleton.size, old.mark, mark_offset), holes
 
 

@@ -35,7 +35,7 @@ class Step:
         row: The row of history.csv, with a key "load".
         summary: The content of summary.json.
         fields: Arrays (owned cells, nodes, components) at the nodes of Basix's equispaced Lagrange
-            element, of one degree for the whole run.
+            element, of one degree for the whole run; or with one number for each cell.
         restart: Float arrays (owned cells, ...) that `Results.restore` gives back exactly.
         progress: JSON data that `Results.restore` gives back.
     """
@@ -70,6 +70,16 @@ class Results:
     ) -> None:
         self._comm, self._resume, self._overwrite = domain.comm, resume, overwrite
         self.directory: Path = self._comm.bcast(Path(directory).absolute())
+        self._held = ExitStack()
+        self._take(domain, regions, identity)
+        self._holds_other = False
+
+    def switch(self, domain: Mesh, regions: ArrayLike, identity: Identity) -> None:
+        """Go over to another discretisation. The files stay until its first step replaces them."""
+        self._holds_other |= self._last is not None
+        self._take(domain, regions, identity)
+
+    def _take(self, domain: Mesh, regions: ArrayLike, identity: Identity) -> None:
         self._cells = CellOrder(domain)
         regions = np.asarray(regions, dtype=np.int64)
         self._field_file = FieldFile(self.directory / FIELDS, domain, regions, self._cells)
@@ -83,7 +93,6 @@ class Results:
         self._identity = replace(identity, stated=stated)
         self._last: Checkpoint | None = None
         self._waiting: Fields = {}
-        self._held = ExitStack()
 
     def __enter__(self) -> Self:
         try:
@@ -128,6 +137,8 @@ class Results:
         text, path = summary_text(summary), self.directory / SUMMARY
         if self._last:
             self._last = replace(self._last, summary=text)
+        elif self._holds_other:
+            return
 
         def write() -> None:
             try:

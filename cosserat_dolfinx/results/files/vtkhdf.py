@@ -54,17 +54,17 @@ def add_step(file: h5py.File, load: float) -> None:
     _append(steps, "NumberOfParts", 1)
     for name, zero in _GEOMETRY_OFFSETS.items():
         _append(steps, name, zero)
-    for offsets in steps["PointDataOffsets"].values():
+    for offsets in (*steps["PointDataOffsets"].values(), *steps["CellDataOffsets"].values()):
         offsets.resize((count + 1,))
         offsets[count] = offsets[count - 1]
     steps.attrs.modify("NSteps", count + 1)
 
 
-def add_field(file: h5py.File, name: str, share: Share, *, every_step: bool) -> int:
-    """Lay out a field's values, for the last step or for all. Return the offset of their hole."""
+def add_field(file: h5py.File, place: str, name: str, share: Share, *, every_step: bool) -> int:
+    """Lay out PointData or CellData, for the last step or for all. Return its hole's offset."""
     root = file["VTKHDF"]
-    row, hole = append_hole(root["PointData"], name, share)
-    offsets = root["Steps/PointDataOffsets"]
+    row, hole = append_hole(root[place], name, share)
+    offsets = root[f"Steps/{place}Offsets"]
     if name not in offsets:
         _create_list(offsets, name, np.zeros(len(root["Steps/Values"]), dtype=np.int64))
     offsets[name][slice(None) if every_step else -1] = row

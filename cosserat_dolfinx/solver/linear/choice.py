@@ -39,7 +39,7 @@ def prefers_iterative(equations: Equations) -> bool:
 def foresee_iterations(equations: Equations) -> float:
     """Roughly those of a Newton step. They grow with the cells' thinness, and with the moduli."""
     body, unknowns = equations.body, equations.unknowns
-    thinness = unknowns.largest(1 / body.stockiness)
+    thinness = unknowns.largest(1 / body.cells.stockiness)
     if would_split(body):
         return 15 * thinness * max(1, unknowns.largest(body.resolution)) ** 0.5
     return 5 * thinness * max(1, stiffness_ratios(body).max() / 10) ** 0.5

@@ -2,7 +2,7 @@
 
 from petsc4py import PETSc
 
-from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.errors import OutOfMemory
 from cosserat_dolfinx.runtime.memory import shortage
 from cosserat_dolfinx.solver.options import Options
 from cosserat_dolfinx.solver.tangent import Tangent
@@ -104,7 +104,7 @@ class Factorisation:
         if not is_bounded:
             needed = 1e6 * self.matrix.getMumpsInfo(mumps.MEGABYTES_ON_RANK)
             if short := shortage(self._equations.comm, needed):
-                raise InputError(
+                raise OutOfMemory(
                     f"Factorising {self._equations.unknowns.count:,} unknowns needs about "
                     f"{short[0] / 1e9:.3g} GB where {short[1] / 1e9:.3g} GB are free. "
                     + mumps.SMALLER

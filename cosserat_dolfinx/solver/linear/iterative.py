@@ -125,7 +125,7 @@ class IterativeSolver(LinearSolver):
 
     def _stall(self, iterations: int) -> str:
         body, unknowns = self.tangent.equations.body, self.tangent.equations.unknowns
-        ratio, thinness = stiffness_ratios(body).max(), unknowns.largest(1 / body.stockiness)
+        ratio, thinness = stiffness_ratios(body).max(), unknowns.largest(1 / body.cells.stockiness)
         cause = "The body may be too slender, or its materials too unlike"
         if ratio > STIFF and not self.carries_stresses:
             lacking = "its own Krylov method" if would_split(body) else 'coupling = "regge"'

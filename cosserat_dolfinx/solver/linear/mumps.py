@@ -4,7 +4,7 @@ import ctypes
 
 from petsc4py import PETSc
 
-from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.errors import InputError, OutOfMemory
 from cosserat_dolfinx.solver.options import Options
 
 # By their numbers in its manual
@@ -33,7 +33,7 @@ def check(factors: PETSc.Mat) -> None:
         return
     unknown = "failed. Leave out your mat_mumps_ options, or look the error up in its manual."
     meaning = next((text for codes, text in _MEANINGS.items() if status in codes), unknown)
-    raise InputError(
+    raise (OutOfMemory if SMALLER in meaning else InputError)(
         f"Factorising {factors.size[0]:,} unknowns, MUMPS (error {status}, detail "
         f"{factors.getMumpsInfog(DETAIL)}) {meaning}"
     )

@@ -65,7 +65,14 @@ class Newton:
         solver.note_success()
         last = attempt.iterate.linearisation
         return Equilibrium(
-            workspace, last.at, last.load, last.residual, None, iterations, attempt.prediction
+            workspace,
+            last.at,
+            last.load,
+            last.residual,
+            None,
+            iterations,
+            attempt.prediction,
+            solver.tangent.at,
         )
 
 
@@ -75,5 +82,7 @@ def _first_guess(start: Equilibrium, load: float, nudge: Array | None) -> Guess:
     tangents = equations.supports.along_tangents(chords) if nudge is None else None
     held_motion = basis.coordinates(chords if tangents is None else tangents) * basis.held
     moves = equations.unknowns.largest(held_motion) > 0
-    guess = Guess(start.at, load, None, held_motion if moves else None, tangents is not None)
+    guess = Guess(
+        start.at, load, start.stresses, held_motion if moves else None, tangents is not None
+    )
     return guess if nudge is None else move(start.workspace, guess, basis.coordinates(nudge))

@@ -1,0 +1,180 @@
+"""The error of each answer at one load, from how it has changed from round to round."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cosserat_dolfinx.analyses.readings import ENERGY, STRESSES, Reading, difference, reading_of
+from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.estimation.estimate import Estimate, weight_of_defects
+from cosserat_dolfinx.inputs.plan import Plan
+from cosserat_dolfinx.solver.linearisation import Equilibrium
+from cosserat_dolfinx.state import BucklingMode, State
+from cosserat_dolfinx.system.model import Model
+
+from .marking import Source
+from .sources import Sources, Wrench
+
+RESPONSE = "response"
+# The defects tell what share of an error a round has left. They are believed within these bounds.
+_LEAST_LEFT, _MOST_LEFT = 0.2, 0.6
+_SHRUNK, _TINY_CELL = 4, 1 / 8  # cells at a probe, against earlier ones and the body's thickness
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What later rounds need to know of one, at one load. It is plain data.
+
+    Attributes:
+        response: The error that the defects alone give.
+        near: For each probe, the defect of the stress there, and the size of the cells.
+    """
+
+    load: float
+    response: float
+    values: dict[str, Any]
+    near: dict[str, list[float]]
+
+
+class Judgement:
+    """Of a state, given the observations of the earlier rounds at its load. Collective.
+
+    Attributes:
+        errors: Relative ones. They are infinite for answers that have no limit.
+        unsettled: The errors that are above the accuracy, or that no earlier round confirms.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        plan: Plan,
+        state: State,
+        equilibrium: Equilibrium,
+        earlier: Sequence[Observation],
+    ) -> None:
+        assert plan.accuracy is not None
+        self._model, self._plan, self._state, self._accuracy = model, plan, state, plan.accuracy
+        self._sources, self._earlier = Sources(equilibrium), earlier
+        self._reading = reading = _with_critical_loads(reading_of(state, model, plan), state)
+        self._probes = {name: model.probe(point) for name, point in plan.probes.items()}
+        self._near = {name: self._sources.near(probe) for name, probe in self._probes.items()}
+        by_cell = self._sources.work * weight_of_defects(equilibrium)
+        response = min(model.body.unknowns.total(float(by_cell.sum())), 1.0)
+        values = {name: value.tolist() for name, value in reading.values.items()}
+        near = {name: list(found[:2]) for name, found in self._near.items()}
+        self.observation = Observation(state.load, response, values, near)
+
+        errors = {name: self._error(name) for name in reading.values}
+        unbounded, chased = set(self._at_forces()), set(errors)
+        if self._sources.singularities.is_resolved:
+            chased -= unbounded
+        unbounded |= (corners := set(self._singular_stresses()))
+        errors[RESPONSE] = max(response, errors[ENERGY] if ENERGY in chased else 0.0)
+        known = {RESPONSE, *earlier[-1].values} if earlier else set()
+        self.unsettled = {
+            name: error
+            for name, error in errors.items()
+            if name in {RESPONSE, *chased} - corners
+            and (error > plan.accuracy or name not in known)
+        }
+        self.errors = errors | dict.fromkeys(unbounded, math.inf)
+        self.estimate = Estimate(errors[RESPONSE], by_cell, None)
+
+    def sources(self) -> list[Source]:
+        """Where the unsettled errors come from."""
+        excess = {name: error / self._accuracy for name, error in self.unsettled.items()}
+        sources, found = self._sources, []
+        if RESPONSE in excess:
+            found.append(Source(sources.of_response(), excess[RESPONSE]))
+        for name, point in self._plan.probes.items():
+            if worst := _worst(excess, _keys("probes", name, STRESSES)):
+                found.append(Source(sources.of_stress(point), worst))
+        for number, mode in enumerate(self._state.modes, 1):
+            if worst := _worst(excess, [f"critical_loads.{number}"]):
+                found.append(Source(sources.of_mode(self._motion_of(mode)), worst))
+        motions = {
+            p: _keys("probes", n, ("displacement", "rotation")) for n, p in self._probes.items()
+        }
+        grips = {on: _keys("reactions", on, ("force", "moment")) for on in self._plan.reactions}
+        if worst := _worst(excess, [key for keys in (motions | grips).values() for key in keys]):
+            probes = {probe: self._wrench(*keys) for probe, keys in motions.items()}
+            groups = {group: self._wrench(*keys) for group, keys in grips.items()}
+            found.append(Source(sources.of_answers(probes, groups), worst))
+        return found
+
+    def _change(self, name: str) -> Array:
+        """Since the last round; without one, the value itself."""
+        value = self._reading.values[name]
+        before = self._earlier[-1].values.get(name) if self._earlier else None
+        return value if before is None else difference(name, value, np.array(before))
+
+    def _error(self, name: str) -> float:
+        """If a round leaves the share ρ of an error, what is left is the change × ρ/(1 − ρ)."""
+        response, tiny = self.observation.response, np.finfo(float).tiny
+        size, usual = float(np.linalg.norm(self._reading.values[name])), self._reading.usual[name]
+        error = 0.0
+        if self._earlier and name in self._earlier[-1].values:
+            left = np.clip(response / (self._earlier[-1].response + tiny), _LEAST_LEFT, _MOST_LEFT)
+            error = float(np.linalg.norm(self._change(name)) * left / (1 - left))
+        if name.endswith(STRESSES):
+            probe, _, key = name.removeprefix("probes.").rpartition(".")
+            local = self._near[probe][0] * usual if key == STRESSES[0] else 0.0
+            return max(error, local) / max(size, usual)
+        is_zero = size < self._accuracy * usual and size < 5 * error + 1e-6 * usual
+        return max(error / (usual if is_zero else size), response)
+
+    def _wrench(self, linear: str, angular: str) -> Wrench:
+        return self._weight(linear), self._weight(angular)
+
+    def _weight(self, name: str) -> Array:
+        """The direction in which an answer has moved, over its size, if it is unsettled."""
+        change, size = self._change(name), np.linalg.norm(self._reading.values[name])
+        scale = np.linalg.norm(change) * max(size, self._accuracy * self._reading.usual[name])
+        return self.unsettled.get(name, 0.0) * change / (scale or 1.0)
+
+    def _at_forces(self) -> Iterator[str]:
+        if self._sources.singularities.has_forces:
+            yield ENERGY
+        for name, point in self._plan.probes.items():
+            if self._sources.singularities.is_at_force(point):
+                yield from _keys("probes", name, ("displacement", "rotation"))
+
+    def _singular_stresses(self) -> Iterator[str]:
+        singularities = self._sources.singularities
+        for name, point in self._plan.probes.items():
+            defect, size, is_in_layer = self._near[name]
+            coarser = [d for d, h in (o.near[name] for o in self._earlier) if h >= _SHRUNK * size]
+            is_tiny = size < _TINY_CELL * singularities.thickness and not is_in_layer
+            resists = is_tiny and coarser and defect > max(coarser[-1] / 2, self._accuracy)
+            is_corner = defect > 1e-6 and singularities.is_at_corner(self._probes[name])
+            if resists or is_corner or singularities.is_at_force(point):
+                yield from _keys("probes", name, STRESSES)
+
+    def _motion_of(self, mode: BucklingMode) -> Array:
+        unknowns = self._model.body.unknowns
+        motion = np.zeros(unknowns.local_count)
+        for nodes, field in (
+            (unknowns.displacement, mode.displacement),
+            (unknowns.rotation, mode.rotation),
+        ):
+            values = field.x.array.reshape(-1, 3)[field.function_space.dofmap.list]
+            motion[nodes.dofs[nodes.of_cells]] = values
+        return motion[: unknowns.owned_count]
+
+
+def _with_critical_loads(reading: Reading, state: State) -> Reading:
+    loads = {f"critical_loads.{n}": np.array(mode.load) for n, mode in enumerate(state.modes, 1)}
+    usual = {name: float(abs(load)) for name, load in loads.items()}
+    return replace(reading, values=reading.values | loads, usual=reading.usual | usual)
+
+
+def _keys(table: str, name: str | int, keys: Sequence[str]) -> list[str]:
+    return [f"{table}.{name}.{key}" for key in keys]
+
+
+def _worst(excess: dict[str, float], names: Sequence[str]) -> float:
+    """The largest excess among some names, and at least 1; 0 if none of them is unsettled."""
+    return max((max(excess[name], 1.0) for name in names if name in excess), default=0.0)

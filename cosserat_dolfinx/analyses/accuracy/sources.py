@@ -1,0 +1,108 @@
+"""Which cells cause the error of each kind of answer."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.estimation.defects import COUPLE, Defects, Recovery, rates
+from cosserat_dolfinx.inputs.conditions import Support
+from cosserat_dolfinx.solver.linearisation import Drive, Equilibrium
+from cosserat_dolfinx.system.fields import Probe
+from cosserat_dolfinx.system.places import Place
+
+from .singular import Singularities
+
+_STEP = 1e-5  # the peak of a motion that is both linear and clear of rounding
+_ROUGHLY = 0.03
+
+type Wrench = tuple[Array, Array]
+"""Two vectors: for a displacement or a force, and for a rotation or a moment."""
+
+
+class Sources:
+    """For one state. Parts are arrays [owned cell, axis], and every method is collective.
+
+    Attributes:
+        work: That of the defects in each owned cell, but for those that are left alone.
+    """
+
+    def __init__(self, state: Equilibrium) -> None:
+        self._state, self._equations = state, state.workspace.equations
+        self._recovery = Recovery(self._equations)
+        self._defects = self._recovery(state.at, state.load)
+        self.singularities = Singularities(state, self._recovery.faces)
+        self.work = self._work_of(self._defects)
+        self._densities = self.work / self._recovery.volumes.sum(axis=1)
+
+    def of_response(self) -> Array:
+        """The parts of the energy's error."""
+        return self._by_axis(self.work, self._defects)
+
+    def of_mode(self, motion: Array) -> Array:
+        """The parts of a critical load's error, from its mode on the owned unknowns."""
+        defects = self._defects_of(motion)
+        return self._by_axis(self._work_of(defects), defects)
+
+    def of_answers(
+        self, probes: Mapping[Probe, Wrench], grips: Mapping[str | int, Wrench]
+    ) -> Array:
+        """The parts of the error of a weighted sum of probes' motions and groups' reactions.
+
+        By Betti's theorem, it is the work of the defects on those of the body under the weights.
+        """
+        state, basis, unknowns = self._state, self._equations.basis, self._equations.unknowns
+        loads = np.zeros(unknowns.local_count)
+        for probe, wrench in probes.items():
+            probe.add_load(loads, *wrench)
+        forces, held = unknowns.owned_sums(loads), self._held_motion(grips)
+        if peak := state.workspace.motions.peak(basis.motion(held)):
+            moved = state.at.moved(unknowns.with_ghosts(basis.motion(held)) * _STEP / peak)
+            pull = self._equations.residual(moved, state.load).forces - state.residual.forces
+            forces -= pull * peak / _STEP
+        dual = basis.motion(state.solve_roughly(Drive(basis.forces(forces), held), _ROUGHLY))
+        weights = self._work_of(self._defects_of(dual))
+        return self._by_axis(np.sqrt(self.work * weights), self._defects)
+
+    def of_stress(self, point: Sequence[float]) -> Array:
+        """The parts of a stress's error at a point. A cell's balanced defect fades fast."""
+        diameters = self._equations.body.cells.diameter
+        gaps = np.linalg.norm(self._equations.unknowns.cell_geometry - point, axis=2).min(axis=1)
+        fading = (diameters / (diameters + gaps)) ** 4
+        return self._by_axis(np.sqrt(self._densities) * fading, self._defects)
+
+    def near(self, probe: Probe) -> tuple[float, float, bool]:
+        """In a probe's cells: the defect's root mean square over the body's stress's, their size,
+        and whether a thin layer causes most of it."""
+        body, cells = self._equations.body, probe.cells
+        in_layer = self._recovery.work([self._defects[COUPLE]])[cells]
+        own = [self.work[cells], self._recovery.volumes[cells], in_layer]
+        work, volume, in_layers = body.unknowns.total(np.array([each.sum() for each in own]))
+        size = body.unknowns.largest(body.cells.diameter[cells])
+        usual = max(self._state.residual.work / body.volume, np.finfo(float).tiny)
+        return float(np.sqrt(work / volume / usual)), size, bool(in_layers > work / 2)
+
+    def _held_motion(self, grips: Mapping[str | int, Wrench]) -> Array:
+        """Each group moved as a rigid body, as far as it is held, in the solver's unknowns."""
+        unknowns, basis = self._equations.unknowns, self._equations.basis
+        nodes, motion = unknowns.displacement, np.zeros(unknowns.owned_count)
+        for group, (shift, turn) in grips.items():
+            on = unknowns.owned_on(nodes, Place.of_group(unknowns.mesh, group, Support.dimensions))
+            motion[nodes.dofs[on]] += shift + np.cross(
+                turn, (nodes.x + self._state.at.displacement)[on]
+            )
+            motion[unknowns.rotation.dofs[on]] += turn
+        return np.asarray(basis.coordinates(motion) * basis.held)
+
+    def _defects_of(self, motion: Array) -> Defects:
+        state = self._state
+        step = _STEP / (state.workspace.motions.peak(motion) or 1.0)
+        moved = state.at.moved(step * self._equations.unknowns.with_ghosts(motion))
+        return rates(self._defects, self._recovery(moved, state.load), step)
+
+    def _work_of(self, defects: Defects) -> Array:
+        return self._recovery.work(defects) * ~self.singularities.left_alone
+
+    def _by_axis(self, by_cell: Array, defects: Defects) -> Array:
+        is_simplex = self._equations.unknowns.elements.shape.is_simplex
+        return by_cell[:, None] * (1.0 if is_simplex else self._recovery.shares_by_axis(defects))

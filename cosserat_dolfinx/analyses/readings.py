@@ -1,0 +1,67 @@
+"""The answers of a state that two discretisations can be compared by."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosserat_dolfinx.element import quaternions
+from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.inputs.plan import Plan
+from cosserat_dolfinx.runtime.parallel import bounding_box
+from cosserat_dolfinx.state import State
+from cosserat_dolfinx.system.model import Model
+
+ENERGY = "stored_energy"
+STRESSES = ("cauchy_stress", "cauchy_couple_stress")
+_ROUNDING = 1e-12  # keeps the usual sizes above zero in a body at rest or in rigid motion
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The answers at one load by their keys in summary.json, and the usual size of each kind."""
+
+    load: float
+    values: dict[str, Array]
+    usual: dict[str, float]
+
+
+def reading_of(state: State, model: Model, plan: Plan) -> Reading:
+    """The energy, and the plan's probes and reactions. Collective."""
+    found = list(_quantities(state, model, plan))
+    values = {name: value for name, value, _ in found}
+    return Reading(state.load, values, {name: usual for name, _, usual in found})
+
+
+def difference(name: str, one: Array, other: Array) -> Array:
+    """From `other` to `one`; for rotations the turn between them, since their vectors flip at π."""
+    if name.endswith(".rotation"):
+        return quaternions.log(quaternions.compose(quaternions.exp(one), quaternions.exp(-other)))
+    return one - other
+
+
+def _quantities(state: State, model: Model, plan: Plan) -> Iterator[tuple[str, Array, float]]:
+    body, unknowns = model.body, model.body.unknowns
+    size = float(
+        np.linalg.norm(np.ptp(bounding_box(body.comm, body.mesh.domain.geometry.x), axis=0))
+    )
+    shear_modulus = min(material.shear_modulus for material in body.materials)
+    length = max(_ROUNDING * size, *(material.bending_length for material in body.materials))
+    moved, turned = (unknowns.largest(f.x.array) for f in (state.displacement, state.rotation))
+    motion = max(moved, size * turned, size * _ROUNDING)
+    energy = state.stored_energy
+    least_energy = _ROUNDING * shear_modulus * body.volume * (motion / size) ** 2
+    work = 2 * max(energy, least_energy)
+    stress = math.sqrt(2 * shear_modulus * work / body.volume)  # it would store all the energy
+    yield ENERGY, np.array(energy), work / 2
+    for name, point in plan.probes.items():
+        fields = state.at(point)
+        yield f"probes.{name}.displacement", fields.displacement, motion
+        yield f"probes.{name}.rotation", fields.rotation, motion / size
+        for key, usual in zip(STRESSES, (stress, math.sqrt(2) * length * stress)):
+            yield f"probes.{name}.{key}", getattr(fields, key), usual
+    for group in plan.reactions:
+        reaction = state.reaction(group)
+        yield f"reactions.{group}.force", reaction.force, work / motion
+        yield f"reactions.{group}.moment", reaction.moment, work / motion * size
