@@ -22,7 +22,7 @@ with _importing():
         Traction,
     )
     from .inputs.materials import Material, dislocation_tensor
-    from .inputs.mesh import Mesh, box, read_mesh
+    from .inputs.mesh import Mesh, box, read_mesh, rectangle
     from .inputs.method import Method
     from .problem import Problem
     from .results import draw_body, plot
@@ -66,5 +66,6 @@ __all__ = [
     "draw_body",
     "plot",
     "read_mesh",
+    "rectangle",
     "so3",
 ]

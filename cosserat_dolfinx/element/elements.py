@@ -41,7 +41,7 @@ class Elements:
 
     @property
     def share_nodes(self) -> bool:
-        """Whether each node carries six unknowns."""
+        """Whether each node carries the unknowns of both fields."""
         return self.degree == self.rotation_degree and not self.bubble
 
     @property

@@ -1,4 +1,8 @@
-"""The shapes of cells. All that the package knows of a reference cell comes from its `Shape`."""
+"""The shapes of cells. All that the package knows of a reference cell comes from its `Shape`.
+
+A planar cell is the section of a prism along z. So its edges count as faces, of dimension 2, and
+it counts as a volume, of dimension 3. Points and vectors of the body always have three components.
+"""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -6,7 +10,7 @@ from typing import Any
 
 import basix
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 type Array = NDArray[np.float64]
 type Integers = NDArray[np.integer]
@@ -23,7 +27,7 @@ class Shape:
 
     kind: basix.CellType
     plural: str
-    gmsh_types: tuple[int, ...]  # of its solid elements, the straight one first
+    gmsh_types: tuple[int, ...]  # of its elements, the straight one first
     vtk_type: int  # of its Lagrange cell
 
     def __post_init__(self) -> None:
@@ -33,6 +37,30 @@ class Shape:
     def name(self) -> str:
         """The name that Basix, DOLFINx and users know it by."""
         return str(self.kind.name)
+
+    @property
+    def dim(self) -> int:
+        """The number of its reference coordinates."""
+        return int(self.vertices.shape[1])
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether its meshes lie in the plane z = 0."""
+        return self.dim == 2
+
+    @property
+    def moves(self) -> slice:
+        """The components that a point, a displacement or a force has."""
+        return slice(self.dim)
+
+    @property
+    def turns(self) -> slice:
+        """The components that a rotation or a couple has."""
+        return slice(2 if self.is_planar else 0, 3)
+
+    def own_dim(self, dim: int) -> int:
+        """What Basix and DOLFINx call the dimension of its vertices, edges, faces or volume."""
+        return dim - 1 if self.is_planar and dim > 1 else dim
 
     @cached_property
     def vertices(self) -> Array:
@@ -47,11 +75,15 @@ class Shape:
     @property
     def is_simplex(self) -> bool:
         """Whether it is a simplex. Otherwise it is a product of intervals."""
-        return len(self.vertices) == self.vertices.shape[1] + 1
+        return len(self.vertices) == self.dim + 1
 
     @cached_property
     def facets(self) -> Integers:
-        """The vertices [facet, k], anticlockwise as seen from outside."""
+        """The vertices [facet, k], anticlockwise as seen from outside or round the cell."""
+        if self.is_planar:
+            edges = np.array(basix.topology(self.kind)[1])
+            is_forward = np.linalg.det(self.vertices[edges] - self.centre) > 0
+            return np.where(is_forward[:, None], edges, edges[:, ::-1])
         rings = []
         for vertices, normal in zip(basix.topology(self.kind)[-2], self._normals):
             arms = self.vertices[vertices] - self.vertices[vertices].mean(axis=0)
@@ -66,8 +98,8 @@ class Shape:
 
     def entities(self, dim: int) -> Integers:
         """The vertices [entity, k] of each vertex, edge or facet, or of the cell."""
-        topology = basix.topology(self.kind)
-        return self.facets if dim == len(topology) - 2 else np.array(topology[dim])
+        own = self.own_dim(dim)
+        return self.facets if own == self.dim - 1 else np.array(basix.topology(self.kind)[own])
 
     def depth(self, points: Array) -> Array:
         """How far points lie inside: 0 on a facet, 1 at the farthest from it, negative outside."""
@@ -84,12 +116,12 @@ class Shape:
     def node_weights(self, degree: int) -> Integers:
         """Whole numbers [node of the lattice, vertex]: each node is this mean of the vertices."""
         shares = tabulate(self.lattice(1), self.lattice(degree).points)[0]
-        denominator = degree if self.is_simplex else degree ** self.vertices.shape[1]
+        denominator = degree if self.is_simplex else degree**self.dim
         return np.asarray(np.rint(denominator * shares), np.int64)
 
     def nodes_on(self, dim: int, degree: int) -> Integers:
         """The lattice's nodes [entity, k] on each entity of a dimension, its boundary included."""
-        return np.array(self.lattice(degree).entity_closure_dofs[dim])
+        return np.array(self.lattice(degree).entity_closure_dofs[self.own_dim(dim)])
 
     def mirrored(self, degree: int) -> Integers:
         """The order of the lattice's nodes that swaps the last two axes, and so the handedness."""
@@ -108,6 +140,23 @@ class Shape:
 
 TETRAHEDRON = Shape(basix.CellType.tetrahedron, "tetrahedra", (4, 11, 29, 30, 137, 32), 71)
 HEXAHEDRON = Shape(basix.CellType.hexahedron, "hexahedra", (5, 12, 92, 93, 17, 99, 100), 72)
+TRIANGLE = Shape(basix.CellType.triangle, "triangles", (2, 9, 21, 23, 20, 22), 69)
+QUADRILATERAL = Shape(
+    basix.CellType.quadrilateral, "quadrilaterals", (3, 10, 36, 37, 16, 39, 40), 70
+)
+
+
+def shapes_of_dim(dim: int) -> dict[str, Shape]:
+    """The solid or the planar shapes, by name."""
+    return {name: shape for name, shape in SHAPES.items() if shape.dim == dim}
+
+
+def in_space(vectors: ArrayLike) -> Array:
+    """Give three components to those that have two, x and y, or only one, z."""
+    given = np.asarray(vectors, float)
+    full = np.zeros((*given.shape[:-1], 3))
+    full[..., slice(2, 3) if given.shape[-1] == 1 else slice(given.shape[-1])] = given
+    return full
 
 
 def shape_of(domain: Any) -> Shape:
@@ -116,7 +165,7 @@ def shape_of(domain: Any) -> Shape:
 
 
 def tabulate(element: basix.finite_element.FiniteElement, points: Array) -> tuple[Array, Array]:
-    """The values [point, node] and reference gradients [point, node, 3] of a scalar element."""
+    """The values [point, node] and reference gradients [point, node, axis] of a scalar element."""
     table = element.tabulate(1, np.ascontiguousarray(points))[..., 0]
     return table[0], np.moveaxis(table[1:], 0, -1)
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import Integers, shape_of
-from cosserat_dolfinx.inputs.mesh import Mesh, cell_count
-from cosserat_dolfinx.inputs.mesh.adaptation import Adapted, adapt
+from cosserat_dolfinx.element.shapes import Integers
+from cosserat_dolfinx.inputs.mesh import Mesh
+from cosserat_dolfinx.inputs.mesh.adaptation import Adapted, adapt, no_halvings
 from cosserat_dolfinx.inputs.method import Method
 
 from .judgement import Observation
@@ -35,7 +35,7 @@ class Refinement(NamedTuple):
 
     def applied_to(self, mesh: Mesh) -> Adapted:
         """The next mesh. Collective."""
-        halvings = np.zeros((cell_count(mesh), 1 if shape_of(mesh.domain).is_simplex else 3), int)
+        halvings = no_halvings(mesh)
         if self.halvings:
             halvings.flat = np.frombuffer(zlib.decompress(base64.b64decode(self.halvings)), "u1")
         return adapt(mesh, halvings, self.degree)

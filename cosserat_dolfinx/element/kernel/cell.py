@@ -35,7 +35,7 @@ def gather(cell: Cell, index: int, coordinates: Any) -> None:
 def map_geometry(cell: Cell) -> None:
     """Jacobians at all points; volumes, shape gradients and F − 1 at the cell's own."""
     for p in range(len(cell.jacobian)):
-        J = ZERO
+        J = cell.extrusion[0]
         for n in range(len(cell.positions)):
             J += outer(cell.positions[n], cell.geometry_slopes[p, n])
         cell.jacobian[p] = J

@@ -13,7 +13,8 @@ STRAIN, WRYNESS, ENERGY = 0, 1, 2
 def _evaluate(cell: Cell, function: int, material: int, q: int, result: int) -> None:
     cell.material_arguments[material, STRAIN] = cell.strain[q]
     cell.material_arguments[material, WRYNESS] = cell.wryness[q]
-    call(function, (result, 0, address_of(cell.material_arguments, (material, 0)), 0, 0, 0, 0))
+    arguments = address_of(cell.material_arguments, (material, 0))
+    call(function, (result, material, arguments, 0, 0, 0, cell))  # FFCx reads only the arguments
 
 
 @formula

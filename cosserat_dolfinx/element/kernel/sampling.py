@@ -17,7 +17,7 @@ class Quantity(IntEnum):
     STRAIN = 3
     PIOLA_STRESS = 4
     COUPLE_STRESS = 5  # ∂W/∂K
-    ENERGY_DENSITY = 6  # in the first entry
+    ENERGY_DENSITY = 6  # in the first entry; the last is the thickness's strain in plane stress
     STRESS = 7  # ∂W/∂e
     INTERPOLANT = 8  # these two mean what the coupling says
     SECOND_INTERPOLANT = 9

@@ -88,6 +88,7 @@ class Cell(Record):
     shape_slopes: Vectors  # [q, n]
     displacement_slopes: Vectors  # [q, a]
     geometry_slopes: Vectors  # [p, x]
+    extrusion: Matrices = room(1)  # what a planar cell's Jacobian lacks: its thickness z ⊗ z
     displacement_slots: Indices  # [a]: where the node's three unknowns start in the cell
     rotation_slots: Indices  # [n]
 
@@ -100,6 +101,8 @@ class Cell(Record):
     material_arguments: Matrices  # [material, k]: strain, wryness, then the parameters
     material_stress: Matrices = room(3)  # stress, couple stress, then the energy density
     material_moduli: Matrices = room(2, 12, 2)  # [input, its entry in rows of four, output]
+    solid_functions: Indices  # [material, stress or moduli]: for `plane_stress`
+    normal_moduli: Reals  # [material]: likewise, roughly ∂²W/∂e_zz² at rest
 
     # The whole body
     displacement_nodes: Indices  # [cell, a]

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from mpi4py import MPI
 from pydantic import PlainValidator
 
-from cosserat_dolfinx.element.shapes import SHAPES
+from cosserat_dolfinx.element.shapes import shapes_of_dim
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.mesh import Mesh, box, read_mesh
 from cosserat_dolfinx.inputs.mesh.boxes import PATTERNS
@@ -53,7 +53,7 @@ class Box(Input):
     _: KW_ONLY
     size: Annotated[tuple[float, ...], PlainValidator(_size)]
     cells: Annotated[tuple[int, ...], PlainValidator(_cells)]
-    cell: Annotated[str, PlainValidator(read.choice(*SHAPES))] = "tetrahedron"
+    cell: Annotated[str, PlainValidator(read.choice(*shapes_of_dim(3)))] = "tetrahedron"
     origin: Vector = (0.0, 0.0, 0.0)
     pattern: Annotated[str, PlainValidator(read.choice(*PATTERNS))] = "kuhn"
 

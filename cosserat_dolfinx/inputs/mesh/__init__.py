@@ -4,8 +4,8 @@ Every source (a .msh file, a .geo script, a box, a DOLFINx mesh) first becomes a
 arrays on one rank. That is checked, and only then given to DOLFINx and spread over the ranks.
 """
 
-from .boxes import box
+from .boxes import box, rectangle
 from .distributed import Mesh, cell_count, entities
 from .reading import read_mesh
 
-__all__ = ["Mesh", "box", "cell_count", "entities", "read_mesh"]
+__all__ = ["Mesh", "box", "cell_count", "entities", "read_mesh", "rectangle"]

@@ -12,7 +12,8 @@ from cosserat_dolfinx.errors import InputError
 
 from .raw import RawMesh
 
-FLAT = 1e-10  # det J over the cube of the cell's extent
+FLAT = 1e-10  # det J of the cell scaled to an extent of 1
+_LEVEL = 1e-6  # a planar mesh's height over its extent; coordinates may have few digits
 _SPLITS = 4
 _CHUNK = 100_000  # Jacobians that fit in the cache
 
@@ -36,6 +37,22 @@ def orientations(mesh: RawMesh) -> Integers:
             "cells there, or Mesh.HighOrderOptimize = 2."
         )
     return np.where(lowest > 0, 1, -1)
+
+
+def flattened(mesh: RawMesh) -> RawMesh:
+    """Put planar cells at z = 0. They must lie in one plane parallel to that."""
+    if not mesh.shape.is_planar or not mesh.points[:, 2].any():
+        return mesh
+    extents = np.ptp(mesh.points, axis=0)
+    if extents[2] > _LEVEL * extents.max():
+        raise InputError(
+            f"The mesh has no volume cells, and its {mesh.shape.plural} do not lie in a plane "
+            f"z = constant: z runs from {mesh.points[:, 2].min():g} to "
+            f"{mesh.points[:, 2].max():g}. For a solid, mesh it in 3D (gmsh -3) and put its "
+            "volumes in a Physical Volume: once there are groups, gmsh saves only what is in one. "
+            "For a 2D problem, draw it in the xy plane."
+        )
+    return replace(mesh, points=mesh.points * [1, 1, 0])
 
 
 def refuse_stray_orientations(mesh: RawMesh, signs: Integers) -> None:
@@ -73,30 +90,37 @@ def jacobian_range(mesh: RawMesh) -> tuple[Array, Array]:
         samples = basix.create_lattice(shape.kind, intervals, basix.LatticeType.equispaced, True)
     else:  # These samples determine det J, a polynomial of that degree along each axis.
         steps = (1 + np.polynomial.chebyshev.chebpts2(intervals + 1)) / 2
-        samples = np.array(list(product(steps, repeat=3)))
+        samples = np.array(list(product(steps, repeat=shape.dim)))
     gradients = np.moveaxis(tabulate(shape.lattice(degree), np.asarray(samples))[1], -1, 0)
     lowest, highest = np.empty((2, len(mesh.cells)))
     step = _CHUNK // len(samples)
     for start in range(0, len(mesh.cells), step):
         chunk = slice(start, start + step)
-        nodes = mesh.points.T[:, mesh.cells[chunk].T]  # coordinate, node, cell
+        nodes = mesh.points.T[shape.moves, mesh.cells[chunk].T]  # coordinate, node, cell
         nodes = nodes - nodes[:, :1]
         nodes /= np.maximum(np.abs(nodes).max(axis=(0, 1)), np.finfo(float).tiny)
-        (a, b, c), (d, e, f), (g, h, i) = gradients[:, None] @ np.ascontiguousarray(nodes)
-        det = a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
+        det = _determinants(gradients[:, None] @ np.ascontiguousarray(nodes))
         lowest[chunk], highest[chunk] = det.min(axis=0), det.max(axis=0)
         if not shape.is_simplex:
             sound = np.flatnonzero(np.maximum(lowest[chunk], -highest[chunk]) > FLAT)
-            dips = start + sound[_dips(np.abs(det.T[sound]), steps)]
+            dips = start + sound[_dips(np.abs(det.T[sound]), steps, shape.dim)]
             lowest[dips], highest[dips] = -1, 1
     return lowest, highest
 
 
-def _dips(values: Array, steps: Array) -> Integers:
+def _determinants(J: Array) -> Array:
+    """Of matrices [row, column, ...]. LAPACK is slow on such small ones."""
+    if len(J) == 2:
+        return np.asarray(J[0, 0] * J[1, 1] - J[0, 1] * J[1, 0])
+    (a, b, c), (d, e, f), (g, h, i) = J
+    return np.asarray(a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g))
+
+
+def _dips(values: Array, steps: Array, dim: int) -> Integers:
     """Return those polynomials, positive on a grid of the cube, that are not so in between.
 
     A polynomial is no less than its least Bernstein coefficient. Boxes that this leaves in doubt
-    are split in eight.
+    are halved along each axis.
     """
     count, powers = len(steps), np.arange(len(steps))
 
@@ -106,7 +130,7 @@ def _dips(values: Array, steps: Array) -> Integers:
         return np.asarray(values, float)
 
     def along_each_axis(matrix: Array, grids: Array) -> Array:
-        for _ in range(3):
+        for _ in range(dim):
             grids = np.tensordot(grids, matrix, (1, 1))
         return np.asarray(grids)
 
@@ -115,10 +139,12 @@ def _dips(values: Array, steps: Array) -> Integers:
     owners: Integers = np.arange(len(values))
     found = owners[:0]
     for _ in range(_SPLITS):
-        coefficients = along_each_axis(to_coefficients, values.reshape(-1, count, count, count))
-        doubtful = (coefficients.min(axis=(1, 2, 3)) <= 0) & ~np.isin(owners, found)
-        halves = along_each_axis(to_halves, coefficients[doubtful]).reshape(-1, *(2, count) * 3)
-        values = halves.transpose(0, 1, 3, 5, 2, 4, 6).reshape(-1, count**3)
-        owners = np.repeat(owners[doubtful], 8)
+        coefficients = along_each_axis(to_coefficients, values.reshape(-1, *[count] * dim))
+        doubtful = (coefficients.reshape(-1, count**dim).min(axis=1) <= 0) & ~np.isin(owners, found)
+        halves = along_each_axis(to_halves, coefficients[doubtful]).reshape(-1, *(2, count) * dim)
+        values = np.moveaxis(halves, range(1, 2 * dim, 2), range(1, dim + 1)).reshape(
+            -1, count**dim
+        )
+        owners = np.repeat(owners[doubtful], 2**dim)
         found = np.union1d(found, owners[values.min(axis=1) <= FLAT])
     return np.asarray(found, dtype=np.int64)

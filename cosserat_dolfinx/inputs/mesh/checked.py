@@ -8,7 +8,7 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array, Integers
 
-from .cell_shapes import orientations, oriented, refuse_stray_orientations
+from .cell_shapes import flattened, orientations, oriented, refuse_stray_orientations
 from .connectivity import label_pieces, neighbours, refuse_unfused
 from .formats.geo import PATCH_PREFIX, Geometry
 from .groups import Group
@@ -67,9 +67,9 @@ def check(
     renumbered = np.cumsum(used) - 1
     unmapped = None if mesh.unmapped is None else mesh.unmapped[used]
     cells = renumbered[mesh.cells]
-    compact = RawMesh(mesh.shape, mesh.points[used], cells, (), mesh.mapping, unmapped)
+    compact = flattened(RawMesh(mesh.shape, mesh.points[used], cells, (), mesh.mapping, unmapped))
     signs = orientations(compact)
-    if from_file:
+    if from_file and not mesh.shape.is_planar:  # each surface of a plane may face either way
         refuse_stray_orientations(compact, signs)
     compact = oriented(compact, signs)
 

@@ -11,12 +11,9 @@ from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.runtime.parallel import warn
 
 from .cell_shapes import describe_cells
+from .groups import gmsh_name
 from .raw import RawMesh, label_rows
 
-_FUSE = (
-    "Fuse them before meshing: `BooleanFragments{ Volume{:}; Delete; }{}` or `Coherence;` in a "
-    ".geo file, `gmsh.model.occ.fragment` in Python."
-)
 _ITERATIONS = 10
 _TOUCHING = 1e-6  # the widest gap that counts as contact, over the cell's size
 
@@ -33,6 +30,8 @@ def neighbours(mesh: RawMesh, labels: Integers, first: Integers) -> tuple[Intege
     lowest, rows = faces.argmin(axis=1), np.arange(len(faces))
     before, after = faces[rows, lowest - 1], faces[rows, (lowest + 1) % faces.shape[1]]
     overlapping = (before[one] != after[other]) | (after[one] != before[other])
+    if mesh.shape.is_planar:
+        overlapping = faces[one, 0] == faces[other, 0]
     overlapping |= np.bincount(labels)[labels[one]] > 2
     if overlapping.any():
         clashes = np.bincount(np.concatenate([one[overlapping], other[overlapping]]) // per_cell)
@@ -83,7 +82,7 @@ def refuse_unfused(mesh: RawMesh, pieces: Integers, boundary: Integers) -> None:
             face = faces[touching[0] // len(weights)]
             raise InputError(
                 f"Two volumes touch or overlap at {mesh.place_of(face)} but "
-                f"were never fused, so they would float free of each other. {_FUSE}"
+                f"were never fused, so they would float free of each other. {_how_to_fuse(mesh)}"
             )
     centres = corners.mean(axis=1) - corners.min(axis=(0, 1))
     rounded = np.rint(centres / centres.max() * 2**28).astype(np.int64)
@@ -93,8 +92,16 @@ def refuse_unfused(mesh: RawMesh, pieces: Integers, boundary: Integers) -> None:
         warn(
             MPI.COMM_SELF,
             f"The mesh is cut at {mesh.place_of(faces[doubled.argmax()])}: its cells meet "
-            f"there but share no face, and will open like a crack. If that is not meant: {_FUSE}",
+            f"there but share no face, and will open like a crack. If that is not meant: "
+            f"{_how_to_fuse(mesh)}",
         )
+
+
+def _how_to_fuse(mesh: RawMesh) -> str:
+    return (
+        f"Fuse them before meshing: `BooleanFragments{{ {gmsh_name(mesh.shape, 3)}{{:}}; Delete; "
+        "}{}` or `Coherence;` in a .geo file, `gmsh.model.occ.fragment` in Python."
+    )
 
 
 def _inside_another_piece(

@@ -29,7 +29,9 @@ _CELLS_TO_PARTITION = 16
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mesh:
-    """Cells with named groups, from `read_mesh`, `box` or `from_dolfinx`.
+    """Cells with named groups, from `read_mesh`, `box`, `rectangle` or `from_dolfinx`.
+
+    A planar mesh is the section of a prism: its edges make surfaces, and its cells volumes.
 
     `domain` is the DOLFINx mesh. It has no ghost cells, its Jacobians are positive, and neither its
     original cell indices nor the order of a cell's vertices depend on the number of ranks.
@@ -68,6 +70,11 @@ class Mesh:
         return _spread(comm, checked, None)
 
     @property
+    def dimension(self) -> int:
+        """3, or 2 if the mesh is planar."""
+        return int(self.domain.topology.dim)
+
+    @property
     def surfaces(self) -> tuple[str, ...]:
         """The names of the surface groups. One with no name is listed by its number."""
         return labels(self._groups, 2)
@@ -90,8 +97,8 @@ class Mesh:
     def with_surface(self, name: str, where: Where) -> "Mesh":
         """Return the mesh with a new surface: the faces at all of whose nodes `where` holds.
 
-        `where` takes points of shape (n, 3) and returns n booleans. Inner faces are taken only if
-        no outer face qualifies.
+        `where` takes points of shape (n, dimension) and returns n booleans. Inner faces are taken
+        only if no outer face qualifies.
         """
         return self._with_group(2, name, where)
 
@@ -100,8 +107,11 @@ class Mesh:
         return self._with_group(3, name, where)
 
     def with_curve(self, name: str, where: Where) -> "Mesh":
-        """Return the mesh with a new curve: the edges at all of whose nodes `where` holds."""
-        return self._with_group(1, name, where)
+        """Return the mesh with a new curve: the edges at all of whose nodes `where` holds.
+
+        In a planar mesh, that is a surface.
+        """
+        return self._with_group(2 if self.dimension == 2 else 1, name, where)
 
     def with_point(self, name: str, where: Where) -> "Mesh":
         """Return the mesh with a new group of points: the vertices at which `where` holds."""
@@ -114,8 +124,8 @@ class Mesh:
     def cells(self, group: str | int | None = None) -> NDArray[np.int32]:
         """Return the owned cells of a volume, or of the whole body."""
         if group is None:
-            return np.arange(self.domain.topology.index_map(3).size_local, dtype=np.int32)
-        return select(self._groups, group, 3)[1].astype(np.int32)
+            return np.arange(len(self._bodies[1]), dtype=np.int32)
+        return select(shape_of(self.domain), self._groups, group, 3)[1].astype(np.int32)
 
     def bodies(self) -> tuple[int, NDArray[np.int32]]:
         """Return the number of pieces that shared faces hold together, and each owned cell's."""
@@ -128,7 +138,7 @@ class Mesh:
     def refined(self) -> "Mesh":
         """Return a mesh with the same groups and with cells of half the size.
 
-        A box or a .geo script is meshed again. In any other mesh each cell is split in eight, and
+        A box or a .geo script is meshed again. In any other mesh each cell is split evenly, and
         so it is where groups were picked by position, which then cover the same part of the body.
         """
         if self._remesh:
@@ -158,14 +168,14 @@ def entities(mesh: Mesh, group: str | int, *dims: int) -> tuple[int, NDArray[np.
 
     Each entity is on exactly one rank, once. A surface wins over other groups of the same name.
     """
-    dim, members = select(mesh._groups, group, *dims)
+    dim, members = select(shape_of(mesh.domain), mesh._groups, group, *dims)
     rows = np.divmod(members, len(shape_of(mesh.domain).entities(dim)))
     return dim, np.column_stack(rows).astype(np.int32)
 
 
 def cell_count(mesh: Mesh) -> int:
     """Return the number of cells on all ranks together."""
-    return int(mesh.domain.topology.index_map(3).size_global)
+    return int(mesh.domain.topology.index_map(mesh.dimension).size_global)
 
 
 def distribute(
@@ -204,7 +214,7 @@ def _spread(comm: MPI.Comm, checked: CheckedMesh | None, refine: Callable[[], Me
 
 def _owned_parts(domain: dolfinx.mesh.Mesh, groups: Sequence[Group]) -> tuple[Group, ...]:
     originals = np.asarray(domain.topology.original_cell_index, dtype=np.int64)
-    local_cell = np.full(domain.topology.index_map(3).size_global, -1)
+    local_cell = np.full(domain.topology.index_map(domain.topology.dim).size_global, -1)
     local_cell[originals] = np.arange(len(originals))
     parts = []
     for group in groups:
@@ -218,7 +228,7 @@ def _owned_parts(domain: dolfinx.mesh.Mesh, groups: Sequence[Group]) -> tuple[Gr
 def _create_domain(comm: MPI.Comm, raw: RawMesh, count: int) -> dolfinx.mesh.Mesh:
     variant = basix.LagrangeVariant.equispaced if raw.degree > 2 else basix.LagrangeVariant.unset
     element = basix.ufl.element(
-        "Lagrange", raw.shape.name, raw.degree, shape=(3,), lagrange_variant=variant
+        "Lagrange", raw.shape.name, raw.degree, shape=(raw.shape.dim,), lagrange_variant=variant
     )
 
     def deal_in_order(*_: object) -> object:
@@ -226,6 +236,7 @@ def _create_domain(comm: MPI.Comm, raw: RawMesh, count: int) -> dolfinx.mesh.Mes
 
     few = comm.size > 1 and count < _CELLS_TO_PARTITION * comm.size
     cells = np.asarray(raw.cells, dtype=np.int64)
+    points = np.ascontiguousarray(raw.points[:, raw.shape.moves])
     return dolfinx.mesh.create_mesh(
-        comm, cells, ufl.Mesh(element), raw.points, deal_in_order if few else None
+        comm, cells, ufl.Mesh(element), points, deal_in_order if few else None
     )

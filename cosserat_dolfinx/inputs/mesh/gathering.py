@@ -21,12 +21,15 @@ def gather(
     _refuse_unsuitable(domain, facet_tags, cell_tags)
     topology, geometry = domain.topology, domain.geometry
     shape, cmap = shape_of(domain), geometry.cmaps[0]
-    owned = topology.index_map(3).size_local
+    owned = topology.index_map(shape.dim).size_local
     try:
         originals, has_order = np.asarray(topology.original_cell_index), True
     except RuntimeError:  # A submesh keeps the input numbers of its nodes only.
         local = np.arange(len(geometry.dofmaps[0]), dtype=np.int32)
-        originals, has_order = np.asarray(topology.index_map(3).local_to_global(local)), False
+        originals, has_order = (
+            np.asarray(topology.index_map(shape.dim).local_to_global(local)),
+            False,
+        )
     cells = np.asarray(geometry.input_global_indices)[geometry.dofmaps[0]]
     nodes = geometry.x[geometry.dofmaps[0][:owned]].astype(np.float64)
     if cmap.degree > 2:  # Then the nodes may be spaced unevenly.
@@ -50,7 +53,7 @@ def gather(
     by_number = np.argsort(originals, kind="stable")
     order = by_number if has_order else np.lexsort(cells.T)  # the same on any number of ranks
     tagged_cells = order.argsort()[by_number[np.searchsorted(originals[by_number], tagged_cells)]]
-    tagged = {2: (faces, facet_values), 3: (tagged_cells, cell_values)}
+    tagged = {shape.dim - 1: (faces, facet_values), shape.dim: (tagged_cells, cell_values)}
     return RawMesh(shape, points, cells[order], _groups(tagged, names))
 
 
@@ -60,11 +63,12 @@ def _refuse_unsuitable(domain: dolfinx.mesh.Mesh, facet_tags: Tags, cell_tags: T
         raise InputError(f"The mesh has {shape} cells. Use CellType.{' or '.join(SHAPES)}.")
     if (degree := domain.geometry.cmaps[0].degree) > MAX_ORDER:
         raise InputError(f"The mesh has a geometry of degree {degree}. Use at most {MAX_ORDER}.")
-    count = domain.topology.index_map(3).size_global
+    count = domain.topology.index_map(domain.topology.dim).size_global
     if count == 0:
         raise InputError("The mesh has no cells.")
     check_cell_count(count)
-    for name, tags, dim in (("facet_tags", facet_tags, 2), ("cell_tags", cell_tags, 3)):
+    top = domain.topology.dim
+    for name, tags, dim in (("facet_tags", facet_tags, top - 1), ("cell_tags", cell_tags, top)):
         if tags is None:
             continue
         if not isinstance(tags, dolfinx.mesh.MeshTags) or tags.dim != dim:
@@ -77,8 +81,9 @@ def _refuse_unsuitable(domain: dolfinx.mesh.Mesh, facet_tags: Tags, cell_tags: T
 
 def _faces(domain: dolfinx.mesh.Mesh, cells: Integers, facets: Integers) -> Integers:
     """Return the vertices of facets, numbered as in `cells`."""
-    domain.topology.create_connectivity(3, 2)
-    facets_of_cells = domain.topology.connectivity(3, 2).array
+    top = domain.topology.dim
+    domain.topology.create_connectivity(top, top - 1)
+    facets_of_cells = domain.topology.connectivity(top, top - 1).array
     face_of_facet = np.empty(facets_of_cells.max(initial=-1) + 1, dtype=np.int64)
     face_of_facet[facets_of_cells] = np.arange(len(facets_of_cells))
     local = shape_of(domain).facets
@@ -88,7 +93,8 @@ def _faces(domain: dolfinx.mesh.Mesh, cells: Integers, facets: Integers) -> Inte
 def _groups(
     tagged: dict[int, tuple[Integers, Integers]], names: Mapping[str, object]
 ) -> tuple[RawGroup, ...]:
-    """Make a group of each tag value, under each of its names."""
+    """Make a group of each tag value, under each of its names. Dimensions are DOLFINx's."""
+    top = max(tagged)
     present = [(dim, int(n)) for dim, (_, values) in tagged.items() for n in np.unique(values)]
     named = []
     for name, tag in names.items():
@@ -106,13 +112,13 @@ def _groups(
             raise InputError(f'names gives "{name}" the tag {tag}, which no facet or cell has.')
         elif len(matches) > 1:
             raise InputError(
-                f'Both facets and cells have the tag {tag}. Say which "{name}" is: (2, {tag}) '
-                f"for the facets, or (3, {tag}) for the cells."
+                f'Both facets and cells have the tag {tag}. Say which "{name}" is: '
+                f"({top - 1}, {tag}) for the facets, or ({top}, {tag}) for the cells."
             )
         named.append((*matches[0], name))
     unnamed = [(*key, "") for key in set(present) - {entry[:2] for entry in named}]
     return tuple(
-        RawGroup(dim, number, name, tagged[dim][0][tagged[dim][1] == number])
+        RawGroup(dim + 3 - top, number, name, tagged[dim][0][tagged[dim][1] == number])
         for dim, number, name in sorted(named + unnamed)
         if dim in tagged
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import Integers
+from cosserat_dolfinx.element.shapes import Integers, Shape
 from cosserat_dolfinx.errors import InputError, did_you_mean
 from cosserat_dolfinx.inputs.validation import printable
 
@@ -33,12 +33,19 @@ class Group:
         return self.name or str(self.number)
 
 
+def gmsh_name(shape: Shape, dim: int) -> str:
+    """What gmsh calls a kind of group: a planar body's surfaces are its Curves."""
+    return KINDS[shape.own_dim(dim)].title()
+
+
 def labels(groups: Sequence[Group], *dims: int) -> tuple[str, ...]:
     """List the groups of some dimensions by name, or by number where they have none."""
     return tuple(dict.fromkeys(group.label for group in groups if group.dim in dims))
 
 
-def select(groups: Sequence[Group], wanted: str | int, *dims: int) -> tuple[int, Integers]:
+def select(
+    shape: Shape, groups: Sequence[Group], wanted: str | int, *dims: int
+) -> tuple[int, Integers]:
     """Return a group's dimension and members. Every rank knows the sizes, so all raise alike."""
     if not (isinstance(wanted, str) or is_whole(wanted)):
         raise InputError(f"A group is a name or a number, not {wanted!r}.")
@@ -52,7 +59,7 @@ def select(groups: Sequence[Group], wanted: str | int, *dims: int) -> tuple[int,
             f"{_listing(labels(groups, *dims)) or 'none'}."
         )
     if not found:
-        raise _unknown(labels(groups, *dims), name, kinds, KINDS[dims[0]])
+        raise _unknown(labels(groups, *dims), name, kinds, shape, dims[0])
     dim = found[0].dim
     if found[-1].dim != dim:
         raise InputError(
@@ -63,12 +70,13 @@ def select(groups: Sequence[Group], wanted: str | int, *dims: int) -> tuple[int,
         raise InputError(
             f'The {KINDS[dim]} "{name}" has {stray:,} element(s) that '
             f"are not {PARTS[dim][1]} of any cell. Put the volume that it "
-            f"lies on in a Physical Volume, or fuse the {KINDS[dim]} with that volume: "
-            f"use BooleanFragments, or embed it with `{KINDS[dim].title()}{{...}} In ...`."
+            f"lies on in a Physical {gmsh_name(shape, 3)}, or fuse the {KINDS[dim]} with that "
+            f"volume: use BooleanFragments, or embed it with "
+            f"`{gmsh_name(shape, dim)}{{...}} In ...`."
         )
     if not any(group.size for group in found):
         raise InputError(
-            f'The group "{name}" is empty. Check what its Physical {KINDS[dim].title()} '
+            f'The group "{name}" is empty. Check what its Physical {gmsh_name(shape, dim)} '
             "selects, and do not save version 2.2 with Mesh.SaveAll, which empties every group."
         )
     return dim, np.unique(np.concatenate([group.members for group in found]))
@@ -81,11 +89,12 @@ def matches(groups: Sequence[Group], wanted: str | int, *dims: int) -> list[Grou
     return named or [g for g in own if g.number is not None and str(g.number) == text]
 
 
-def _unknown(choices: Sequence[str], wanted: str, kinds: str, kind: str) -> InputError:
+def _unknown(choices: Sequence[str], wanted: str, kinds: str, shape: Shape, dim: int) -> InputError:
     if not choices:
         return InputError(
             f'No group "{wanted}". This mesh has no {kinds} groups: define one in gmsh with '
-            f'Physical {kind.title()}("{wanted}") = {{...}}, or pick it with mesh.with_{kind}.'
+            f'Physical {gmsh_name(shape, dim)}("{wanted}") = {{...}}, or pick it with '
+            f"mesh.with_{KINDS[dim]}."
         )
     hint = printable(did_you_mean(wanted, choices))
     return InputError(f'No group "{wanted}".{hint} This mesh has: {_listing(choices)}.')

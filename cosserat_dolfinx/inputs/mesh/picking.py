@@ -75,19 +75,20 @@ def _holds(where: Where, points: Array, mesh: RawMesh) -> NDArray[np.bool_]:
     example = "such as lambda x: np.isclose(x[:, 0], 1)"
     if not callable(where):
         raise InputError(f"give a function of points, {example}, not {shown(where)}.")
+    own = points[:, mesh.shape.moves]
     try:
-        held: NDArray[Any] = np.asarray(where(points.copy()))
+        held: NDArray[Any] = np.asarray(where(own.copy()))
     except Exception as error:  # It runs on one rank, and the others must hear of it.
         raise InputError(
-            f"its function failed on points of shape {points.shape}: {error!r}"
+            f"its function failed on points of shape {own.shape}: {error!r}"
         ) from error
     # With as many points as coordinates, a function of x[0] would pass for one of x[:, 0].
-    if len(points) == points.shape[1]:
+    if len(own) == own.shape[1]:
         return _holds(where, points[[*range(len(points)), 0]], mesh)[:-1]
     if held.shape != (len(points),) or held.dtype != bool:
         raise InputError(
             f"its function must return True or False for each row of x, {example}. For x of shape "
-            f"{points.shape} it gave {held.dtype} of shape {held.shape}."
+            f"{own.shape} it gave {held.dtype} of shape {held.shape}."
         )
     return held
 
@@ -105,7 +106,8 @@ def _hint(where: Where, mesh: RawMesh, points: Array, nodes: Integers) -> str:
         places = np.concatenate([mesh.points, *mesh.at(np.asarray(lattice))])
         places = places[_holds(where, places, mesh)]
         if not len(places):
-            low, high = shown_vector(mesh.points.min(axis=0)), shown_vector(mesh.points.max(axis=0))
+            own = mesh.points[:, mesh.shape.moves]
+            low, high = shown_vector(own.min(axis=0)), shown_vector(own.max(axis=0))
             return (
                 f"Its function holds nowhere in the mesh, which reaches from {low} to {high}. "
                 "Allow a tolerance, as np.isclose does, or put a node there."

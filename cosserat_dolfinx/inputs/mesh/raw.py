@@ -32,6 +32,7 @@ class RawGroup:
 class RawMesh:
     """Points, cells as rows of point indices in Basix's order, and groups.
 
+    Points have three coordinates, of which z is 0 in a planar mesh.
     If `mapping` gave the points, `unmapped` is where they were, so that new ones can follow it.
     """
 
@@ -69,7 +70,7 @@ class RawMesh:
         points = self.points[nodes]
         centre = points.mean(axis=0)
         centre[np.abs(centre) < 1e-12 * np.abs(points).max()] = 0
-        return shown_vector(centre)
+        return shown_vector(centre[self.shape.moves])
 
 
 def label_rows(rows: Integers) -> tuple[Integers, Integers]:

@@ -33,6 +33,8 @@ def read_mesh(
 ) -> Mesh:
     """Read a gmsh mesh (.msh), or mesh a gmsh script (.geo), and check it.
 
+    One with no volumes gives a planar mesh.
+
     Args:
         file: The file. Only rank 0 opens it.
         parameters: Values for constants that the script declares with DefineConstant.
@@ -75,7 +77,7 @@ def _mesh_script(path: Path, script: Script, comm: MPI.Comm) -> Mesh:
             return check(parse_msh(script.mesh()), geometry=Geometry(script, script.sources()))
 
     def remesh() -> Mesh:
-        check_cell_count(8 * cell_count(mesh))
+        check_cell_count(2**mesh.dimension * cell_count(mesh))
         finer = _mesh_script(path, script.finer(), comm)
         # Where the geometry forces small cells, half the size may give hardly any more.
         return finer if cell_count(finer) >= 2 * cell_count(mesh) else mesh.refined()

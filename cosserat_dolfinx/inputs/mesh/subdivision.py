@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import Array, Integers, Shape
+from cosserat_dolfinx.element.shapes import TETRAHEDRON, Array, Integers, Shape
 
 from .groups import Group
 from .raw import RawGroup, RawMesh, check_room, label_rows
@@ -25,7 +25,7 @@ def with_degree(mesh: RawMesh, degree: int) -> RawMesh:
 
 
 def split(mesh: RawMesh, groups: Sequence[Group]) -> RawMesh:
-    """Split each cell in eight, and the members of the groups with it.
+    """Split each cell in eight or a planar one in four, and the members of the groups with it.
 
     The cells keep their shape exactly, unless a mapping tells it better.
     """
@@ -36,7 +36,7 @@ def split(mesh: RawMesh, groups: Sequence[Group]) -> RawMesh:
     check_room(count * len(mesh.cells), shape, mesh.degree)
     quadratic = with_degree(mesh, 2)
     choices = np.zeros(len(mesh.cells), dtype=np.int64)
-    if shape.is_simplex:
+    if shape is TETRAHEDRON:
         ends = quadratic.points[quadratic.cells[:, _DIAGONALS]]
         choices = np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=2).argmin(axis=1)
     children = quadratic.cells[np.arange(len(choices))[:, None, None], patterns[choices]]
@@ -45,7 +45,7 @@ def split(mesh: RawMesh, groups: Sequence[Group]) -> RawMesh:
     nodes = np.empty((len(mesh.cells), count * len(weights), 3))
     for choice, pattern in enumerate(patterns):
         in_parent = weights @ np.asarray(shape.lattice(2).points)[pattern] / weights[0].sum()
-        nodes[choices == choice] = mesh.at(in_parent.reshape(-1, 3), choices == choice)
+        nodes[choices == choice] = mesh.at(in_parent.reshape(-1, shape.dim), choices == choice)
 
     parts = tuple(
         RawGroup(g.dim, g.number, g.name, _parts(quadratic, g, patterns[0]), g.stray)
@@ -77,6 +77,8 @@ def _children(shape: Shape) -> Integers:
     corners = np.isclose(halfway[:, :, None], shape.lattice(2).points).all(axis=3).argmax(axis=2)
     if not shape.is_simplex:
         return np.asarray(corners[None])
+    if shape.is_planar:
+        return np.array([[*corners, [3, 4, 5]]])
     return np.array(
         [
             [*corners, *([*diagonal, ring[i - 1], ring[i]] for i in range(4))]

@@ -109,7 +109,7 @@ def fine_modulus(cells: CellProperties) -> Array:
 def _slopes(shape: Shape, degree: int, element: Any) -> Array:
     """The shape functions' slopes [along a or b, sample of any component, node]."""
     pairs = [
-        tabulate(element, part.points)[1] @ np.column_stack([part.a, part.b])
+        tabulate(element, part.points)[1] @ np.column_stack([part.a, part.b])[: shape.dim]
         for part in tables.components(shape, degree)
     ]
     return np.ascontiguousarray(np.moveaxis(np.concatenate(pairs), -1, 0))

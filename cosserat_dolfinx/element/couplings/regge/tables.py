@@ -7,12 +7,12 @@ is the polynomial that shares some moments with the given values.
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, partial, reduce
 
 import basix
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import Array, Shape, rule
+from cosserat_dolfinx.element.shapes import TETRAHEDRON, Array, Shape, in_space, rule
 
 ENTRIES = np.array([(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)])  # of a symmetric tensor
 
@@ -62,8 +62,10 @@ class Component:
 def components(shape: Shape, degree: int) -> list[Component]:
     """The six components, for displacements of a degree k."""
     if shape.is_simplex:
-        return [_along_edge(shape, degree, edge) for edge in basix.topology(shape.kind)[1]]
-    return [_along_axes(degree, i, j) for i, j in ENTRIES]
+        own = [_along_edge(shape, degree, edge) for edge in basix.topology(shape.kind)[1]]
+    else:
+        own = [_along_axes(shape, degree, i, j) for i, j in ENTRIES if j < shape.dim]
+    return own + [_across_plane(shape, i) for i in range(6 - len(own))]
 
 
 def duals(parts: list[Component]) -> Array:
@@ -80,14 +82,14 @@ def projection_degree(shape: Shape, degree: int) -> int:
 def projection_basis(shape: Shape, degree: int, points: Array) -> Array:
     """Values [function, point] of the polynomials that Π projects on."""
     total = projection_degree(shape, degree)
-    powers = np.array([p for p in np.ndindex((total + 1,) * 3) if sum(p) <= total])
+    powers = np.array([p for p in np.ndindex((total + 1,) * shape.dim) if sum(p) <= total])
     return np.asarray(np.prod((points - shape.centre) ** powers[:, None], axis=2))
 
 
 @cache
 def cell_rule(shape: Shape, degree: int) -> tuple[Array, Array]:
     """A rule that is exact to degree 2k, and the same for any numbering of the vertices."""
-    if not shape.is_simplex or degree not in _ORBITS:
+    if shape is not TETRAHEDRON or degree not in _ORBITS:
         return rule(shape.kind, 2 * degree + 1)
     points, weights = [], []
     for *three, weight in _ORBITS[degree]:
@@ -116,26 +118,33 @@ def _along_edge(shape: Shape, degree: int, edge: list[int]) -> Component:
                 corners = shape.vertices[vertices]
                 points.append(corners[0] + local @ (corners[1:] - corners[0]))
                 blocks.append(weights * _legendre(kind, degree - dimension, local).T)
-    t, basis = np.diff(shape.vertices[edge], axis=0)[0], partial(_legendre, shape.kind, degree - 1)
+    t = in_space(np.diff(shape.vertices[edge], axis=0)[0])
+    basis = partial(_legendre, shape.kind, degree - 1)
     return Component(t, t, np.concatenate(points), _side_by_side(blocks), basis)
 
 
-def _along_axes(degree: int, i: int, j: int) -> Component:
+def _along_axes(shape: Shape, degree: int, i: int, j: int) -> Component:
     """Ê_ij: L² projections on degree k − 1 along i and j, and degree k through the ends else."""
     line = basix.CellType.interval
     gauss, weights = rule(line, 2 * degree + 1)
     tests = weights * _legendre(line, degree - 1, gauss).T
     lowered = gauss[:, 0], tests
     through_ends = np.r_[0.0, 1.0, gauss[:, 0]], _side_by_side([np.eye(2), tests[:-1]])
-    lines, moments = zip(*(lowered if axis in (i, j) else through_ends for axis in range(3)))
+    lines, moments = zip(*(lowered if n in (i, j) else through_ends for n in range(shape.dim)))
 
     def basis(points: Array) -> Array:
-        x, y, z = (_legendre(line, len(m) - 1, points[:, [n]]) for n, m in enumerate(moments))
-        return np.asarray(np.einsum("pi,pj,pk->pijk", x, y, z).reshape(len(points), -1))
+        factors = (_legendre(line, len(m) - 1, points[:, [n]]) for n, m in enumerate(moments))
+        return reduce(lambda x, y: (x[..., None] * y[:, None]).reshape(len(points), -1), factors)
 
     points = np.array(list(itertools.product(*lines)))
-    weights = np.kron(moments[0], np.kron(moments[1], moments[2])).astype(float)
+    weights = reduce(np.kron, moments).astype(float)
     return Component(np.eye(3)[i], np.eye(3)[j], points, weights, basis)
+
+
+def _across_plane(shape: Shape, i: int) -> Component:
+    """Ê_iz of a planar cell is zero, so one sample tells it."""
+    basis = partial(_legendre, shape.kind, 0)
+    return Component(np.eye(3)[i], np.eye(3)[2], shape.centre[None], np.ones((1, 1)), basis)
 
 
 def _side_by_side(blocks: list[Array]) -> Array:

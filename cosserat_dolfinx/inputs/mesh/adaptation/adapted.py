@@ -49,13 +49,13 @@ def adapt(mesh: Mesh, halvings: Integers, order: int) -> Adapted:
 
     Args:
         mesh: The mesh, whose groups are kept.
-        halvings: For all cells by original index, alike on all ranks. A tetrahedron's row is its
-            number of successive bisections, and a hexahedron's the halvings along each of its axes.
+        halvings: For all cells by original index, alike on all ranks. A simplex's row is its number
+            of successive bisections, and another cell's the halvings along each of its axes.
         order: The degree that the geometry is raised to, if the mesh `knows_shape`.
     """
     check_order(order)
     halvings = np.asarray(halvings)
-    expected = cell_count(mesh), 1 if shape_of(mesh.domain).is_simplex else 3
+    expected = no_halvings(mesh).shape
     if halvings.shape != expected or halvings.dtype.kind not in "biu" or halvings.min() < 0:
         raise ValueError(f"The halvings must be whole numbers from 0 up, of shape {expected}.")
     made: list[Children] = []
@@ -76,8 +76,17 @@ def adapt(mesh: Mesh, halvings: Integers, order: int) -> Adapted:
     return Adapted(finer, *mesh.comm.scatter(shares))
 
 
+def no_halvings(mesh: Mesh) -> Integers:
+    """Return the halvings that leave a mesh as it is."""
+    shape = shape_of(mesh.domain)
+    return np.zeros((cell_count(mesh), 1 if shape.is_simplex else shape.dim), np.int64)
+
+
 def sheets(mesh: Mesh) -> Integers:
-    """Label each [original cell, axis] of hexahedra: equal labels halve together. Collective."""
+    """Label each [original cell, axis] of hexahedra or quadrilaterals. Collective.
+
+    Equal labels halve together.
+    """
     return on_root(mesh.comm, lambda: label_sheets(cast(CheckedMesh, mesh._whole).raw))
 
 

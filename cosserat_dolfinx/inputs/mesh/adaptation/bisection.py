@@ -1,4 +1,4 @@
-"""Refine tetrahedra by bisecting their longest edges (Rivara, 1984)."""
+"""Refine tetrahedra or triangles by bisecting their longest edges (Rivara, 1984)."""
 
 import numpy as np
 

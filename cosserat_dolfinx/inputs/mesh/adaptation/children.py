@@ -86,6 +86,6 @@ class Children:
 def _values(shape: Shape, degree: int, points: Array) -> Array:
     """Return the shape functions [..., node], with exact zeros for the nodes off a point's face."""
     element = shape.lattice(degree)
-    table = np.asarray(element.tabulate(0, np.ascontiguousarray(points.reshape(-1, 3))))
+    table = np.asarray(element.tabulate(0, np.ascontiguousarray(points.reshape(-1, shape.dim))))
     values = table.reshape(*points.shape[:-1], element.dim)
     return np.where(np.abs(values) < _ROUNDING, 0, values)

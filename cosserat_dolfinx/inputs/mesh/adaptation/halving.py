@@ -1,4 +1,4 @@
-"""Refine hexahedra by halving sheets: the layers of cells that parallel edges link."""
+"""Refine hexahedra or quadrilaterals by halving sheets: the layers that parallel edges link."""
 
 import numpy as np
 
@@ -14,9 +14,10 @@ def label_sheets(mesh: RawMesh) -> Integers:
     """Number the sheet [cell, axis] that each cell's edges along a reference axis run across."""
     ends = mesh.shape.vertices[mesh.shape.entities(1)]
     axes = np.abs(ends[:, 1] - ends[:, 0]).argmax(axis=1)
-    owners = (3 * np.arange(len(mesh.cells))[:, None] + axes).ravel()
+    dim = mesh.shape.dim
+    owners = (dim * np.arange(len(mesh.cells))[:, None] + axes).ravel()
     labels, first = label_rows(mesh.entities(1))
-    return label_pieces(3 * len(mesh.cells), owners, owners[first[labels]]).reshape(-1, 3)
+    return label_pieces(dim * len(mesh.cells), owners, owners[first[labels]]).reshape(-1, dim)
 
 
 def over_sheets(mesh: RawMesh, halvings: Integers) -> Integers:
@@ -31,7 +32,7 @@ def halved(mesh: RawMesh, halvings: Integers) -> Children:
     """Halve each cell along its axes. The halvings [cell, axis] are equal within each sheet."""
     shape = mesh.shape
     unit = shape.vertices.astype(np.int64)
-    node_at = np.empty((3, 3, 3), dtype=np.int64)  # of the quadratic cell, by half steps
+    node_at = np.empty((3,) * shape.dim, dtype=np.int64)  # of the quadratic cell, by half steps
     half_steps = np.rint(2 * np.asarray(shape.lattice(2).points)).astype(np.int64)
     node_at[tuple(half_steps.T)] = np.arange(node_at.size)
 

@@ -9,7 +9,7 @@ from cosserat_dolfinx.inputs.mesh.raw import RawMesh
 from .children import Children
 from .moving import moved
 
-# Points of either reference cell that lie on no lattice and no plane of symmetry.
+# Points of any reference cell that lie on no lattice and no plane of symmetry.
 _SAMPLES = np.array([[0.11, 0.23, 0.47], [0.59, 0.07, 0.19], [0.29, 0.61, 0.03]])
 _ROUNDING = 1e-12
 
@@ -18,8 +18,9 @@ def misses_mapping(mesh: RawMesh) -> bool:
     """Tell whether there is a mapping that the cells only approximate."""
     if mesh.mapping is None:
         return False
-    exact = mesh.mapping(_unmapped(mesh).at(_SAMPLES).reshape(-1, 3))
-    gap = np.abs(exact - mesh.at(_SAMPLES).reshape(-1, 3)).max()
+    samples = _SAMPLES[:, : mesh.shape.dim]
+    exact = mesh.mapping(_unmapped(mesh).at(samples).reshape(-1, 3))
+    gap = np.abs(exact - mesh.at(samples).reshape(-1, 3)).max()
     return bool(gap > _ROUNDING * np.abs(mesh.points).max())
 
 

@@ -69,31 +69,32 @@ def _raised(mesh: RawMesh, patches: Sequence[_Patch], degree: int) -> RawMesh:
 
 def _patch(mesh: RawMesh, group: Group, ask: Ask) -> _Patch:
     *_, form, tag = group.name.split()
+    dim = mesh.shape.own_dim(group.dim)
     if form == "curved":
-        foot = Projection(ask, group.dim, int(tag))
-        return _Patch(group.dim, group.members, lambda x, ways: foot(x + ways) - x)
+        foot = Projection(ask, dim, int(tag))
+        return _Patch(dim, group.members, lambda x, ways: foot(x + ways) - x)
     along = np.zeros((0, 3))  # What is not known stays as it is.
     if form == "flat":
-        points = mesh.points[_nodes_on(mesh, group.dim, group.members)]
-        along = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2][: group.dim]
-    return _Patch(group.dim, group.members, lambda _, ways: ways @ along.T @ along)
+        points = mesh.points[_nodes_on(mesh, dim, group.members)]
+        along = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2][:dim]
+    return _Patch(dim, group.members, lambda _, ways: ways @ along.T @ along)
 
 
 def _targets(mesh: RawMesh, patches: Sequence[_Patch], reaches: Array) -> Array:
     """Return where the nodes belong. Vertices follow others within `reaches` [cell, vertex]."""
-    x, local_dims = mesh.points, node_dims(mesh.shape, mesh.degree)
+    x, local_dims, top = mesh.points, node_dims(mesh.shape, mesh.degree), mesh.shape.dim
     dims, hosts = np.full(len(x), -1), np.full(len(x), len(patches))
     dims[mesh.cells] = local_dims
     for number, patch in sorted(enumerate(patches), key=lambda each: -each[1].dim):
         hosts[_nodes_on(mesh, patch.dim, patch.members)] = number
-    host_dims = np.array([*(patch.dim for patch in patches), 3])[hosts]
+    host_dims = np.array([*(patch.dim for patch in patches), top])[hosts]
     reach = np.zeros(len(x))
     np.maximum.at(reach, mesh.vertices, reaches)
     np.maximum.at(reach, mesh.cells[:, local_dims > 0], _reaches(mesh)[:, None])
 
     ways = np.zeros_like(x)
     # Curves go before surfaces and those before the inside, and on each, vertices before edges.
-    for host_dim, dim in product((1, 2, 3), range(4)):
+    for host_dim, dim in product(range(1, top + 1), range(top + 1)):
         is_due = (dims == dim) & (host_dims == host_dim)
         if not is_due.any():
             continue
@@ -104,11 +105,12 @@ def _targets(mesh: RawMesh, patches: Sequence[_Patch], reaches: Array) -> Array:
             ways[inner[is_due[inner]]] = blended[is_due[inner]]
         free, leads = is_due & (reach > 0), host_dims < host_dim
         ways[free] = followed(x[free], ways[free], reach[free], x[leads], ways[leads])
-        if host_dim < 3:
+        if host_dim < top:
             due = np.flatnonzero(is_due)
             for host in np.unique(hosts[due]):
                 nodes = due[hosts[due] == host]
                 ways[nodes] = patches[host].allowed(x[nodes], ways[nodes])
+    ways[:, top:] = 0  # a planar script may lie above or below its mesh
     return np.asarray(x + ways)
 
 

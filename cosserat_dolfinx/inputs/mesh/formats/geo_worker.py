@@ -15,7 +15,7 @@ from typing import Any
 import gmsh
 import numpy as np
 
-_CELLS_PER_CUBE = 4.5  # tetrahedra that gmsh puts in a cube whose side is the mesh size
+_CELLS_PER_CUBE = {2: 2.3, 3: 4.5}  # that gmsh puts in a square or cube whose side is the mesh size
 _POOR_JACOBIAN = 0.1  # least over greatest det J in a curved cell
 _SAMPLES = np.arange(1, 12) * (math.sqrt(5) - 1) / 2 % 1  # of a parameter, in step with no wave
 _FLAT = 1e-9  # a flat patch's height over its extent
@@ -44,7 +44,8 @@ def mesh_script(job: dict[str, Any]) -> None:
         gmsh.model.mesh.refine()
     gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 0)
     gmsh.model.mesh.setOrder(order)
-    if job["optimise"] and order > 1 and any(map(_is_poor, *gmsh.model.mesh.getElements(3)[:2])):
+    types, tags, _ = gmsh.model.mesh.getElements(_dim())
+    if job["optimise"] and order > 1 and any(map(_is_poor, types, tags)):
         gmsh.model.mesh.optimize("HighOrder")
     _mark_patches(job["patch_prefix"])
 
@@ -69,7 +70,7 @@ def answer_calls(job: dict[str, Any]) -> None:
 
 def _mark_patches(prefix: str) -> None:
     """If any curve or surface is curved, put each in a group that tells its form and its tag."""
-    entities = gmsh.model.getEntities(1) + gmsh.model.getEntities(2)
+    entities = [entity for dim in range(1, _dim()) for entity in gmsh.model.getEntities(dim)]
     forms = dict.fromkeys(entities, "unknown")
     for entity in entities:
         with suppress(Exception):  # A mesh is good even if gmsh cannot evaluate its geometry.
@@ -116,8 +117,14 @@ def _run_script(script: str, parameters: dict[str, float]) -> None:
                 f'The script overwrites the parameter "{name}". Give it its value only in '
                 f"DefineConstant[ {name} = ... ];"
             )
-    if not gmsh.model.getEntities(3):
-        raise Refusal("The script defines no volume. Add a Volume, or Extrude a surface.")
+    if not gmsh.model.getEntities(_dim()):
+        raise Refusal(
+            "The script defines no volume. Add a Volume, or for a 2D problem a Plane Surface."
+        )
+
+
+def _dim() -> int:
+    return 3 if gmsh.model.getEntities(3) else 2
 
 
 def _generate(factor: float, most: int) -> None:
@@ -136,19 +143,19 @@ def _generate(factor: float, most: int) -> None:
         segments = gmsh.model.mesh.getElementsByType(1)[0]
         if len(segments):
             _refuse_too_many(max(gmsh.model.mesh.getElementQualities(segments, "maxEdge")), most)
-    gmsh.model.mesh.generate(3)
+    gmsh.model.mesh.generate(_dim())
 
 
 def _refuse_too_many(size: float, most: int) -> None:
-    volume = 0.0
-    solids = set(gmsh.model.occ.getEntities(3))
-    for entity in gmsh.model.getEntities(3):
+    volume, dim = 0.0, _dim()
+    solids = set(gmsh.model.occ.getEntities(dim))
+    for entity in gmsh.model.getEntities(dim):
         if entity in solids:
             volume += abs(gmsh.model.occ.getMass(*entity))
         else:  # The built-in kernel knows no volumes: take a small part of the bounding box.
             low, high = np.reshape(gmsh.model.getBoundingBox(*entity), (2, 3))
-            volume += math.prod(high - low) / 10
-    count = _CELLS_PER_CUBE * volume / max(size, 1e-90) ** 3
+            volume += math.prod((high - low)[:dim]) / 10
+    count = _CELLS_PER_CUBE[dim] * volume / max(size, 1e-90) ** dim
     if count > most:
         raise Refusal(
             f"A size of {size:.3g} would give about {count:.1e} cells, and the limit is {most:,}. "
@@ -157,13 +164,15 @@ def _refuse_too_many(size: float, most: int) -> None:
 
 
 def _cell_count() -> int:
-    return sum(len(tags) for tags in gmsh.model.mesh.getElements(3)[1])
+    return sum(len(tags) for tags in gmsh.model.mesh.getElements(_dim())[1])
 
 
 def _is_poor(element_type: int, tags: Any) -> bool:
     """Tell whether some of the curved cells of a type need the optimiser."""
-    *_, nodes, vertices = gmsh.model.mesh.getElementProperties(element_type)
-    if vertices == 4:
+    _, dim, *_, nodes, vertices = gmsh.model.mesh.getElementProperties(element_type)
+    if dim == 2:
+        nodes = np.pad(nodes.reshape(-1, 2), [(0, 0), (0, 1)]).ravel()
+    if vertices == dim + 1:
         return bool(np.min(gmsh.model.mesh.getElementQualities(tags, "minSJ")) < _POOR_JACOBIAN)
     # gmsh's bound takes seconds for other cells, and calls sound, thin ones inverted.
     signs = np.sign(gmsh.model.mesh.getJacobians(element_type, nodes)[1]).reshape(len(tags), -1)

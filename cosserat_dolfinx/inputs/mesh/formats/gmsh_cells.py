@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import Array, Integers, Shape
+from cosserat_dolfinx.element.shapes import Array, Integers, Shape, in_space
 
 
 @cache
@@ -16,7 +16,7 @@ def gmsh_basis(shape: Shape, element_type: int) -> Array:
     with own_model() as model:
         _, _, degree, count, nodes, _ = model.mesh.getElementProperties(element_type)
         low, high = nodes.min(), nodes.max()
-        points = low + (high - low) * np.asarray(shape.lattice(degree).points)
+        points = in_space(low + (high - low) * np.asarray(shape.lattice(degree).points))
         values = model.mesh.getBasisFunctions(element_type, points.ravel(), "Lagrange")[1]
     return np.reshape(values, (-1, count))
 

@@ -18,7 +18,7 @@ from cosserat_dolfinx.inputs.mesh.subdivision import completed
 
 from . import msh_entities, msh_rows
 from .gmsh_cells import gmsh_basis, gmsh_order
-from .msh_blocks import Block, unsupported
+from .msh_blocks import Block, no_cells, unsupported
 from .msh_sections import Section, damaged, split_sections
 
 
@@ -62,16 +62,16 @@ def _nodes(
 def _assemble(
     tags: Integers, points: Array, blocks: list[Block], names: dict[tuple[int, int], str]
 ) -> RawMesh:
-    kinds = {block.kind: block.kind.shape for block in blocks if block.kind.shape}
+    top = max((block.kind.dim for block in blocks), default=0)
+    kinds = {b.kind: b.kind.shape for b in blocks if b.kind.shape and b.kind.dim == top}
     if not kinds:
-        raise InputError(
-            "The mesh has no volume cells. Mesh it in 3D (gmsh -3) and put its volumes in a "
-            "Physical Volume: once there are groups, gmsh saves only what is in one."
-        )
+        raise no_cells()
     if len(kinds) > 1:
         listed_kinds = (f"{shape.plural} of {kind.nodes} nodes" for kind, shape in kinds.items())
-        raise unsupported(f"a mixture of {' and '.join(listed_kinds)}")
+        raise unsupported(f"a mixture of {' and '.join(listed_kinds)}", top)
     kind, shape = kinds.popitem()
+    counts_as = {shape.own_dim(dim): dim for dim in range(4)}
+    names = {(counts_as[dim], number): name for (dim, number), name in names.items() if dim <= top}
 
     # Version 2 repeats a cell for each group that it is in.
     listed = _node_indices(tags, np.concatenate([b.nodes for b in blocks if b.kind == kind]))
@@ -84,14 +84,14 @@ def _assemble(
     stray: Counter[tuple[int, int]] = Counter()
     for block in blocks:
         found: Integers = np.empty(0, dtype=np.int64)
-        dim = block.kind.dim
+        dim = counts_as[block.kind.dim]
         if dim == 3:
             found, cell_of_row = np.split(cell_of_row, [len(block.nodes)])
         elif block.groups:
             rows = block.nodes[:, : block.kind.vertices]
             # A point or a curve may be saved without its nodes, and a face may have another shape.
             fits = np.full(len(rows), rows.shape[1] == shape.entities(dim).shape[1])
-            fits &= dim == 2 or np.isin(rows, tags).all(axis=1)
+            fits &= block.kind.dim == 2 or np.isin(rows, tags).all(axis=1)
             found = _node_indices(tags, rows[fits])
             stray.update({(dim, number): int(np.sum(~fits)) for number in block.groups})
         for number in block.groups:

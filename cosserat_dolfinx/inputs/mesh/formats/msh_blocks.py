@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cosserat_dolfinx.element.shapes import SHAPES, Integers, Shape
+from cosserat_dolfinx.element.shapes import SHAPES, Integers, Shape, shapes_of_dim
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.mesh.raw import MAX_ORDER
 
@@ -23,7 +23,7 @@ _OTHER_CELLS = {
 
 @dataclass(frozen=True)
 class Kind:
-    """One of gmsh's types of element. Only a cell has a shape."""
+    """One of gmsh's types of element. It has a shape if it can be a cell."""
 
     number: int
     dim: int
@@ -43,22 +43,32 @@ class Block:
 
 def kind_of(number: int) -> Kind:
     """Describe a type of element, unless it cannot be used."""
+    shape = next((shape for shape in SHAPES.values() if number in shape.gmsh_types), None)
     for (dim, vertices), counts in _NODE_COUNTS.items():
         if number in counts:
-            return Kind(number, dim, vertices, counts[number])
-    for shape in SHAPES.values():
-        if number in shape.gmsh_types:
-            return Kind(number, 3, len(shape.vertices), gmsh_basis(shape, number).shape[1], shape)
+            return Kind(number, dim, vertices, counts[number], shape)
+    if shape:
+        return Kind(number, 3, len(shape.vertices), gmsh_basis(shape, number).shape[1], shape)
     others = (name for name, types in _OTHER_CELLS.items() if number in types)
     raise unsupported(next(others, f"elements of gmsh's type {number}"))
 
 
-def unsupported(found: str) -> InputError:
+def unsupported(found: str, dim: int = 3) -> InputError:
     """Return the error for cells that cannot be used."""
     return InputError(
         f"The mesh has {found}, but its cells must be all "
-        f"{' or all '.join(shape.plural for shape in SHAPES.values())}, of one order from 1 to "
-        f"{MAX_ORDER}. Mesh it again: without Recombine, gmsh makes tetrahedra."
+        f"{' or all '.join(shape.plural for shape in shapes_of_dim(dim).values())}, of one order "
+        f"from 1 to {MAX_ORDER}. Mesh it again: without Recombine, gmsh makes "
+        f"{'tetrahedra' if dim == 3 else 'triangles'}."
+    )
+
+
+def no_cells() -> InputError:
+    """Return the error for a file that holds only the boundary of its body."""
+    return InputError(
+        "The mesh has no volume cells. Mesh it in 3D (gmsh -3) and put its volumes in a Physical "
+        "Volume, or if it is a 2D body its surfaces in a Physical Surface: once there are groups, "
+        "gmsh saves only what is in one."
     )
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from mpi4py import MPI
 
 from cosserat_dolfinx.element.shapes import Array, Integers
+from cosserat_dolfinx.inputs.mesh.groups import KINDS
 from cosserat_dolfinx.runtime.parallel import warn
 
-from .msh_blocks import Block, kind_of, only_a_part
+from .msh_blocks import Block, kind_of, no_cells, only_a_part
 from .msh_sections import Numbers, Section, damaged
 
 
@@ -39,7 +40,7 @@ def elements(sections: dict[str, list[Section]]) -> Iterator[Block]:
     entities: dict[tuple[int, int], _Entity] = {}
     for section in sections["Entities"] + sections["PartitionedEntities"]:
         entities |= _entities(section)
-    saved = set()
+    listed = set()
     for section in sections["Elements"]:
         numbers = section.numbers()
         take = numbers.ints if section.version == 4 else numbers.sizes
@@ -47,10 +48,13 @@ def elements(sections: dict[str, list[Section]]) -> Iterator[Block]:
             kind = kind_of(element_type)
             rows = take(count * (1 + kind.nodes)).reshape(-1, 1 + kind.nodes)
             yield Block(kind, entities.get((kind.dim, tag), _Entity()).groups, rows[:, 1:])
-            if kind.dim == 3:
-                saved.add(tag)
+            listed.add((kind.dim, tag))
 
-    volumes = {tag: entity for (dim, tag), entity in entities.items() if dim == 3}
+    top = 3 if any(dim == 3 for dim, _ in [*entities, *listed]) else 2
+    volumes = {tag: entity for (dim, tag), entity in entities.items() if dim == top}
+    saved, word = {tag for dim, tag in listed if dim == top}, KINDS[top]
+    if volumes and not saved:
+        raise no_cells()
     unsaved = volumes.keys() - saved
     if sections["PartitionedEntities"]:
         held = {number for tag in volumes.keys() & saved for number in volumes[tag].partitions}
@@ -59,8 +63,9 @@ def elements(sections: dict[str, list[Section]]) -> Iterator[Block]:
     elif 0 < len(unsaved) < len(volumes):
         warn(
             MPI.COMM_SELF,
-            f"The mesh file has no cells for volume {min(unsaved)} of its geometry. If that is "
-            "part of the body, put it in a Physical Volume: gmsh saves only what is in a group.",
+            f"The mesh file has no cells for {word} {min(unsaved)} of its geometry. If that is "
+            f"part of the body, put it in a Physical {word.title()}: gmsh saves only what is in "
+            "a group.",
         )
 
 
