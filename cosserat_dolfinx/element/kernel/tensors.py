@@ -10,7 +10,6 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, typeof_impl
@@ -24,6 +23,7 @@ DOUBLE, INT32 = ir.DoubleType(), ir.IntType(32)
 LANES = ir.VectorType(DOUBLE, 4)
 ROWS = ir.ArrayType(LANES, 3)
 ZEROS = ir.Constant(LANES, [0.0] * 4)
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_rewrites": True, "_nrt": False}
 
 
 class TensorType(types.Type):
@@ -39,28 +39,14 @@ class _TensorModel(models.PrimitiveModel):
         super().__init__(manager, kind, LANES if kind == VEC else ROWS)
 
 
-def _compile(function: Callable[..., Any], is_inlined: bool) -> Any:
-    return numba.njit(
-        function,
-        error_model="numpy",
-        fastmath={"contract"},
-        forceinline=is_inlined,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        no_rewrites=True,
-        pipeline_class=numba_internals.PartCompiler,
-        _nrt=False,
-    )
-
-
 def formula(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernel functions call, into each of them."""
-    return _compile(function, True)
+    return numba_internals.compile_part(function, forceinline=True, **_OPTIONS)
 
 
 def routine(function: Callable[..., Any]) -> Any:
     """Like `formula`, for a long function that is called in many places: they share its code."""
-    return _compile(function, False)
+    return numba_internals.compile_part(function, forceinline=False, **_OPTIONS)
 
 
 def primitive(name: Any, result: Any, *arguments: Any) -> Callable[[Any], Any]:

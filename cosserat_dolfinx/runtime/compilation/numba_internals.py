@@ -4,10 +4,11 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
+from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.imputils import lower_constant, lower_getattr_generic
-from numba.core.registry import cpu_target
+from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.runtime import rtsys
 from numba.core.typing import templates
 
@@ -16,6 +17,12 @@ class _Part(JITCodeLibrary):
     """LLVM code that is only linked into other code, and optimised there."""
 
     codegen = SimpleNamespace(set_env=lambda *_: None)
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.blocks and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
 
     def _optimize_functions(self, _: Any) -> None:
         pass
@@ -27,11 +34,21 @@ class _Part(JITCodeLibrary):
         self._finalized = True
 
 
-class PartCompiler(Compiler):
-    """For a function that Python never calls. Machine code for each would double the wait."""
-
+class _PartCompiler(Compiler):
     def __init__(self, typing: Any, target: Any, _library: None, *others: Any) -> None:
         super().__init__(typing, target, _Part(target.codegen(), "part"), *others)
+
+
+class _PartDispatcher(CPUDispatcher):
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """Do not compile anew for each constant argument: LLVM folds those anyway."""
+        return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
+
+
+def compile_part(function: Callable[..., Any], **options: Any) -> Any:
+    """Like `numba.njit`, for a function that Python never calls, and so with far less waiting."""
+    options |= {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return _PartDispatcher(function, targetoptions=options, pipeline_class=_PartCompiler)
 
 
 def declare_function(name: Any, signature: Any) -> None:
