@@ -1,5 +1,6 @@
 """Hand the cell kernel to DOLFINx's assemblers."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
@@ -25,6 +26,7 @@ from .workspaces import create_cell
 
 _CELLS = fem.IntegralType.cell
 _SCALAR, _VECTOR, _MATRIX = range(3)  # the ranks of forms
+_NONE = np.zeros((0, 0, 2, 3, 3))  # no stresses
 
 
 class BodyCouples(NamedTuple):
@@ -51,6 +53,13 @@ class Split(NamedTuple):
     compliances: Array  # [cell, multiplier, multiplier]: M⁻¹
 
 
+class _Means(NamedTuple):
+    """The interpolated rotations that a pass over the cells has found."""
+
+    at: Configuration | None
+    quaternions: Array
+
+
 class CellKernel:
     """The kernel at some points of the reference cell, over some owned cells."""
 
@@ -68,8 +77,10 @@ class CellKernel:
         self._constants = cell.words.view(np.float64).ravel()
         which = np.column_stack([self._cells, np.arange(len(cells))]).astype(np.float64)
         self._coefficients: Any = {(_CELLS, 0): which}
-        self._last_visited: Configuration | None = None
-        cell.means = (len(cells), len(cell.shape), 4)
+        self._no_couples = BodyCouples(np.zeros((0, 0, 3)), body.wide_couple_shares)
+        # `newton.amendment` goes back and forth between two configurations.
+        kept, shape = 2 if body.coupling.has_costly_tangent else 1, (len(cells), len(cell.shape), 4)
+        self._means = deque(_Means(None, np.zeros(shape)) for _ in range(kept))
 
     def create_matrix(self, kind: str) -> PETSc.Mat:
         """A matrix with the tangent's sparsity."""
@@ -77,18 +88,18 @@ class CellKernel:
 
     def residual(self, at: Configuration, couples: BodyCouples, forces: Array) -> Residual:
         """The residual under body couples, and this rank's share of the nodal forces."""
-        cell, comm, vector = self._record, self.body.comm, at.unknowns.vector()
-        vector.array[:] = -forces
-        self._begin(Task.RESIDUAL, at, couples)
-        cell.work[0], cell.least_volume_ratio[0] = 0.0, np.inf
-        fem.assemble_vector(vector.array, self._form(_VECTOR), self._constants, self._coefficients)
-        vector.scatter_reverse(la.InsertMode.add)
-        return Residual(
-            np.array(vector.array[: at.unknowns.owned_count]),
-            comm.allreduce(float(cell.work[0])),
-            comm.allreduce(float(cell.least_volume_ratio[0]), op=MPI.MIN),
-            Failure(comm.allreduce(int(cell.failure[0]), op=MPI.MAX)),
-        )
+        return self._residual(at, couples, forces, _NONE, _NONE)
+
+    def mixed_residual(
+        self, at: Configuration, couples: BodyCouples, forces: Array, stresses: Array
+    ) -> tuple[Residual, Array]:
+        """The residual of stresses from `extrapolate`, and what the true ones have beyond them."""
+        true = np.empty_like(stresses)
+        return self._residual(at, couples, forces, stresses, true), true - stresses
+
+    def forces_of(self, at: Configuration, stresses: Array) -> Array:
+        """The forces of some stresses alone, on the owned unknowns."""
+        return self._residual(at, self._no_couples, 0.0, stresses, _NONE).forces
 
     def add_tangent(
         self,
@@ -121,6 +132,10 @@ class CellKernel:
         self._visit(Task.EXTRAPOLATE, at)
         return np.asarray(cell.extrapolated)
 
+    def stresses(self, at: Configuration) -> Array:
+        """The true stresses, in the layout of `extrapolate`."""
+        return self.extrapolate(at, np.zeros(at.unknowns.local_count))
+
     def excess(self, at: Configuration, stresses: Array) -> tuple[Array, Array]:
         """The stiff forces of the true stresses less these, and what `limiting` takes off Πg."""
         cell = self._record
@@ -147,6 +162,28 @@ class CellKernel:
         samples, cell.samples = cell.samples, (0,)
         return np.moveaxis(samples, 2, 0)
 
+    def _residual(
+        self,
+        at: Configuration,
+        couples: BodyCouples,
+        forces: Array | float,
+        stresses: Array,
+        true_stresses: Array,
+    ) -> Residual:
+        cell, comm, vector = self._record, self.body.comm, at.unknowns.vector()
+        vector.array[:] = -forces
+        self._begin(Task.RESIDUAL, at, couples)
+        cell.extrapolated, cell.true_stresses = stresses, true_stresses
+        cell.work[0], cell.least_volume_ratio[0] = 0.0, np.inf
+        fem.assemble_vector(vector.array, self._form(_VECTOR), self._constants, self._coefficients)
+        vector.scatter_reverse(la.InsertMode.add)
+        return Residual(
+            np.array(vector.array[: at.unknowns.owned_count]),
+            comm.allreduce(float(cell.work[0])),
+            comm.allreduce(float(cell.least_volume_ratio[0]), op=MPI.MIN),
+            Failure(comm.allreduce(int(cell.failure[0]), op=MPI.MAX)),
+        )
+
     def _link(self, stage: Stage) -> tuple[int, int]:
         address = compile_kernel(stage.function, stage.signature, stage.name, self.body.comm)
         return address, stage.data.address
@@ -155,10 +192,13 @@ class CellKernel:
         cell = self._record
         cell.body_couples, cell.couple_shares = couples
         cell.task, cell.failure[0] = task, Failure.NONE
-        cell.is_revisit, self._last_visited = at is self._last_visited, at
+        if at is not self._means[0].at:
+            self._means.rotate()
+        cell.is_revisit, cell.means = at is self._means[0].at, self._means[0].quaternions
+        self._means[0] = _Means(at, cell.means)
         cell.displacements, cell.rotation_cosines = at.displacement, at.rotation[:, 0]
         cell.rotations = at.coordinates if at.chart else at.rotation[:, 1:]
 
     def _visit(self, task: Task, at: Configuration) -> None:
-        self._begin(task, at, BodyCouples(np.zeros((0, 0, 3)), self.body.wide_couple_shares))
+        self._begin(task, at, self._no_couples)
         fem.assemble_scalar(self._form(_SCALAR), self._constants, self._coefficients)

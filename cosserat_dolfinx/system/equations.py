@@ -79,6 +79,13 @@ class Equations:
         """The residual."""
         return self.kernel.residual(at, self._couples(load), forces_of(self.terms, at, load))
 
+    def mixed_residual(
+        self, at: Configuration, load: float, stresses: Array
+    ) -> tuple[Residual, Array]:
+        """The residual of extrapolated stresses, and what the true ones have beyond them."""
+        forces = forces_of(self.terms, at, load)
+        return self.kernel.mixed_residual(at, self._couples(load), forces, stresses)
+
     def drop(self, at: Configuration, load: float, other: float, forces: Array) -> Array:
         """How far the residual `forces` at one load lie above those at another."""
         if any(term.has_body_couples for term in self.terms):

@@ -76,6 +76,7 @@ class Coupling(ABC):
     may_lock = True  # under a large μc
     feels_held_rotations = True  # they bind its strain, even through a layer thinner than a cell
     extrapolates_pressure = False  # see `response.use_extrapolated_pressure`
+    has_costly_tangent = False  # beside its residual, so that `newton.amendment` pays
     needs_whole_cell = False  # for the strain at any point, its stage integrates over the cell
 
     def __init_subclass__(cls) -> None:

@@ -23,11 +23,16 @@ def body_couple(cell: Cell, index: int, q: int) -> Vec:
 
 
 @formula
-def set_forces(cell: Cell, index: int, q: int, s: Mat, M: Mat) -> None:
-    """Start the adjoint at a point: the stress, the couple stress and any body couple."""
+def set_forces(cell: Cell, index: int, q: int) -> tuple[Mat, Mat]:
+    """Start the adjoint at a point from any body couple and the stresses, which it returns."""
+    if len(cell.extrapolated):
+        s, M = cell.extrapolated[index, q, STRAIN], cell.extrapolated[index, q, WRYNESS]
+    else:
+        s, M = respond(cell, cell.material_of[index], q)
     cell.stress[q], cell.wryness_force[q] = s, cell.volume[q] * M
     if len(cell.body_couples):
         cell.torque[q] = -body_couple(cell, index, q) @ cell.rotation[q]
+    return s, M
 
 
 @formula
@@ -42,8 +47,10 @@ def residual(cell: Cell, index: int) -> None:
     """The nodal forces and torques."""
     clear(cell)
     for q in range(len(cell.weights)):
-        s, M = respond(cell, cell.material_of[index], q)
-        set_forces(cell, index, q, s, M)
+        s, M = set_forces(cell, index, q)
+        if len(cell.true_stresses):
+            s, M = respond(cell, cell.material_of[index], q)
+            cell.true_stresses[index, q, STRAIN], cell.true_stresses[index, q, WRYNESS] = s, M
         cell.work[0] += cell.volume[q] * abs(inner(s, cell.strain[q]) + inner(M, cell.wryness[q]))
         cell.least_volume_ratio[0] = min(cell.least_volume_ratio[0], det(ONE + cell.distortion[q]))
     pull_back(cell, index)
@@ -111,11 +118,7 @@ def tangent(cell: Cell, index: int) -> None:
         for n in range(len(cell.nodal_torques)):
             cell.turn_hessian[m, n] = cell.circulatory[m, n] = ZERO
     for q in range(len(cell.weights)):
-        if len(cell.extrapolated):
-            s, M = cell.extrapolated[index, q, STRAIN], cell.extrapolated[index, q, WRYNESS]
-        else:
-            s, M = respond(cell, cell.material_of[index], q)
-        set_forces(cell, index, q, s, M)
+        set_forces(cell, index, q)
     pull_back(cell, index)
     add_products(cell, cell.turn_hessian, 0, cell.wryness_changes, cell.wryness_partners)
     for patch in range(len(cell.patch_size)):

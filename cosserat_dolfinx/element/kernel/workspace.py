@@ -113,10 +113,11 @@ class Cell(Record):
     displacement_steps: PackedVectors  # [node]: the correction along which stresses extrapolate
     rotation_steps: PackedVectors  # [node]
     extrapolated: PackedMatrices  # [cell, q, stress or couple stress]; empty: use the true ones
+    true_stresses: PackedMatrices  # likewise: RESIDUAL fills it in; may be empty
     body_couples: PackedVectors  # [cell, q]; may be empty
     couple_shares: Reals  # [cell]: the share of a body couple that the coupling applies itself
     coupling_constants: Reals  # [cell, k]
-    means: Reals  # [row, p, 4]: the quaternions that the last pass found; may be empty
+    means: Reals  # [row, p, 4]: the quaternions that an earlier pass found; may be empty
     is_revisit: bool  # that pass had the same nodal rotations, so they are the answer again
     samples: PackedMatrices  # [row, q, k]
     sampled: Indices  # [k]: which of the values in `sampling.Quantity`

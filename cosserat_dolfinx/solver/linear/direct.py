@@ -18,6 +18,7 @@ from .solver import LinearSolver
 from .turning import Turning
 
 _REUSE_ABOVE = 25  # back-substitutions to a factorisation: below, reuse saves nothing
+_AMEND_UP_TO = 100  # likewise, where new factors also spare costly tangents by `newton.amendment`
 _TRIAL_ITERATIONS = 6  # before the rate of convergence is judged
 _REASON = PETSc.KSP.ConvergedReason
 
@@ -32,6 +33,8 @@ class DirectSolver(LinearSolver):
         self.factorises, self._factors = True, Factorisation(tangent, options)
         # A Krylov method of the user's own needs a preconditioner that stays the same.
         self._may_reuse = options.users.get("ksp_type", "preonly") == "preonly"
+        is_costly = tangent.equations.body.coupling.has_costly_tangent
+        self._reuse_above = _AMEND_UP_TO if is_costly else _REUSE_ABOVE
         self._turned = _TurnedFactors(self._factors, tangent)
         self._krylov = PETSc.KSP().create(tangent.equations.comm)
         # Even where the loads make the tangent a little unsymmetric. GMRES has no energy norm, and
@@ -44,6 +47,11 @@ class DirectSolver(LinearSolver):
         self.ksp.setType("preonly")
         self.ksp.pc.setType("python")
         self.ksp.pc.setPythonContext(self)
+
+    @property
+    def solves_cheaply(self) -> bool:
+        """Whether the factors are those of the current tangent."""
+        return self._factors.is_current
 
     def prepare(self, accuracy: Callable[[], float]) -> None:
         """Factorise, unless the old factors may serve."""
@@ -90,7 +98,7 @@ class DirectSolver(LinearSolver):
     def _would_reuse(self) -> bool:
         factors = self._factors
         is_old = factors.is_usable and not factors.is_current
-        pays = is_old and self._may_reuse and self._is_trusted and factors.cost > _REUSE_ABOVE
+        pays = is_old and self._may_reuse and self._is_trusted and factors.cost > self._reuse_above
         return pays and not (self.tangent.equations.is_symmetric and factors.negative_pivots)
 
     def _factorise(self) -> bool:

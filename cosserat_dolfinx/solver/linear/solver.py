@@ -66,6 +66,11 @@ class LinearSolver:
     def note_iterate(self, iterate: Unbalanced) -> None:
         """The forces of the next `decrement` and of the next solve by `ksp` belong to this."""
 
+    @property
+    def solves_cheaply(self) -> bool:
+        """Whether `estimate` is exact just now, for far less than a new tangent would cost."""
+        return False
+
     def prepare(self, accuracy: Callable[[], float]) -> None:
         """Get `ksp` ready. Asking for the `accuracy` costs an `estimate`."""
         self._statistics.factorisations += self.factorises

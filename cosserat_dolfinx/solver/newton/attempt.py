@@ -9,6 +9,7 @@ from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.rounding import measure_blur
 
+from .amendment import amend, can_amend
 from .convergence import Convergence
 from .step import BORDERED_SOLVE, Iterate, Plane, evaluate, into_plane, move
 
@@ -52,7 +53,10 @@ class Attempt:
             raise StepFailed("the tangent is singular")
         if self.plane:
             guess, step = into_plane(self.iterate, step, self.plane, self._drive)
-        return evaluate(workspace, move(workspace, guess, step, self.longest_turn))
+        reached = move(workspace, guess, step, self.longest_turn)
+        if not self.plane and can_amend(workspace, reached):
+            reached = amend(workspace, guess, step, reached, self.convergence.tolerance)
+        return evaluate(workspace, reached)
 
     def accept(self, step: Array, reached: Iterate) -> None:
         """Go on from where a correction has led."""

@@ -20,7 +20,7 @@ class Convergence:
     """Follows the decrements of one attempt."""
 
     def __init__(self, body: Body, tolerance: float) -> None:
-        self._body, self._tolerance = body, tolerance
+        self._body, self.tolerance = body, tolerance
         self._first = self._last = np.inf
         self._estimate = np.inf  # of the next decrement, where a preconditioner made one
         self._optimism = 1.0  # how many times too small such estimates have been
@@ -74,7 +74,7 @@ class Convergence:
         moved = body.unknowns.largest(at.displacement) / body.cell_size
         self._reach = max(self._reach, moved + 2 * body.unknowns.largest(at.rotation[:, 1:]))
         energy = modulus * body.volume * (10 * float(np.finfo(float).eps)) ** 2
-        return self._tolerance**2 * work + energy * self._reach**2, energy * (1 + self._reach) ** 2
+        return self.tolerance**2 * work + energy * self._reach**2, energy * (1 + self._reach) ** 2
 
 
 def _next_decrement(iterate: Iterate) -> float:

@@ -35,7 +35,7 @@ class Regge(Coupling):
 
     name = "regge"
     may_lock = False
-    extrapolates_pressure = needs_whole_cell = True
+    extrapolates_pressure = has_costly_tangent = needs_whole_cell = True
 
     def strain(self, at: Kinematics) -> Expr:
         E, projections = at.interpolants
