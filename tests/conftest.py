@@ -23,7 +23,7 @@ os.environ |= {
 def smooth_paths():
     """For studies of accuracy on paths with no limit load: searching for one triples their time."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("cosserat_dolfinx.solver.path.stepping.is_suspect", lambda *_: False)
+        patch.setattr("cosserat_dolfinx.solver.path.stepping.suspect", lambda *_: None)
         yield
 
 

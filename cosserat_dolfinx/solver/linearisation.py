@@ -17,7 +17,7 @@ from .workspace import Workspace
 
 # Conditions may be any function of the load factor, so they are differenced. Most are linear in it.
 _DIFFERENCE = 2.0**-20
-_LAST_SHARE = 1e-4  # of a step
+_LAST_SHARE, _CLOSE_BY = 1e-4, 0.1  # of a step
 EXACTLY, _ROUGHLY = 1e-10, 1e-2
 
 
@@ -139,7 +139,13 @@ class Equilibrium(Linearisation):
                 workspace.close()
 
     def hindsight(self, start: "Equilibrium") -> Array:
-        """The motion of the step just solved, as its last tangent sees it. Nothing is assembled."""
+        """The motion of the step just solved, as its last tangent sees it if that is close by."""
+        motions = self.workspace.motions
+        stale, whole = (
+            motions.between(at, self.at) for at in (self.last_tangent or self.at, start.at)
+        )
+        if motions.peak(stale) > _CLOSE_BY * motions.peak(whole):
+            self.assemble()
         equations, basis = self.workspace.equations, self.workspace.equations.basis
         shift = self._shift(change := _LAST_SHARE * (start.load - self.load))
         unknowns, earlier = equations.unknowns, self.load + change

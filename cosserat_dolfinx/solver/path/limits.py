@@ -1,11 +1,13 @@
 """Notice that a load step has passed a limit load, where the body snaps.
 
-Every step gets a cheap test. A suspect one is taken again in halves, and only what stays suspect
-is followed by arc length.
+Every step gets a cheap test. A suspect one is halved at one more equilibrium, and only what stays
+suspect is followed by arc length.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,19 +29,36 @@ GENTLE = 0.5  # of the motion: a tangent that changes more may start right at a 
 RIPPLE = 0.02  # radians: nodal rotations that are only softly held stray so far without any snap
 _HALVINGS = 2
 _TOLERANCE = 1e-5
+_MIDDLE_TOLERANCE = 1e-3
 _MOST_STEPS = 100
 _GIVING_WAY = 10  # times softer than at the start, where the path is lost
 
 
-def is_suspect(start: Equilibrium, end: Equilibrium, *, is_half: bool = False) -> bool:
-    """Whether the chord of the step just solved fits ill between the path's tangents.
+class Stretch(NamedTuple):
+    """A part of the path, with its motion as the tangents at its two ends foresee it."""
+
+    start: Equilibrium
+    end: Equilibrium
+    first: Array
+    last: Array
+
+
+def suspect(start: Equilibrium, end: Equilibrium) -> Stretch | None:
+    """The step just solved, if it may hide a limit load."""
+    if end.iterations <= 1 or end.prediction is None or end.load == start.load:
+        return None
+    stretch = Stretch(start, end, end.prediction, end.hindsight(start))
+    return stretch if _fits_ill(stretch, is_half=False) else None
+
+
+def _fits_ill(stretch: Stretch, *, is_half: bool) -> bool:
+    """Whether the chord fits ill between the path's tangents.
 
     Any clearly nonlinear step is suspect. Half of one is cleared if it is a gentle parabola.
     """
-    if end.iterations <= 1 or end.prediction is None or end.load == start.load:
-        return False
+    start, end, first, last = stretch
     motions = end.workspace.motions
-    chord, first, last = motions.between(start.at, end.at), end.prediction, end.hindsight(start)
+    chord = motions.between(start.at, end.at)
     size, unknowns = motions.peak(chord), end.at.unknowns
     spins = unknowns.rotation.dofs[unknowns.rotation.owned]
     turn = unknowns.largest(chord[spins])
@@ -58,24 +77,51 @@ def is_suspect(start: Equilibrium, end: Equilibrium, *, is_half: bool = False) -
     return leaves_both_tangents or turning_cannot_explain or not stays_stiff
 
 
-def limit_in_step(
-    newton: Newton, start: Equilibrium, load: float, halvings: int = _HALVINGS
-) -> float | None:
-    """The first limit load in a suspect step. The halves of a smooth one soon look smooth."""
-    if not halvings:
-        return find_limit(newton, start, [load])
-    for target in ((start.load + load) / 2, load):
-        try:
-            end = newton.solve(start, target, _TOLERANCE)
-        except (StepFailed, ConvergenceError):
-            return find_limit(newton, start, [load])
-        if (
-            is_suspect(start, end, is_half=True)
-            and (limit := limit_in_step(newton, start, target, halvings - 1)) is not None
-        ):
-            return limit
-        start = end
-    return None
+def limit_in_step(newton: Newton, step: Stretch) -> float | None:
+    """The first limit load in a suspect step."""
+    doubtful = _first_doubt(newton, step, _HALVINGS)
+    # On to the step's own end: an equilibrium within it may lie beyond the snap, at a lower load.
+    return None if doubtful is None else find_limit(newton, doubtful, [step.end.load])
+
+
+def _first_doubt(newton: Newton, stretch: Stretch, halvings: int) -> Equilibrium | None:
+    """From where on a suspect stretch stays so. The halves of a smooth one soon look smooth."""
+    if not (halvings and (halves := _halves(newton, stretch))):
+        return stretch.start
+    suspects = (half for half in halves if _fits_ill(half, is_half=True))
+    return next(filter(None, (_first_doubt(newton, half, halvings - 1) for half in suspects)), None)
+
+
+def _halves(newton: Newton, stretch: Stretch) -> tuple[Stretch, Stretch] | None:
+    """Part it halfway along its curve of load and motion, at a point that cubics foresee."""
+    start, end, first, last = stretch
+    workspace, unknowns, kernel = (
+        start.workspace,
+        start.at.unknowns,
+        start.workspace.equations.kernel,
+    )
+    chord = workspace.motions.between(start.at, end.at)
+    if not (slopes := _slopes(workspace.motions, first, chord, last)):
+        return None
+    t = np.linspace(0, 1, 21)
+    t = t[np.abs(t + _cubic(t, slopes[0], 1, slopes[1]) - 1).argmin()]
+    if not 0 < (share := float(_cubic(t, slopes[0], 1, slopes[1]))) < 1:
+        return None
+    load = start.load + share * (end.load - start.load)
+    motion = _cubic(t, slopes[0] * first, chord, slopes[1] * last)
+    stresses = (1 - t) * kernel.stresses(start.at) + t * kernel.stresses(end.at)
+    guess = replace(
+        start, at=start.at.moved(unknowns.with_ghosts(motion)), load=load, stresses=stresses
+    )
+    try:
+        middle = newton.solve(guess, load, _MIDDLE_TOLERANCE)
+    except (StepFailed, ConvergenceError):
+        return None
+    between = middle.hindsight(start) / share
+    return (
+        Stretch(start, middle, share * first, share * between),
+        Stretch(middle, end, (1 - share) * between, (1 - share) * last),
+    )
 
 
 def find_limit(newton: Newton, start: Equilibrium, loads: Sequence[float]) -> float | None:
@@ -114,8 +160,18 @@ def _least_stiffness(motions: Motions, first: Array, chord: Array, last: Array) 
 
     Near a snap the load is such a cubic, whose slope falls below zero.
     """
-    along = motions.dot(chord, first), motions.dot(chord, last)
-    if not min(along) > 0:
+    if not (slopes := _slopes(motions, first, chord, last)):
         return 0.0
-    (start, end), t = motions.dot(chord, chord) / np.array(along), np.linspace(0, 1, 21)
+    (start, end), t = slopes, np.linspace(0, 1, 21)
     return float(np.min(start * (1 - t) * (1 - 3 * t) + end * t * (3 * t - 2) + 6 * t * (1 - t)))
+
+
+def _cubic(t: Array, first: Array | float, rise: Array | float, last: Array | float) -> Array:
+    """Hermite's, from 0 to `rise`, with these slopes at its ends."""
+    return np.asarray(t * (1 - t) ** 2 * first + t**2 * ((3 - 2 * t) * rise - (1 - t) * last))
+
+
+def _slopes(motions: Motions, first: Array, chord: Array, last: Array) -> list[float] | None:
+    """Those of the load at both ends, over its mean slope along the chord, if both are positive."""
+    along = motions.dot(chord, first), motions.dot(chord, last)
+    return [motions.dot(chord, chord) / each for each in along] if min(along) > 0 else None

@@ -15,7 +15,7 @@ from cosserat_dolfinx.solver.newton.iteration import Newton
 from cosserat_dolfinx.solver.newton.step import StepTooLong
 from cosserat_dolfinx.solver.rounding import ROUND_OFF
 
-from .limits import find_limit, is_suspect, limit_in_step
+from .limits import Stretch, find_limit, limit_in_step, suspect
 from .tracing import Pace, Tracer, Watcher
 
 SHORTEST_STEP = 2.0**-10  # of the way between two levels
@@ -81,8 +81,8 @@ class LoadControl:
             try:
                 for reached in self._approach(newton, start, level):
                     with state.workspace.statistics.aside("limit_loads"):
-                        if is_suspect(state, reached):
-                            suspects.append((state, reached.load))
+                        if step := suspect(state, reached):
+                            suspects.append(step)
                     state = reached
             except StepFailed as failure:
                 limits = self._limits(newton, start, level)
@@ -107,7 +107,7 @@ class LoadControl:
         newton: Newton,
         start: Equilibrium,
         level: float,
-        suspects: Sequence[tuple[Equilibrium, float]] | None = None,
+        suspects: Sequence[Stretch] | None = None,
     ) -> list[float]:
         """The first limit load on the way to a level: in the suspect steps, if those are known."""
         if start.workspace.is_blurred or level == start.load:
@@ -117,7 +117,7 @@ class LoadControl:
             if suspects is None or len(stops) > 1:  # a step across a kink cannot be judged
                 found: Iterable[float | None] = [find_limit(newton, start, stops)]
             else:
-                found = (limit_in_step(newton, *step) for step in suspects)
+                found = (limit_in_step(newton, step) for step in suspects)
             return list(islice((limit for limit in found if limit is not None), 1))
 
     def _stops(self, start: float, end: float) -> list[float]:
