@@ -52,7 +52,7 @@ def columns(view: View, first: int, count: int) -> View:
 
 @formula
 def transposed(view: View) -> View:
-    """The transpose, which only the first factor of a product may be."""
+    """The transpose, which only a product's first factor may be, unless it is a single row."""
     return view[0], view[2], view[1], view[4], view[3]
 
 

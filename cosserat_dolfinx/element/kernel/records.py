@@ -4,6 +4,7 @@ A record's annotations fix its layout. In a kernel, `record.table[i, j]` reads o
 a vector or a matrix in place, with no bounds check, and `len(record.table)` is its first extent.
 """
 
+import math
 import operator
 from typing import Annotated, Any, ClassVar, get_args
 
@@ -120,7 +121,7 @@ def _table(kind: TableType, value: Any) -> np.ndarray:
     """Return `value` in the table's layout; an array that has it already is shared, not copied."""
     dtype = np.int64 if kind.entry == types.int64 else np.float64
     if isinstance(value, tuple):
-        size = int(np.prod(value + kind.layout))
+        size = math.prod(value + kind.layout)
         memory = np.zeros(size + 8, dtype)
         start = -memory.ctypes.data % 64 // 8  # align with a cache line
         return memory[start : start + size].reshape(value + kind.layout)

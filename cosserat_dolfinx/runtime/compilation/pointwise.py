@@ -8,6 +8,7 @@ value, stress = compile_pointwise([energy, ufl.diff(energy, strain)], "the mater
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import basix.ufl
@@ -70,6 +71,7 @@ def compile_pointwise(
     ]
 
 
+@lru_cache(maxsize=16)
 def _input_size(expression: ufl.core.expr.Expr) -> int:
     inputs = extract_constants(expression)
     if len(inputs) > 1:
@@ -77,6 +79,7 @@ def _input_size(expression: ufl.core.expr.Expr) -> int:
     return int(np.prod(inputs[0].ufl_shape)) if inputs else 0
 
 
+@lru_cache(maxsize=16)  # each probe asks again
 def _signature(expression: ufl.core.expr.Expr) -> str:
     """Hash an expression's graph. FFCx's own signature holds the serial numbers of variables."""
     positions: dict[ufl.core.expr.Expr, int] = {}

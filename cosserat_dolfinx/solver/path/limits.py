@@ -109,7 +109,7 @@ def _halves(newton: Newton, stretch: Stretch) -> tuple[Stretch, Stretch] | None:
         return None
     load = start.load + share * (end.load - start.load)
     motion = _cubic(t, slopes[0] * first, chord, slopes[1] * last)
-    stresses = (1 - t) * kernel.stresses(start.at) + t * kernel.stresses(end.at)
+    stresses = (1 - share) * kernel.stresses(start.at) + share * kernel.stresses(end.at)
     guess = replace(
         start, at=start.at.moved(unknowns.with_ghosts(motion)), load=load, stresses=stresses
     )

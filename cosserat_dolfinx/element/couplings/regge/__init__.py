@@ -14,7 +14,7 @@ import ufl
 from cosserat_dolfinx.element.couplings.coupling import CellProperties, Coupling, Site
 from cosserat_dolfinx.element.elements import Elements
 from cosserat_dolfinx.element.kernel.workspace import Stage, wide
-from cosserat_dolfinx.element.shapes import Array, Shape, tabulate
+from cosserat_dolfinx.element.shapes import Array, Shape, in_space, tabulate
 from cosserat_dolfinx.physics import regge
 from cosserat_dolfinx.physics.density import Kinematics
 from cosserat_dolfinx.physics.energies import Expr
@@ -77,11 +77,16 @@ class Regge(Coupling):
     def stage(self, site: Site) -> Stage:
         cell, elements, geometry, points, comm = site
         shape, degree = elements.shape, elements.degree
-        parts = tables.components(shape, degree)
+        parts, sides = tables.components(shape, degree), tables.sides(shape, degree)
         counts = [len(part.points) for part in parts]
         polynomials = tables.projection_basis(shape, degree, points)
         nodes = cell.extents["a"]
-        extents = {"s": max(counts), "r": sum(counts), "k": len(polynomials)}
+        extents = {
+            "s": max(counts),
+            "r": sum(counts),
+            "k": len(polynomials),
+            "side": len(sides.points),
+        }
         widths = {"wide a": wide(nodes), "wide a+n": wide(2 * nodes), "a+n": 2 * nodes}
         data = Workspace(
             cell.extents | extents | widths,
@@ -92,6 +97,7 @@ class Regge(Coupling):
             reference_duals=tables.duals(parts),
             sample_start=np.cumsum([0, *counts]),
             interpolation=np.hstack([part.interpolation(points) for part in parts]),
+            side_of=sides.of_samples,
             slopes=_slopes(shape, degree, elements.displacement.basix_element),
             geometry_slopes=_slopes(shape, degree, geometry),
             polynomials=polynomials,
@@ -107,9 +113,7 @@ def fine_modulus(cells: CellProperties) -> Array:
 
 @lru_cache(maxsize=16)
 def _slopes(shape: Shape, degree: int, element: Any) -> Array:
-    """The shape functions' slopes [along a or b, sample of any component, node]."""
-    pairs = [
-        tabulate(element, part.points)[1] @ np.column_stack([part.a, part.b])[: shape.dim]
-        for part in tables.components(shape, degree)
-    ]
-    return np.ascontiguousarray(np.moveaxis(np.concatenate(pairs), -1, 0))
+    """The shape functions' slopes [side, node]."""
+    sides = tables.sides(shape, degree)
+    gradients = in_space(tabulate(element, sides.points)[1])
+    return np.asarray(np.vecdot(gradients, sides.directions[:, None]))

@@ -12,8 +12,8 @@ from cosserat_dolfinx.element.kernel.dense import (
     whole,
 )
 from cosserat_dolfinx.element.kernel.products import add_gradient_force
-from cosserat_dolfinx.element.kernel.records import Matrices, Reals, Vectors
-from cosserat_dolfinx.element.kernel.tensors import ZERO, Mat, Vec, formula, inner, routine
+from cosserat_dolfinx.element.kernel.records import Matrices, Vectors
+from cosserat_dolfinx.element.kernel.tensors import NULL, ZERO, Mat, Vec, formula, inner, routine
 from cosserat_dolfinx.element.kernel.workspace import Cell
 
 from .workspace import METRIC, Workspace, at_point, moving, stacked
@@ -38,17 +38,16 @@ def _component(data: Workspace, m: int) -> View:
 
 
 @formula
-def _differentiate(data: Workspace, sides: Vectors, slopes: Reals, nodal: Vectors) -> None:
-    """A field's slopes along a and along b at all samples."""
-    both = 2 * len(data.samples)
-    multiply(folded(sides, both), folded(slopes, both), whole(nodal))
+def _ends(data: Workspace, sides: Vectors, r: int) -> tuple[Vec, Vec]:
+    """A field's slopes along a and along b, at a sample."""
+    return sides[data.side_of[r, 0]], sides[data.side_of[r, 1]]
 
 
 @formula
 def _half_sides(data: Workspace, r: int) -> tuple[Vec, Vec]:
     """FJa/2 and FJb/2, so that δ(a · Ê b) = FJa/2 · δDb + δDa · FJb/2."""
-    along_a = data.sides[0, r] + data.side_changes[0, r]
-    return 0.5 * along_a, 0.5 * (data.sides[1, r] + data.side_changes[1, r])
+    (Ja, Jb), (Da, Db) = _ends(data, data.sides, r), _ends(data, data.side_changes, r)
+    return 0.5 * (Ja + Da), 0.5 * (Jb + Db)
 
 
 @routine
@@ -70,11 +69,11 @@ def replace_by_interpolant(data: Workspace, E: Matrices) -> None:
 @formula
 def interpolate(cell: Cell, data: Workspace) -> None:
     """Ẽ, from a · Ê b = (Ja · Db + Da · Jb + Da · Db)/2 with D = (F − 1) J."""
-    _differentiate(data, data.sides, data.geometry_slopes, cell.positions)
-    _differentiate(data, data.side_changes, data.slopes, cell.nodal_displacement)
+    multiply(whole(data.sides), whole(data.geometry_slopes), whole(cell.positions))
+    multiply(whole(data.side_changes), whole(data.slopes), whole(cell.nodal_displacement))
     for r in range(len(data.samples)):
-        Da, Db = data.side_changes[0, r], data.side_changes[1, r]
-        data.samples[r] = 0.5 * (data.sides[0, r] @ Db + Da @ (data.sides[1, r] + Db))
+        (Ja, Jb), (Da, Db) = _ends(data, data.sides, r), _ends(data, data.side_changes, r)
+        data.samples[r] = 0.5 * (Ja @ Db + Da @ (Jb + Db))
     for q in range(len(data.E)):
         J_inverse, H = cell.inverse_jacobian[q], cell.distortion[q]
         data.E[q] = H + 0.5 * H.T @ H
@@ -86,10 +85,10 @@ def interpolate(cell: Cell, data: Workspace) -> None:
 @formula
 def follow(cell: Cell, data: Workspace) -> None:
     """The entries of δẼ along the nodal steps."""
-    _differentiate(data, data.side_steps, data.slopes, cell.nodal_steps)
+    multiply(whole(data.side_steps), whole(data.slopes), whole(cell.nodal_steps))
     for r in range(len(data.samples)):
-        along_a, along_b = _half_sides(data, r)
-        data.samples[r] = along_a @ data.side_steps[1, r] + data.side_steps[0, r] @ along_b
+        (along_a, along_b), (dDa, dDb) = _half_sides(data, r), _ends(data, data.side_steps, r)
+        data.samples[r] = along_a @ dDb + dDa @ along_b
     dE = cell.strain_change  # until that is known
     for q in range(len(data.E)):
         dE[q] = data.F[q].T @ cell.distortion_change[q]
@@ -112,8 +111,9 @@ def vary_components(data: Workspace) -> None:
         first, count = data.sample_start[m], data.sample_start[m + 1] - data.sample_start[m]
         for r in range(first, first + count):
             along_a, along_b = _half_sides(data, r)
+            side_a, side_b = data.side_of[r, 0], data.side_of[r, 1]
             for a in range(len(data.geometric)):
-                change = data.slopes[1, r, a] * along_a + data.slopes[0, r, a] * along_b
+                change = data.slopes[side_b, a] * along_a + data.slopes[side_a, a] * along_b
                 data.sample_changes[r - first, a] = change
         changes = rows(_component_changes(data), m * points, points)
         multiply(changes, _interpolation(data, m), rows(whole(data.sample_changes), 0, count))
@@ -163,20 +163,24 @@ def pull_back(cell: Cell, data: Workspace) -> Mat:
         for q in range(len(data.E)):
             rest = data.metric_force[q] - mean
             data.components[m, q] = cell.volume[q] * inner(rest, data.duals[q, m])
-        multiply(_samples(data, m), transposed(_interpolation(data, m)), _component(data, m))
+        # As rows, which fill the registers
+        multiply(
+            transposed(_samples(data, m)), transposed(_component(data, m)), _interpolation(data, m)
+        )
     return mean
 
 
 @formula
 def add_forces(cell: Cell, data: Workspace, mean: Mat) -> None:
     """The nodal forces of S : Ẽ."""
+    for side in range(len(data.sides)):
+        data.side_steps[side] = NULL
     for r in range(len(data.samples)):
         along_a, along_b = _half_sides(data, r)
-        data.side_steps[0, r] = data.samples[r] * along_b
-        data.side_steps[1, r] = data.samples[r] * along_a
-    both = 2 * len(data.samples)
-    slopes, forces = folded(data.slopes, both), folded(data.side_steps, both)
-    multiply(whole(cell.nodal_forces), transposed(slopes), forces, 1.0, 1.0)
+        data.side_steps[data.side_of[r, 0]] += data.samples[r] * along_b
+        data.side_steps[data.side_of[r, 1]] += data.samples[r] * along_a
+    slopes = transposed(whole(data.slopes))
+    multiply(whole(cell.nodal_forces), slopes, whole(data.side_steps), 1.0, 1.0)
     for q in range(len(data.E)):
         add_gradient_force(cell, q, cell.volume[q] * data.F[q] @ mean)
 
@@ -184,12 +188,15 @@ def add_forces(cell: Cell, data: Workspace, mean: Mat) -> None:
 @formula
 def contract(cell: Cell, data: Workspace, mean: Mat) -> None:
     """The second variation of S : Ẽ, which is δu_a · geometric[a, b] δu_b."""
-    points, nodes, samples = len(data.E), len(data.geometric), len(data.samples)
-    for r in range(samples):
+    points, nodes = len(data.E), len(data.geometric)
+    for side in range(len(data.sides)):
         for a in range(nodes):
-            data.weighted_slopes[r, a] = data.samples[r] * data.slopes[1, r, a]
-    along_a = transposed(folded(data.slopes, 2 * samples))
-    multiply(whole(data.geometric), along_a, whole(data.weighted_slopes))
+            data.weighted_slopes[side, a] = 0.0
+    for r in range(len(data.samples)):
+        force, side_a, side_b = data.samples[r], data.side_of[r, 0], data.side_of[r, 1]
+        for a in range(nodes):
+            data.weighted_slopes[side_a, a] += force * data.slopes[side_b, a]
+    multiply(whole(data.geometric), transposed(whole(data.slopes)), whole(data.weighted_slopes))
     for q in range(points):
         for a in range(nodes):
             slope = cell.displacement_gradients[q, a]

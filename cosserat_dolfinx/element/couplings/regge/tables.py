@@ -7,12 +7,13 @@ is the polynomial that shares some moments with the given values.
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial, reduce
+from functools import cache, cached_property, partial, reduce
+from typing import NamedTuple
 
 import basix
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import TETRAHEDRON, Array, Shape, in_space, rule
+from cosserat_dolfinx.element.shapes import TETRAHEDRON, Array, Integers, Shape, in_space, rule
 
 ENTRIES = np.array([(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)])  # of a symmetric tensor
 
@@ -54,8 +55,11 @@ class Component:
 
     def interpolation(self, points: Array) -> Array:
         """The matrix [point, sample] that gives the interpolant."""
-        coefficients = np.linalg.solve(self.moments @ self.basis(self.points), self.moments)
-        return np.asarray(self.basis(points) @ coefficients)
+        return np.asarray(self.basis(points) @ self._coefficients)
+
+    @cached_property
+    def _coefficients(self) -> Array:
+        return np.asarray(np.linalg.solve(self.moments @ self.basis(self.points), self.moments))
 
 
 @cache
@@ -66,6 +70,26 @@ def components(shape: Shape, degree: int) -> list[Component]:
     else:
         own = [_along_axes(shape, degree, i, j) for i, j in ENTRIES if j < shape.dim]
     return own + [_across_plane(shape, i) for i in range(6 - len(own))]
+
+
+class Sides(NamedTuple):
+    """The points and directions in which slopes are needed, and which two each sample takes."""
+
+    points: Array
+    directions: Array
+    of_samples: Integers
+
+
+@cache
+def sides(shape: Shape, degree: int) -> Sides:
+    """Those of all components, each once: a hexahedron's share two in three."""
+    parts = components(shape, degree)
+    both = np.array(
+        [[*x, *along] for part in parts for x in part.points for along in (part.a, part.b)]
+    )
+    unique, numbers = np.unique(both, axis=0, return_inverse=True)
+    points, directions = np.hsplit(unique, [shape.dim])
+    return Sides(np.ascontiguousarray(points), directions, numbers.reshape(-1, 2))
 
 
 def duals(parts: list[Component]) -> Array:

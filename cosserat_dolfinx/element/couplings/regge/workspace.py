@@ -7,6 +7,7 @@ the spin ω of polar F and what it pulls on. The partners are symmetric matrices
 and the tangent is a product of the two. Only the rows from TURN to PULL change as nodes turn.
 
 Indices: m a component of Ê, s one of its samples, r = (m, s), and k a function that Π projects on.
+A *side* is a point with a direction, a or b. Samples share them.
 """
 
 import math
@@ -51,8 +52,9 @@ class Workspace(Record):
     identity: Reals  # [6, 6]
     sample_start: Indices  # [m]: its first r; one more entry closes the last
     interpolation: Reals  # [q, r]
-    slopes: Reals  # [a or b, r, a]: of the displacement's shape functions, along a and along b
-    geometry_slopes: Reals  # [a or b, r, x]
+    side_of: Indices  # [r, a or b]
+    slopes: Reals  # [side, a]: of the displacement's shape functions
+    geometry_slopes: Reals  # [side, x]
     polynomials: Reals  # [k, q]
 
     # The projection Π
@@ -62,9 +64,9 @@ class Workspace(Record):
     volume_shares: Reals = room("q")
 
     # The stretch
-    sides: Vectors = room(2, "r")  # J a and J b
-    side_changes: Vectors = room(2, "r")  # (F − 1) J a and (F − 1) J b
-    side_steps: Vectors = room(2, "r")  # δF J a and δF J b, or the forces on them
+    sides: Vectors = room("side")  # J a
+    side_changes: Vectors = room("side")  # D a = (F − 1) J a
+    side_steps: Vectors = room("side")  # δD a, or the force on it
     samples: Reals = room("r")  # of Ê or δÊ, or the forces on them
     components: Reals = room(6, "q")  # likewise, at the points
     duals: Matrices = room("q", 6)  # pushed forward
@@ -73,7 +75,7 @@ class Workspace(Record):
     sample_changes: PackedVectors = room("s", "wide a")
     component_changes: PackedVectors = room(6, "q", "wide a")
     mean_changes: PackedVectors = room(6, "a")
-    weighted_slopes: Reals = room("r", "a")
+    weighted_slopes: Reals = room("side", "a")
     gradient_rows: Reals = room("q", 3, "a")
     gradient_partners: Reals = room("q", 3, "a")
     geometric: Reals = room("a", "a")
