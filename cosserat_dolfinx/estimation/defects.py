@@ -71,14 +71,24 @@ class Recovery:
         """Their work in each cell."""
         return np.abs(np.vecdot(self.volumes, sum(np.vecdot(*pair) for pair in defects)))
 
-    def shares_by_axis(self, defects: Defects) -> Array:
-        """For hexahedra [cell, axis]: along which reference axis the defects oscillate."""
+    def fields(self, at: Configuration) -> Defects:
+        """The stresses and strains themselves, paired like their defects."""
+        s, e, M, K = map(_flat, self._equations.kernel.sample(at, _SAMPLED[:4]))
+        return [(s, e), (M, K)]
+
+    def shares_by_axis(self, defects: Defects, fields: Defects) -> Array:
+        """For hexahedra [cell, axis]: along which axes both the defects and the fields oscillate.
+
+        The defects alone would blame a shell's thickness for the tractions on its faces.
+        """
         degree = self._element.degree
         modes, orders = self._modes(degree), np.indices((degree + 1,) * 3).reshape(3, -1).T
-        by_mode = np.abs(sum(np.vecdot(modes @ a, modes @ b) for a, b in defects))
+        of_defects, of_fields = (
+            np.abs(sum(np.vecdot(modes @ a, modes @ b) for a, b in each))
+            for each in (defects, fields)
+        )
         # A jump across one axis also has the fields' own low orders along the others.
-        weights = by_mode @ orders**4 + np.finfo(float).tiny
-        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+        return _shares(_shares(of_defects @ orders**4) * _shares(of_fields @ (orders >= degree - 1)))
 
     def _roughness(self, field: Array) -> Array:
         """A continuous field less this one. It lacks the last order, where locking lives."""
@@ -116,3 +126,8 @@ class Recovery:
 
 def _flat(tensors: Array) -> Array:
     return tensors.reshape(*tensors.shape[:2], 9)
+
+
+def _shares(weights: Array) -> Array:
+    weights = weights + 1e-9 * weights.max(initial=np.finfo(float).smallest_normal)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))

@@ -19,6 +19,7 @@ from .marking import Source
 from .sources import Sources, Wrench
 
 RESPONSE = "response"
+_FAR_TURN = 2.5
 # The defects tell what share of an error a round has left. They are believed within these bounds.
 _LEAST_LEFT, _MOST_LEFT = 0.2, 0.6
 _SHRUNK, _TINY_CELL = 4, 1 / 8  # cells at a probe, against earlier ones and the body's thickness
@@ -61,6 +62,8 @@ class Judgement:
         self._reading = reading = _with_critical_loads(reading_of(state, model, plan), state)
         self._probes = {name: model.probe(point) for name, point in plan.probes.items()}
         self._near = {name: self._sources.near(probe) for name, probe in self._probes.items()}
+        # Past a half turn, a rotation vector's length no longer tells how far a point has turned.
+        self._turns_far = model.body.unknowns.largest(state.rotation.x.array) > _FAR_TURN
         by_cell = self._sources.work * weight_of_defects(equilibrium)
         response = min(model.body.unknowns.total(float(by_cell.sum())), 1.0)
         values = {name: value.tolist() for name, value in reading.values.items()}
@@ -124,7 +127,8 @@ class Judgement:
             local = self._near[probe][0] * usual if key == STRESSES[0] else 0.0
             return max(error, local) / max(size, usual)
         is_zero = size < self._accuracy * usual and size < 5 * error + 1e-6 * usual
-        return max(error / (usual if is_zero else size), response)
+        has_wrapped = name.endswith(".rotation") and self._turns_far
+        return max(error / (max(size, np.pi) if has_wrapped else usual if is_zero else size), response)
 
     def _wrench(self, linear: str, angular: str) -> Wrench:
         return self._weight(linear), self._weight(angular)

@@ -11,7 +11,8 @@ from cosserat_dolfinx.inputs.mesh.adaptation import sheets
 
 # A smaller fall could not show what error is left, and a larger one cannot be foreseen.
 _LEAST_FALL, _MOST_FALL, _MARGIN = 2.5, 10.0, 1.5
-_LEAST_GROWTH = 1.5  # of the cells, so that all rounds together cost a few times the last
+# Of the cells. With less, all rounds would cost many times the last; with more, it would overshoot.
+_LEAST_GROWTH, _MOST_GROWTH = 1.5, 4
 
 
 class Source(NamedTuple):
@@ -46,11 +47,18 @@ def halvings_for(mesh: Mesh, sources: Sequence[Source]) -> Integers:
         for source in sources
     ]
     falls = np.clip([_MARGIN * source.excess for source in sources], _LEAST_FALL, _MOST_FALL)
-    while True:
-        counts = np.max([_counts(e / sizes, sizes, f, cuts) for e, f in zip(errors, falls)], axis=0)
-        falls *= 1.2
-        if np.mean(2.0 ** counts[units].sum(axis=1)) >= _LEAST_GROWTH or falls.min() > 1e3:
-            return np.asarray(mesh.comm.bcast(counts[units]))
+    chosen = None
+    for effort in np.arange(2, 60) / 10:
+        counts = [_counts(e / sizes, sizes, f**effort, cuts) for e, f in zip(errors, falls)]
+        halvings = np.max(counts, axis=0)[units]
+        growth = np.mean(2.0 ** halvings.sum(axis=1))
+        if chosen is not None and growth > _MOST_GROWTH:
+            break
+        if growth >= _LEAST_GROWTH:
+            chosen = halvings
+            if effort >= 1:
+                break
+    return np.asarray(mesh.comm.bcast(halvings if chosen is None else chosen))
 
 
 def _counts(per_cell: Array, sizes: Integers, fall: float, cuts: _Cuts) -> Integers:

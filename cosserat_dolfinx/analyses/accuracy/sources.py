@@ -1,6 +1,7 @@
 """Which cells cause the error of each kind of answer."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.estimation.defects import COUPLE, Defects, Recovery, rates
 from cosserat_dolfinx.inputs.conditions import Support
 from cosserat_dolfinx.solver.linearisation import Drive, Equilibrium
+from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.fields import Probe
 from cosserat_dolfinx.system.places import Place
 
@@ -37,12 +39,14 @@ class Sources:
 
     def of_response(self) -> Array:
         """The parts of the energy's error."""
-        return self._by_axis(self.work, self._defects)
+        return self.work[:, None] * self._shares
 
     def of_mode(self, motion: Array) -> Array:
         """The parts of a critical load's error, from its mode on the owned unknowns."""
-        defects = self._defects_of(motion)
-        return self._by_axis(self._work_of(defects), defects)
+        moved, step = self._nudged(motion)
+        defects, recovery = self._defects_of(motion), self._recovery
+        fields = rates(recovery.fields(self._state.at), recovery.fields(moved), step)
+        return self._work_of(defects)[:, None] * self._shares_of(defects, fields)
 
     def of_answers(
         self, probes: Mapping[Probe, Wrench], grips: Mapping[str | int, Wrench]
@@ -56,20 +60,18 @@ class Sources:
         for probe, wrench in probes.items():
             probe.add_load(loads, *wrench)
         forces, held = unknowns.owned_sums(loads), self._held_motion(grips)
-        if peak := state.workspace.motions.peak(basis.motion(held)):
-            moved = state.at.moved(unknowns.with_ghosts(basis.motion(held)) * _STEP / peak)
-            pull = self._equations.residual(moved, state.load).forces - state.residual.forces
-            forces -= pull * peak / _STEP
+        moved, step = self._nudged(basis.motion(held))
+        forces -= (self._equations.residual(moved, state.load).forces - state.residual.forces) / step
         dual = basis.motion(state.solve_roughly(Drive(basis.forces(forces), held), _ROUGHLY))
         weights = self._work_of(self._defects_of(dual))
-        return self._by_axis(np.sqrt(self.work * weights), self._defects)
+        return np.asarray(np.sqrt(self.work * weights)[:, None] * self._shares)
 
     def of_stress(self, point: Sequence[float]) -> Array:
         """The parts of a stress's error at a point. A cell's balanced defect fades fast."""
         diameters = self._equations.body.cells.diameter
         gaps = np.linalg.norm(self._equations.unknowns.cell_geometry - point, axis=2).min(axis=1)
         fading = (diameters / (diameters + gaps)) ** 4
-        return self._by_axis(np.sqrt(self._densities) * fading, self._defects)
+        return np.asarray((np.sqrt(self._densities) * fading)[:, None] * self._shares)
 
     def near(self, probe: Probe) -> tuple[float, float, bool]:
         """In a probe's cells: the defect's root mean square over the body's stress's, their size,
@@ -94,15 +96,22 @@ class Sources:
             motion[unknowns.rotation.dofs[on]] += turn
         return np.asarray(basis.coordinates(motion) * basis.held)
 
+    @cached_property
+    def _shares(self) -> Array:
+        return self._shares_of(self._defects, self._recovery.fields(self._state.at))
+
+    def _nudged(self, motion: Array) -> tuple[Configuration, float]:
+        step = _STEP / (self._state.workspace.motions.peak(motion) or 1.0)
+        return self._state.at.moved(step * self._equations.unknowns.with_ghosts(motion)), step
+
     def _defects_of(self, motion: Array) -> Defects:
-        state = self._state
-        step = _STEP / (state.workspace.motions.peak(motion) or 1.0)
-        moved = state.at.moved(step * self._equations.unknowns.with_ghosts(motion))
-        return rates(self._defects, self._recovery(moved, state.load), step)
+        moved, step = self._nudged(motion)
+        return rates(self._defects, self._recovery(moved, self._state.load), step)
 
     def _work_of(self, defects: Defects) -> Array:
         return self._recovery.work(defects) * ~self.singularities.left_alone
 
-    def _by_axis(self, by_cell: Array, defects: Defects) -> Array:
-        is_simplex = self._equations.unknowns.elements.shape.is_simplex
-        return by_cell[:, None] * (1.0 if is_simplex else self._recovery.shares_by_axis(defects))
+    def _shares_of(self, defects: Defects, fields: Defects) -> Array:
+        if self._equations.unknowns.elements.shape.is_simplex:
+            return np.ones(1)
+        return self._recovery.shares_by_axis(defects, fields)
