@@ -15,6 +15,7 @@ from cosserat_dolfinx.system.model import Model
 from .text import duration, percent
 
 _NEAR_SINGULARITY = 0.35  # radians
+_MOST_NAMES = 8
 
 
 class Progress:
@@ -86,14 +87,12 @@ class Progress:
     def unbounded(self, names: list[str]) -> None:
         """Report the answers that an accuracy cannot apply to."""
         if names:
-            shown = ", ".join(map(printable, names[:8])) + f" and {len(names) - 8} more" * (
-                len(names) > 8
-            )
+            more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
             warn(
                 self._comm,
-                f"the accuracy does not cover {shown}. At a concentrated force or a singular "
-                "corner, such values have no limit as the mesh is refined. Spread the force, round "
-                "the corner, or probe further away.",
+                f"the accuracy does not cover {printable(', '.join(names[:_MOST_NAMES]))}{more}. "
+                "At a concentrated load or a singular corner, such values have no limit as the "
+                "mesh is refined. Spread the load, round the corner, or probe further away.",
             )
 
     def watch_chart(self, state: Equilibrium) -> None:

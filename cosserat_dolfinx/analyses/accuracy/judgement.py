@@ -71,7 +71,7 @@ class Judgement:
         self.observation = Observation(state.load, response, values, near)
 
         errors = {name: self._error(name) for name in reading.values}
-        unbounded, chased = set(self._at_forces()), set(errors)
+        unbounded, chased = set(self._at_loads()), set(errors)
         if self._sources.singularities.is_resolved:
             chased -= unbounded
         unbounded |= (corners := set(self._singular_stresses()))
@@ -139,22 +139,25 @@ class Judgement:
         scale = np.linalg.norm(change) * max(size, self._accuracy * self._reading.usual[name])
         return self.unsettled.get(name, 0.0) * change / (scale or 1.0)
 
-    def _at_forces(self) -> Iterator[str]:
-        if self._sources.singularities.has_forces:
+    def _at_loads(self) -> Iterator[str]:
+        singularities = self._sources.singularities
+        if singularities.has_loads:
             yield ENERGY
-        for name, point in self._plan.probes.items():
-            if self._sources.singularities.is_at_force(point):
-                yield from _keys("probes", name, ("displacement", "rotation"))
+        for name, probe in self._probes.items():
+            if singularities.is_at_load(probe):
+                yield f"probes.{name}.rotation"
+            if singularities.is_at_force(probe):
+                yield f"probes.{name}.displacement"
 
     def _singular_stresses(self) -> Iterator[str]:
         singularities = self._sources.singularities
-        for name, point in self._plan.probes.items():
+        for name, probe in self._probes.items():
             defect, size, is_in_layer = self._near[name]
             coarser = [d for d, h in (o.near[name] for o in self._earlier) if h >= _SHRUNK * size]
             is_tiny = size < _TINY_CELL * singularities.thickness and not is_in_layer
             resists = is_tiny and coarser and defect > max(coarser[-1] / 2, self._accuracy)
-            is_corner = defect > 1e-6 and singularities.is_at_corner(self._probes[name])
-            if resists or is_corner or singularities.is_at_force(point):
+            is_corner = defect > 1e-6 and singularities.is_at_corner(probe)
+            if resists or is_corner or singularities.is_at_load(probe):
                 yield from _keys("probes", name, STRESSES)
 
     def _motion_of(self, mode: BucklingMode) -> Array:

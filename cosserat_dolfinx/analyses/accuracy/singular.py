@@ -7,52 +7,54 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array, tabulate
 from cosserat_dolfinx.estimation.faces import Faces
-from cosserat_dolfinx.inputs.conditions import Condition, Symmetry
+from cosserat_dolfinx.inputs.conditions import Condition, CoupleTraction, Moment, Symmetry
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.system.constraints.reactions import loaded_pin
 from cosserat_dolfinx.system.fields import Probe
 from cosserat_dolfinx.system.places import Place
+from cosserat_dolfinx.system.terms.term import Term
 
+_CLASSICAL = 0.01  # l_b over the thickness, which then stiffens a plate by a quarter per cent
+_FAR = 10  # thicknesses
 _ON = 1e-4  # of a cell
 _KINK = 0.25  # the sine of an angle between faces that a coarse mesh of a smooth body stays below
 
 
 class Singularities:
-    """Concentrated forces and corners. Every method is collective.
+    """Concentrated loads and corners. Every method is collective.
 
     A shell under a concentrated force has an answer while its cells are wider than it is thick. So
-    cells at such a force are refined down to the body's thickness, and are then left alone.
+    cells at such a force are refined down to the body's thickness, and are then left alone. On a
+    body that is all but classical, a couple on a face is as concentrated.
 
     Attributes:
         thickness: Twice the volume over the surface.
-        left_alone: Marks those owned cells.
-        is_resolved: Whether there are such forces, and all cells at them are left alone.
+        has_loads: Whether any load is concentrated.
+        left_alone: Marks the owned cells that are small enough at one.
+        is_resolved: Whether there are such loads, and all cells at them are left alone.
     """
 
     def __init__(self, state: Equilibrium, faces: Faces) -> None:
         equations, unknowns = state.workspace.equations, state.at.unknowns
         self._equations, self._faces, body = equations, faces, equations.body
         self.thickness = 2 * body.volume / faces.outer_area
-        sharp: list[Condition] = [t.condition for t in equations.terms if t.is_concentrated]
-        sharp += filter(None, [loaded_pin(equations.supports, body, state.at, state.residual)])
-        nodes, self._points = unknowns.displacement, np.empty((0, 3))
-        for place in (Place.of(condition, body.mesh) for condition in sharp):
-            found = unknowns.comm.allgather(nodes.x[nodes.on(place)].reshape(-1, 3))
-            self._points = np.concatenate([self._points, *found])
-        gaps = self._distances(nodes.x)[nodes.of_cells].min(axis=1)
-        self.left_alone = (gaps < self.thickness) & (body.cells.diameter < 2 * self.thickness)
-        self.is_resolved = bool(sharp) and not unknowns.total(
-            np.sum((gaps == 0) & ~self.left_alone)
-        )
+        forces: list[Condition] = [t.condition for t in equations.terms if t.is_concentrated]
+        forces += filter(None, [loaded_pin(equations.supports, body, state.at, state.residual)])
+        couples = [term.condition for term in equations.terms if self._is_sharp_couple(term)]
+        self.has_loads, self._to_forces = bool(forces or couples), self._gaps_to(forces)
+        self._to_loads = np.minimum(self._to_forces, self._gaps_to(couples))
+        nearest, farthest = self._to_loads.min(axis=1), self._to_loads.max(axis=1)
+        self.left_alone = (nearest < self.thickness) & (farthest < 2 * self.thickness)
+        unresolved = unknowns.total(np.sum((nearest == 0) & ~self.left_alone))
+        self.is_resolved = self.has_loads and not unresolved
 
-    @property
-    def has_forces(self) -> bool:
-        """Whether any force is concentrated."""
-        return len(self._points) > 0
+    def is_at_load(self, probe: Probe) -> bool:
+        """Whether a probe lies among the cells that would be left alone."""
+        return self._is_near(probe, self._to_loads)
 
-    def is_at_force(self, point: Sequence[float]) -> bool:
-        """Whether a point lies among the cells that would be left alone."""
-        return bool(self._distances(np.array([point]))[0] < self.thickness / 2)
+    def is_at_force(self, probe: Probe) -> bool:
+        """Likewise, but not for couples, under which the displacement has a limit."""
+        return self._is_near(probe, self._to_forces)
 
     def is_at_corner(self, probe: Probe) -> bool:
         """Whether a probe lies where a held face meets a free one, or on a re-entrant edge."""
@@ -81,12 +83,30 @@ class Singularities:
         are_held, are_free, outward, along = map(np.array, zip(*rows))
         return bool((are_held.any() and are_free.any()) or (outward @ along.T).max() > _KINK)
 
-    def _distances(self, points: Array) -> Array:
-        if not self.has_forces:
-            return np.full(len(points), np.inf)
+    def _is_sharp_couple(self, term: Term) -> bool:
+        if not isinstance(term.condition, Moment | CoupleTraction):
+            return False
+        body = self._equations.body
+        lengths = body.cells.bending_length[Place.of(term.condition, body.mesh).cells]
+        return body.unknowns.largest(lengths) < _CLASSICAL * self.thickness
+
+    def _gaps_to(self, conditions: Sequence[Condition]) -> Array:
+        """From each [cell, node] to the nearest node of these conditions."""
+        unknowns, nodes, found = self._equations.unknowns, self._equations.unknowns.displacement, []
+        if not conditions:
+            return np.full(nodes.of_cells.shape, _FAR * self.thickness)
         from scipy.spatial import KDTree  # slow to import, and seldom needed
 
-        return np.asarray(KDTree(self._points).query(points)[0]).round(12)
+        for condition in conditions:
+            on = nodes.on(Place.of(condition, unknowns.mesh))
+            found += unknowns.comm.allgather(nodes.x[on].reshape(-1, 3))
+        return np.asarray(KDTree(np.concatenate(found)).query(nodes.x)[0]).round(12)[nodes.of_cells]
+
+    def _is_near(self, probe: Probe, gaps: Array) -> bool:
+        unknowns = self._equations.unknowns
+        shapes = tabulate(unknowns.displacement.element.basix_element, probe.points)[0]
+        is_near = np.abs(np.vecdot(shapes, gaps[probe.cells])) < self.thickness / 2
+        return bool(unknowns.total(int(is_near.sum())))
 
 
 def _unit(vector: Array) -> Array:
