@@ -24,14 +24,16 @@ PLANE_STRAIN = [cd.Symmetry("ymin"), cd.Symmetry("ymax")]
 
 @dataclass(frozen=True)
 class Setup(thin_bodies.Setup):
-    """It solves with some `options`, and keeps the last states."""
+    """It solves with some `options`, on the mesh of any `earlier` state, and keeps the states."""
 
     options: dict = field(default_factory=dict)
+    earlier: cd.State | None = None
     states: list[cd.State] = field(default_factory=list)
 
-    @property
-    def method(self) -> cd.Method:
-        return cd.Method(coupling=self.coupling, degree=self.degree)
+    def discretisation(self, mesh):
+        if self.earlier:
+            return self.earlier.mesh, self.earlier.method
+        return super().discretisation(mesh)
 
     def box(self, size, boxes, **keys) -> cd.Mesh:
         return cd.box(size, self.counts(*boxes), cell=self.cell, **keys)
@@ -74,7 +76,8 @@ def spring(setup):
     boxes = (16, 1, 2) if setup.cell == "tetrahedron" else (16, 1, 1)
     along, across = setup.counts(boxes[0], boxes[2])
     mesh = paper_spring.structured_mesh((along, 1, across), setup.degree, setup.cell)
-    state = setup.solve(paper_spring.spring(mesh, setup.method, 1.0), 2, paper_spring.CORNER)
+    problem = paper_spring.spring(*setup.discretisation(mesh), 1.0)
+    state = setup.solve(problem, 2, paper_spring.CORNER)
     return paper_spring.shortening(state) / paper_spring.CONVERGED
 
 
@@ -154,7 +157,7 @@ def sheared_layer(setup, length=1.0, ratio=1e4):
     conditions = [*PLANE_STRAIN, cd.Displacement("xmin", z=0), cd.Displacement("xmax", z=0)]
     conditions += [cd.Clamp("zmin"), cd.Displacement("zmax", value=(1, 0, 0))]
     conditions.append(cd.Rotation("zmax", angle=0))
-    problem = cd.Problem(mesh, paper_material(ratio, length), conditions, method=setup.method)
+    problem = setup.assemble(mesh, paper_material(ratio, length), conditions)
     return 4 * setup.stiffness(problem) / MU * (1 - N * length * np.tanh(N / length))
 
 
@@ -164,16 +167,16 @@ def boundary_layer(setup):
 
 def couple_stress_beam(setup):
     """A slender cantilever with ν = 0 and μc = 10⁴ μ. Its rigidity is E t³/12 + 4 μ l_b² t."""
-    mesh = setup.mesh((4, 1), lambda x, y, z: (50 * x, 5 * y, z))
+    mesh = setup.mesh((4, 1), lambda x, y, z: (200 * x, 20 * y, z))
     material = cd.Material.dislocation(mu=1, lam=0, mu_c=1e4, alpha=(1, 1, 1), length=2)
-    conditions = [*PLANE_STRAIN, cd.Clamp("xmin"), cd.BodyForce(value=(0, 0, 1e-4))]
-    problem = cd.Problem(mesh, material, conditions, method=setup.method)
-    return setup.stiffness(problem) / (5e-8 * 50**5 / 20 / (2 / 12 + 4))
+    conditions = [*PLANE_STRAIN, cd.Clamp("xmin"), cd.BodyForce(value=(0, 0, 1e-6))]
+    problem = setup.assemble(mesh, material, conditions)
+    return setup.stiffness(problem) / (20e-12 * 200**5 / 20 / (2 / 12 + 4))
 
 
 def rolled_plate(setup):
     mesh = setup.box((exact.RING_LENGTH, 1, 1), (12, 1, 1), origin=(0, 0, -0.5))
-    problem = cd.Problem(mesh, paper_material(1e4), exact.RING_CONDITIONS, method=setup.method)
+    problem = setup.assemble(mesh, paper_material(1e4), exact.RING_CONDITIONS)
     moment = setup.solve(problem, 1).reaction("xmax").moment[1]
     return moment / exact.ring_moment(2 * np.pi / exact.RING_LENGTH)
 

@@ -53,7 +53,13 @@ class Setup:
             alpha=(1, 1, 1),
             length=thickness / 100,
         )
-        method = cd.Method(coupling=self.coupling, degree=self.degree)
+        return self.assemble(mesh, material, conditions)
+
+    def discretisation(self, mesh: cd.Mesh) -> tuple[cd.Mesh, cd.Method]:
+        return mesh, cd.Method(coupling=self.coupling, degree=self.degree)
+
+    def assemble(self, mesh: cd.Mesh, material: cd.Material, conditions: list) -> cd.Problem:
+        mesh, method = self.discretisation(mesh)
         return cd.Problem(mesh, material, conditions, method=method)
 
     def solve(self, problem: cd.Problem, steps: int | list[float], *points: tuple) -> cd.State:
