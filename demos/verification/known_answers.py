@@ -19,6 +19,7 @@ import cosserat_dolfinx as cd
 sys.path.append(str(Path(__file__).parents[1]))
 import spring as paper_spring
 
+PLATE_WITH_HOLE = paper_spring.GEOMETRY.with_name("plate_with_hole.geo")
 PLANE_STRAIN = [cd.Symmetry("ymin"), cd.Symmetry("ymax")]
 
 
@@ -28,11 +29,14 @@ class Setup(thin_bodies.Setup):
 
     options: dict = field(default_factory=dict)
     earlier: cd.State | None = None
+    halvings: int = 0
     states: list[cd.State] = field(default_factory=list)
 
     def discretisation(self, mesh):
         if self.earlier:
             return self.earlier.mesh, self.earlier.method
+        for _ in range(self.halvings):
+            mesh = mesh.refined()
         return super().discretisation(mesh)
 
     def box(self, size, boxes, **keys) -> cd.Mesh:
@@ -163,6 +167,16 @@ def sheared_layer(setup, length=1.0, ratio=1e4):
 
 def boundary_layer(setup):
     return sheared_layer(setup, length=0.02, ratio=100)
+
+
+def hole(setup):
+    """The stress at the edge of a hole in a wide plate (Kaloni and Ariman). It is no response."""
+    mesh = cd.read_mesh(PLATE_WITH_HOLE, parameters={"width": 60}, size=1.5)
+    conditions = [cd.Symmetry(plane) for plane in ("xmin", "ymin", "zmin", "zmax")]
+    conditions.append(cd.Traction("xmax", value=(1, 0, 0)))
+    edge = (0, 1, 0.25)
+    state = setup.solve(setup.assemble(mesh, paper_material(1), conditions), [TINY], edge)
+    return state.at(edge).cauchy_stress[0, 0] / TINY / 2.4887140
 
 
 def couple_stress_beam(setup):

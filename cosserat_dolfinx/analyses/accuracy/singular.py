@@ -15,6 +15,7 @@ from cosserat_dolfinx.system.places import Place
 from cosserat_dolfinx.system.terms.term import Term
 
 _CLASSICAL = 0.01  # l_b over the thickness, which then stiffens a plate by a quarter per cent
+_SHORT = 0.15  # of the body
 _FAR = 10  # thicknesses
 _ON = 1e-4  # of a cell
 _KINK = 0.25  # the sine of an angle between faces that a coarse mesh of a smooth body stays below
@@ -42,10 +43,12 @@ class Singularities:
         forces += filter(None, [loaded_pin(equations.supports, body, state.at, state.residual)])
         couples = [term.condition for term in equations.terms if self._is_sharp_couple(term)]
         self.has_loads, self._to_forces = bool(forces or couples), self._gaps_to(forces)
-        self._to_loads = np.minimum(self._to_forces, self._gaps_to(couples))
-        nearest, farthest = self._to_loads.min(axis=1), self._to_loads.max(axis=1)
-        self.left_alone = (nearest < self.thickness) & (farthest < 2 * self.thickness)
-        unresolved = unknowns.total(np.sum((nearest == 0) & ~self.left_alone))
+        to_couples = self._gaps_to(couples)
+        self._to_loads, small = np.minimum(self._to_forces, to_couples), 2 * self.thickness
+        # Short cells would only let the layer under a couple turn further, until it buckles.
+        short = max(small, _SHORT * unknowns.largest(to_couples))
+        self.left_alone = self._among(self._to_forces, small) | self._among(to_couples, short)
+        unresolved = unknowns.total(np.sum((self._to_loads.min(axis=1) == 0) & ~self.left_alone))
         self.is_resolved = self.has_loads and not unresolved
 
     def is_at_load(self, probe: Probe) -> bool:
@@ -101,6 +104,10 @@ class Singularities:
             on = nodes.on(Place.of(condition, unknowns.mesh))
             found += unknowns.comm.allgather(nodes.x[on].reshape(-1, 3))
         return np.asarray(KDTree(np.concatenate(found)).query(nodes.x)[0]).round(12)[nodes.of_cells]
+
+    def _among(self, gaps: Array, reach: float) -> np.ndarray:
+        """The cells that lie at a load, and wholly within a reach of it."""
+        return np.asarray((gaps.min(axis=1) < self.thickness) & (gaps.max(axis=1) < reach))
 
     def _is_near(self, probe: Probe, gaps: Array) -> bool:
         unknowns = self._equations.unknowns
