@@ -19,6 +19,7 @@ from .marking import Source
 from .sources import Sources, Wrench
 
 RESPONSE = "response"
+SAFETY = 2  # an estimate may be too low, so it must fall this far below the accuracy
 _FAR_TURN = 2.5
 # The defects tell what share of an error a round has left. They are believed within these bounds.
 _LEAST_LEFT, _MOST_LEFT = 0.2, 0.6
@@ -45,7 +46,7 @@ class Judgement:
 
     Attributes:
         errors: Relative ones. They are infinite for answers that have no limit.
-        unsettled: The errors that are above the accuracy, or that no earlier round confirms.
+        unsettled: The errors that are not safely below the accuracy, or that no earlier round confirms.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Judgement:
     ) -> None:
         assert plan.accuracy is not None
         self._model, self._plan, self._state, self._accuracy = model, plan, state, plan.accuracy
+        self._goal = plan.accuracy / SAFETY
         self._sources, self._earlier = Sources(equilibrium), earlier
         self._reading = reading = _with_critical_loads(reading_of(state, model, plan), state)
         self._probes = {name: model.probe(point) for name, point in plan.probes.items()}
@@ -81,14 +83,14 @@ class Judgement:
             name: error
             for name, error in errors.items()
             if name in {RESPONSE, *chased} - corners
-            and (error > plan.accuracy or name not in known)
+            and (error > self._goal or name not in known)
         }
         self.errors = errors | dict.fromkeys(unbounded, math.inf)
         self.estimate = Estimate(errors[RESPONSE], by_cell, None)
 
     def sources(self) -> list[Source]:
         """Where the unsettled errors come from."""
-        excess = {name: error / self._accuracy for name, error in self.unsettled.items()}
+        excess = {name: error / self._goal for name, error in self.unsettled.items()}
         sources, found = self._sources, []
         if RESPONSE in excess:
             found.append(Source(sources.of_response(), excess[RESPONSE]))
