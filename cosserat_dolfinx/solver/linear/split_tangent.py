@@ -17,9 +17,8 @@ from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.equations import Equations
 
 STIFF = 30  # shear moduli: up to here, multigrid does better alone
-# For the three entries of g, and for θ. Moduli are in shear moduli.
-_ENERGY_FACTORS = np.array([16, 16, 16, 9])  # from μc and the bulk modulus to second derivatives
-_MODERATE = np.array([6.0, 6.0, 6.0, 4.0])  # what K₁ keeps
+_MODERATE = 8  # shear moduli: what K₁ keeps. More would ease the multipliers, and harm multigrid
+_ENERGY_FACTORS = np.array([16, 16, 16, 9])  # ∂²W/∂g² over μc, and ∂²W/∂θ² over the bulk modulus
 _RIGID = 1e8  # a spring that relieves nothing
 
 
