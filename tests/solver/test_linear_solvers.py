@@ -127,6 +127,16 @@ problem = cd.Problem(mesh, paper_material(), [cd.Clamp("xmin"), cd.Symmetry("zmi
 forces = [problem.solve(solver=s).reaction("xmin").force for s in ("direct", "iterative")]
 np.testing.assert_allclose(*forces, rtol=1e-6)
 
+# A large μc, and then a buckling mode, with a rank that has no cell.
+pillar = cd.box((4, 1, 1.5), (2, 1, 1), cell="hexahedron")
+squeeze = [cd.Clamp("xmin"), cd.Force("xmax", total=(-1e-3, 0, 0))]
+for ratio, modes in [(1e4, 0), (1, 1)]:
+    column = cd.Problem(pillar, paper_material(ratio, 0.2), squeeze)
+    options = {"modes": modes, "tolerance": 1e-3, "estimate": False}
+    exact, state = (column.solve(solver=s, **options) for s in ("direct", "iterative"))
+    assert state.stable and state.stored_energy == pytest.approx(exact.stored_energy, rel=1e-3)
+assert state.modes[0].load == pytest.approx(exact.modes[0].load, rel=1e-3)
+
 memory._free_in_process = lambda: 1 if mesh.comm.rank == 1 else 1e12
 with pytest.raises(cd.InputError, match="GB are free"):
     problem.solve()

@@ -6,6 +6,7 @@ from petsc4py import PETSc
 import cosserat_dolfinx as cd
 from cosserat_dolfinx import problem
 from cosserat_dolfinx.runtime import memory
+from cosserat_dolfinx.system import capacity
 from cosserat_dolfinx.system.capacity import require_memory, tangent_size
 
 from helpers.cases import paper_material
@@ -54,6 +55,15 @@ def test_nothing_is_built_for_a_problem_that_cannot_fit(free, monkeypatch):
 def test_what_was_measured_to_fit_is_let_through(free):
     free(4.0e8)  # the iterative solver's growth in resident memory on this mesh
     require_memory(cd.box((1, 1, 1), (12, 12, 12)), cd.Method(), {}, "iterative")
+
+
+@pytest.mark.parametrize(
+    ("largest", "message"), [(100, "162 unknowns .* 64-bit"), (10_000, "2 times as many ranks")]
+)
+def test_indices_that_would_overflow_are_refused(monkeypatch, largest, message):
+    monkeypatch.setattr(capacity, "_LARGEST_INDEX", largest)
+    with pytest.raises(cd.InputError, match=message):
+        cd.Problem(cd.box((1, 1, 1), (1, 1, 1)), paper_material(), HELD)
 
 
 def test_an_allocation_that_fails_later_is_explained(monkeypatch):

@@ -9,8 +9,8 @@ from cosserat_dolfinx.system.capacity import tangent_size
 from cosserat_dolfinx.system.equations import Equations
 
 from . import mumps
-from .coarse_space import CoarseSpace
 from .iterative import MOST_ITERATIONS
+from .multigrid.coarse_space import CoarseSpace
 from .split_tangent import stiffness_ratios, would_split
 
 _SMALL = 10_000  # unknowns: any factorisation is quick

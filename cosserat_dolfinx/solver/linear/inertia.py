@@ -33,7 +33,7 @@ def is_definite(multigrid: Multigrid, most: int, lifted: Eigenpairs | None = Non
     basis, comm = equations.basis, equations.comm
     if multigrid.shift and lifted is None:
         return False
-    operator = PETSc.Mat().createPython(matrix.sizes, _Lifted(matrix, lifted), comm)
+    operator = PETSc.Mat().createPython(matrix.sizes, _Lifted(multigrid.operator, lifted), comm)
     noise = np.random.default_rng(comm.rank).normal(size=len(basis.held)) * ~basis.held
     forces = basis.vector(noise * abs(matrix.getDiagonal().array_r) ** 0.5)
     ksp = PETSc.KSP().create(comm)
@@ -46,13 +46,9 @@ def is_definite(multigrid: Multigrid, most: int, lifted: Eigenpairs | None = Non
     reason = ksp.getConvergedReason()
     ksp.destroy()
     operator.destroy()
-    return (
-        True
-        if reason > 0
-        else False
-        if reason == ksp.ConvergedReason.DIVERGED_INDEFINITE_MAT
-        else None
-    )
+    if reason == PETSc.KSP.ConvergedReason.DIVERGED_INDEFINITE_MAT:
+        return False
+    return True if reason > 0 else None
 
 
 def through_zero(multigrid: Multigrid, prefix: str) -> Eigenpairs:
@@ -70,7 +66,7 @@ def lowest(multigrid: Multigrid, count: int, prefix: str, of: PETSc.Mat = None) 
     from slepc4py import SLEPc
 
     multigrid.update()
-    matrix, basis = multigrid.tangent.matrix, multigrid.tangent.equations.basis
+    matrix, basis = multigrid.operator, multigrid.tangent.equations.basis
     total = multigrid.tangent.equations.unknowns.total
     count = min(count, max(1, total(int(np.sum(~basis.held))) // 5))
     noise = np.random.default_rng(matrix.comm.rank).normal(size=(count, len(basis.held)))

@@ -61,6 +61,11 @@ class IterativeSolver(LinearSolver):
         ksp.setTolerances(atol=0.0, max_it=MOST_ITERATIONS)
         self.multigrid.precondition(ksp.pc)
 
+    @property
+    def operator(self) -> PETSc.Mat:
+        """The multigrid's, which is quicker."""
+        return self.multigrid.operator
+
     def prepare(self, accuracy: Callable[[], float]) -> None:
         """Set up the multigrid for the current tangent."""
         self.multigrid.update()
@@ -116,7 +121,7 @@ class IterativeSolver(LinearSolver):
     def respond(self, weighed: Array) -> Array:
         """For `gmres`."""
         self._given.array[:] = weighed
-        self.tangent.matrix.mult(self._given, self._image)
+        self.operator.mult(self._given, self._image)
         return np.array(self._image.array_r)
 
     @property

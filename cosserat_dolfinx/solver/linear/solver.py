@@ -63,6 +63,11 @@ class LinearSolver:
         """A tangent of the kind that it works with."""
         return Tangent(equations, statistics, cls.takes_blocks)
 
+    @property
+    def operator(self) -> PETSc.Mat:
+        """The tangent, for `ksp` to multiply by after `prepare`."""
+        return self.tangent.matrix
+
     def note_iterate(self, iterate: Unbalanced) -> None:
         """The forces of the next `decrement` and of the next solve by `ksp` belong to this."""
 
@@ -83,7 +88,7 @@ class LinearSolver:
 
     def solve(self, forces: PETSc.Vec, motion: PETSc.Vec, accuracy: float) -> None:
         """Solve, to a relative accuracy in the energy norm."""
-        self.ksp.setOperators(self.tangent.matrix)
+        self.ksp.setOperators(self.operator)
         self.prepare(lambda: accuracy)
         self.ksp.solve(forces, motion)
 

@@ -58,7 +58,7 @@ def drive(snes: PETSc.SNES, attempt: Attempt) -> int:
 
 def _share_solver(snes: PETSc.SNES, workspace: Workspace) -> None:
     snes.setKSP(workspace.solver.ksp)
-    snes.setJacobian(lambda *_: None, workspace.solver.tangent.matrix)  # `prepare` assembles it
+    snes.setJacobian(lambda *_: None, workspace.solver.operator)  # `prepare` assembles it
 
 
 class _Hooks:

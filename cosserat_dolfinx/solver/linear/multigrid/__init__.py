@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from petsc4py import PETSc
 
 from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.solver.linear import mumps
 from cosserat_dolfinx.solver.options import Options
 from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.solver.tangent import Tangent
 
-from . import mumps
+from .blocks import Product
 from .coarse_space import CoarseSpace
 from .galerkin import galerkin
 
@@ -21,6 +22,7 @@ class Multigrid:
     """One V-cycle, for the tangent's matrix.
 
     Attributes:
+        operator: Multiplies by the matrix, after an `update`.
         factors: Those of the coarsest level, if MUMPS made them.
         shift: How much of its diagonal the coarse matrix needed to be positive definite.
     """
@@ -30,6 +32,9 @@ class Multigrid:
         self._space, basis = CoarseSpace(tangent.equations), tangent.equations.basis
         self._coarse = self._space.create_matrix()
         self._forces, self._motion = basis.vector(), basis.vector()
+        self._product, sizes = Product(), (self._forces.sizes,) * 2
+        self.operator = PETSc.Mat().createPython(sizes, self._product, tangent.equations.comm)
+        self.operator.setOption(PETSc.Mat.Option.SYMMETRIC, tangent.equations.is_symmetric)
         self._pc: PETSc.PC = None
         self._edition: int | None = None
         self.factors: PETSc.Mat = None
@@ -66,9 +71,11 @@ class Multigrid:
         """Free the levels."""
         self._free_levels()
         self._coarse.destroy()
+        self.operator.destroy()
 
     def _set_up(self) -> None:
         self._free_levels()
+        self._product.follow(self.tangent.matrix)
         at, coarse = self.tangent.at, self._coarse
         prolongation = self._space.prolongation(at)
         galerkin(self.tangent.matrix, prolongation, coarse)
@@ -97,7 +104,7 @@ class Multigrid:
         pc.setOptionsPrefix(self._options.prefix)
         pc.setType("mg")
         pc.setMGLevels(2)
-        pc.setOperators(self.tangent.matrix)
+        pc.setOperators(self.operator, self.tangent.matrix)
         pc.setMGInterpolation(1, prolongation)
         pc.getMGCoarseSolve().setOperators(self._coarse)
         pc.setFromOptions()
