@@ -139,24 +139,8 @@ def paper():
     large("euler")
 
 
-def iterative():
-    """The iterative solver under refinement, up to a million unknowns."""
-    for cells in ("12 6 6", "24 12 12", "44 22 22"):
-        show(f"block {cells} --ratio 10 --solver iterative")
-
-
-def limits():
-    """Where the iterative solver stops working: a growing μc, and thin bodies."""
-    for ratio in (1, 10, 100, 1000, 10000):
-        show(f"block 12 6 6 --ratio {ratio} --solver iterative", 1)
-    for thickness in (2, 0.5, 0.2, 0.05):
-        show(f"block 24 2 12 --thickness {thickness} --solver iterative", 1)
-
-
 if __name__ == "__main__":
-    suites = {
-        f.__name__: f for f in (spring, tangent, ranks, growth, large, paper, iterative, limits)
-    }
+    suites = {f.__name__: f for f in (spring, tangent, ranks, growth, large, paper)}
     listing = "\n".join(f"  {name:10} {suite.__doc__}" for name, suite in suites.items())
     parser = argparse.ArgumentParser(
         description=__doc__, epilog=listing, formatter_class=argparse.RawDescriptionHelpFormatter

@@ -100,6 +100,11 @@ class SaddlePointSolver(IterativeSolver):
         """Forget the last solve."""
         self._slack = None
 
+    def close(self) -> None:
+        """Free the multipliers' preconditioner too."""
+        self._schur.close()
+        super().close()
+
     def weigh(self, residual: Array) -> Array:
         """For `gmres`."""
         f, c = self._parts(residual)

@@ -12,6 +12,7 @@ import numpy as np
 from cosserat_dolfinx.element.shapes import Array, tabulate
 from cosserat_dolfinx.system.body import Body
 
+from .ripples import Ripples
 from .split_tangent import SplitTangent
 
 _DAMPING = 0.25  # the nodes' terms overlap
@@ -29,7 +30,18 @@ class SchurEstimate:
 
     def __call__(self, strains: Array) -> Array:
         psi = self._stiffnesses * self._on_nodes(strains)
-        return np.asarray(self._tangent.stiffnesses * strains + np.matvec(self._gradients, psi))
+        stresses = self._tangent.stiffnesses * strains + np.matvec(self._gradients, psi)
+        return np.asarray(stresses + self._ripples(strains) if self._ripples else stresses)
+
+    def close(self) -> None:
+        """Free its factors."""
+        if ripples := vars(self).get("_ripples"):
+            ripples.close()
+
+    @cached_property
+    def _ripples(self) -> Ripples | None:
+        is_simplex = self._tangent.equations.unknowns.elements.shape.is_simplex
+        return None if is_simplex else Ripples(self._tangent, self._gradients)
 
     def _on_nodes(self, strains: Array) -> Array:
         """The work of each node's gradient on the strains, [cell, node]."""

@@ -48,7 +48,7 @@ class SplitTangent(Tangent):
         body, unknowns = equations.body, equations.unknowns
         moves, turns, cells = unknowns.displacement, unknowns.rotation, unknowns.cell_count
         nodes = np.hstack([moves.dofs[moves.of_cells], turns.dofs[turns.of_cells]])
-        self._dofs = nodes.reshape(cells, 3 * nodes.shape[1])
+        self.dofs = nodes.reshape(cells, 3 * nodes.shape[1])
         self._ghosted = unknowns.vector()
         count = len(np.asarray(body.coupling.stiff_polynomials(unknowns.elements)))
         ratios = stiffness_ratios(body)[body.material_of]
@@ -58,7 +58,7 @@ class SplitTangent(Tangent):
         self.stiffnesses = np.tile(springs + unit, count)
         self.turn_limits = np.where(ratios[:, 0] > STIFF, ratios[:, 0].clip(1) ** -0.5, np.inf)
         shape = cells, 4 * count
-        rows, compliances = np.zeros((*shape, self._dofs.shape[1])), np.zeros((*shape, 4 * count))
+        rows, compliances = np.zeros((*shape, self.dofs.shape[1])), np.zeros((*shape, 4 * count))
         self.split, self._splits = Split(springs, rows, compliances), True
 
     def whole(self, at: Configuration, load: float, stresses: Array | None = None) -> PETSc.Mat:
@@ -73,12 +73,12 @@ class SplitTangent(Tangent):
         """B y."""
         self._ghosted.array[: len(motion)] = self.equations.basis.motion(motion)
         self._ghosted.scatter_forward()
-        return np.asarray(np.matvec(self.split.rows, self._ghosted.array[self._dofs]))
+        return np.asarray(np.matvec(self.split.rows, self._ghosted.array[self.dofs]))
 
     def forces(self, multipliers: Array) -> Array:
         """Bᵀp, on the free unknowns."""
         basis = self.equations.basis
-        total = self.add_up(self._dofs, np.vecmat(multipliers, self.split.rows))
+        total = self.add_up(self.dofs, np.vecmat(multipliers, self.split.rows))
         return np.asarray(basis.forces(total.array[: len(basis.held)]) * ~basis.held)
 
     def add_up(self, dofs: Integers, shares: Array) -> la.Vector:
