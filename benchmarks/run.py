@@ -10,13 +10,11 @@ import subprocess
 import sys
 import tempfile
 import time
-import venv
 from pathlib import Path
 
 HERE = Path(__file__).parent
 SPRING = HERE.parent / "tests" / "data" / "reference" / "spring.toml"
 SPRING_CELLS = 192
-NGSOLVE = HERE / ".ngsolve"
 PATIENCE = 7200  # seconds for any one process
 
 
@@ -55,16 +53,6 @@ def show(arguments, ranks=2):
     return cost
 
 
-def ngsolve(*arguments):
-    python = NGSOLVE / "bin" / "python"
-    if not (NGSOLVE / "installed").exists():
-        print(f"Installing NGSolve in {NGSOLVE} ...")
-        venv.create(NGSOLVE, clear=True, with_pip=True)
-        output_of(python, "-m", "pip", "install", "ngsolve", "numpy")
-        (NGSOLVE / "installed").touch()
-    return json.loads(output_of(python, HERE / "ngsolve_spring.py", *arguments).splitlines()[-1])
-
-
 def run_spring(*flags, **environment):
     """The summary of `cosserat run spring.toml`, and the seconds of the whole process."""
     with tempfile.TemporaryDirectory() as folder:
@@ -74,34 +62,17 @@ def run_spring(*flags, **environment):
         return json.loads(Path(folder, "summary.json").read_text()), time.perf_counter() - start
 
 
-def spring(whole_path=True):
-    """The spring on one core, here and in NGSolve. NGSolve's load path takes over ten minutes."""
+def spring():
+    """The paper's spring on one core: where the time goes, and the cost of compiling."""
     with tempfile.TemporaryDirectory() as cache:
         _, cold = run_spring(COSSERAT_CACHE=cache)
-    theirs = ngsolve(*["--solve"] * whole_path)
     runs = [run_spring() for _ in range(6)]
-    ours = min((summary for summary, _ in runs), key=lambda summary: summary["seconds"]["solve"])
-    warm, seconds = min(seconds for _, seconds in runs), ours["seconds"]
+    best = min((summary for summary, _ in runs), key=lambda summary: summary["seconds"]["solve"])
+    warm, seconds = min(seconds for _, seconds in runs), best["seconds"]
     print(f"whole process: {warm:.2f} s; first use compiles for {cold - warm:.0f} s more")
-    mine = 1e6 * seconds["tangent"] / ours["tangent_assemblies"] / SPRING_CELLS
-    other = theirs["tangent_us_per_cell"]
-    print(f"tangent: {mine:.0f} µs a cell, NGSolve {other:.0f} µs: {other / mine:.0f} times faster")
-    print("our load path:", ", ".join(f"{key} {value:.3f} s" for key, value in seconds.items()))
-    if whole_path:
-        gain, fewer = (
-            theirs["solve_s"] / seconds["solve"],
-            theirs["iterations"] / ours["newton_iterations"],
-        )
-        print(
-            f"load path: {ours['newton_iterations']} iterations, NGSolve {theirs['iterations']} in "
-            f"{theirs['solve_s']:.0f} s: {gain:.0f} times faster, which is {fewer:.0f} from fewer "
-            f"iterations times {gain / fewer:.0f} from faster ones"
-        )
-
-
-def tangent():
-    """As `spring`, without NGSolve's load path."""
-    spring(whole_path=False)
+    tangent = 1e6 * seconds["tangent"] / best["tangent_assemblies"] / SPRING_CELLS
+    print(f"{best['newton_iterations']} Newton iterations; tangent: {tangent:.0f} µs a cell")
+    print("load path:", ", ".join(f"{key} {value:.3f} s" for key, value in seconds.items()))
 
 
 def ranks():
@@ -140,7 +111,7 @@ def paper():
 
 
 if __name__ == "__main__":
-    suites = {f.__name__: f for f in (spring, tangent, ranks, growth, large, paper)}
+    suites = {f.__name__: f for f in (spring, ranks, growth, large, paper)}
     listing = "\n".join(f"  {name:10} {suite.__doc__}" for name, suite in suites.items())
     parser = argparse.ArgumentParser(
         description=__doc__, epilog=listing, formatter_class=argparse.RawDescriptionHelpFormatter

@@ -88,7 +88,9 @@ class Recovery:
             for each in (defects, fields)
         )
         # A jump across one axis also has the fields' own low orders along the others.
-        return _shares(_shares(of_defects @ orders**4) * _shares(of_fields @ (orders >= degree - 1)))
+        return _shares(
+            _shares(of_defects @ orders**4) * _shares(of_fields @ (orders >= degree - 1))
+        )
 
     def _roughness(self, field: Array) -> Array:
         """A continuous field less this one. It lacks the last order, where locking lives."""

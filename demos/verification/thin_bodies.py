@@ -16,6 +16,7 @@ import numpy as np
 import cosserat_dolfinx as cd
 
 TINY = 1e-6  # the load factor of a linear benchmark
+HEMISPHERE = {"outward": 4.067, "inward": 8.178}  # the travel under the two forces
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,8 @@ def hemisphere(setup: Setup) -> tuple[int, dict[str, float]]:
     problem = setup.problem(mesh, 6.825e7, 0.3, thickness, conditions)
     state = setup.solve(problem, 4, (10, 0, 0), (0, 10, 0))
     outward, inward = state.displacement_at((10, 0, 0))[0], -state.displacement_at((0, 10, 0))[1]
-    return problem.unknowns, {"outward": outward / 4.067, "inward": inward / 8.178}
+    found = {"outward": outward, "inward": inward}
+    return problem.unknowns, {name: found[name] / HEMISPHERE[name] for name in found}
 
 
 def ring(setup: Setup) -> tuple[int, dict[str, float]]:

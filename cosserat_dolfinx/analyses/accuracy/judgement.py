@@ -46,7 +46,7 @@ class Judgement:
 
     Attributes:
         errors: Relative ones. They are infinite for answers that have no limit.
-        unsettled: The errors that are not safely below the accuracy, or that no earlier round confirms.
+        unsettled: Those not safely below the accuracy, or that no earlier round confirms.
     """
 
     def __init__(
@@ -82,8 +82,7 @@ class Judgement:
         self.unsettled = {
             name: error
             for name, error in errors.items()
-            if name in {RESPONSE, *chased} - corners
-            and (error > self._goal or name not in known)
+            if name in {RESPONSE, *chased} - corners and (error > self._goal or name not in known)
         }
         self.errors = errors | dict.fromkeys(unbounded, math.inf)
         self.estimate = Estimate(errors[RESPONSE], by_cell, None)
@@ -130,7 +129,9 @@ class Judgement:
             return max(error, local) / max(size, usual)
         is_zero = size < self._accuracy * usual and size < 5 * error + 1e-6 * usual
         has_wrapped = name.endswith(".rotation") and self._turns_far
-        return max(error / (max(size, np.pi) if has_wrapped else usual if is_zero else size), response)
+        return max(
+            error / (max(size, np.pi) if has_wrapped else usual if is_zero else size), response
+        )
 
     def _wrench(self, linear: str, angular: str) -> Wrench:
         return self._weight(linear), self._weight(angular)

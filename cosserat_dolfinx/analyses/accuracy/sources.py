@@ -61,7 +61,9 @@ class Sources:
             probe.add_load(loads, *wrench)
         forces, held = unknowns.owned_sums(loads), self._held_motion(grips)
         moved, step = self._nudged(basis.motion(held))
-        forces -= (self._equations.residual(moved, state.load).forces - state.residual.forces) / step
+        forces -= (
+            self._equations.residual(moved, state.load).forces - state.residual.forces
+        ) / step
         dual = basis.motion(state.solve_roughly(Drive(basis.forces(forces), held), _ROUGHLY))
         weights = self._work_of(self._defects_of(dual))
         return np.asarray(np.sqrt(self.work * weights)[:, None] * self._shares)

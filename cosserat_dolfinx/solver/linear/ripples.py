@@ -36,7 +36,9 @@ class Ripples:
     def __call__(self, strains: Array) -> Array:
         self._works.array[:] = np.vecmat(strains, self._Z).ravel()
         self._pc.apply(self._works, self._amplitudes)
-        return np.asarray(np.matvec(self._Z, self._amplitudes.array_r.reshape(-1, self._Z.shape[2])))
+        return np.asarray(
+            np.matvec(self._Z, self._amplitudes.array_r.reshape(-1, self._Z.shape[2]))
+        )
 
     def close(self) -> None:
         """Free the factors."""
@@ -57,9 +59,14 @@ def _compliance(tangent: SplitTangent, Z: Array) -> PETSc.Mat:
     index_map, size = unknowns.space.dofmap.index_map, unknowns.block_size
     nodes, parts = np.divmod(tangent.dofs[:, np.nonzero(in_faces)[1]].ravel(), size)
     starts = in_faces[0].sum() * np.arange(cells * axes + 1)
-    indices = (each.astype(PETSc.IntType) for each in (starts, size * index_map.local_to_global(nodes) + parts))
+    indices = (
+        each.astype(PETSc.IntType)
+        for each in (starts, size * index_map.local_to_global(nodes) + parts)
+    )
     sizes = (cells * axes, None), (unknowns.owned_count, unknowns.count)
-    on_faces = PETSc.Mat().createAIJ(sizes, csr=(*indices, forces[:, in_faces].ravel()), comm=unknowns.comm)
+    on_faces = PETSc.Mat().createAIJ(
+        sizes, csr=(*indices, forces[:, in_faces].ravel()), comm=unknowns.comm
+    )
     on_faces = basis.turn_rows(on_faces.transpose(PETSc.Mat()))
     on_faces.diagonalScale(basis.vector(_WHOLE_FACE**0.5 * ~basis.held))
 
