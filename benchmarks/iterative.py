@@ -3,7 +3,6 @@
 ./run python benchmarks/iterative.py [SUITE ...]
 """
 
-import argparse
 import json
 import logging
 import os
@@ -16,7 +15,7 @@ from unittest.mock import patch
 
 import numpy as np
 from release import CHECKOUT, export
-from run import output_of
+from run import output_of, run_suites
 from solve import MU, gigabytes
 
 import cosserat_dolfinx as cd
@@ -201,19 +200,7 @@ def bending():
 
 
 if __name__ == "__main__":
-    suites = {suite.__name__: suite for suite in (counts, million, unchanged, bending)}
-    listing = "\n".join(f"  {name:10} {suite.__doc__}" for name, suite in suites.items())
-    parser = argparse.ArgumentParser(
-        description=__doc__, epilog=listing, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument(
-        "suites", nargs="*", choices=suites, metavar="SUITE", help="default: counts"
-    )
-    parser.add_argument("--solve", type=json.loads, help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    sys.stdout.reconfigure(line_buffering=True)
-    if options.solve:
-        solve_here(options.solve)
+    if sys.argv[1:2] == ["--solve"]:
+        solve_here(json.loads(sys.argv[2]))
     else:
-        for name in options.suites or ["counts"]:
-            suites[name]()
+        run_suites(__doc__, counts, million, unchanged, bending)

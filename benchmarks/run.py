@@ -110,15 +110,20 @@ def paper():
     large("euler")
 
 
-if __name__ == "__main__":
-    suites = {f.__name__: f for f in (spring, ranks, growth, large, paper)}
+def run_suites(description, *functions):
+    """Run those that the command line names, or else the first."""
+    suites = {function.__name__: function for function in functions}
     listing = "\n".join(f"  {name:10} {suite.__doc__}" for name, suite in suites.items())
     parser = argparse.ArgumentParser(
-        description=__doc__, epilog=listing, formatter_class=argparse.RawDescriptionHelpFormatter
+        description=description,
+        epilog=listing,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument(
-        "suites", nargs="*", choices=suites, metavar="SUITE", help="default: spring"
-    )
+    parser.add_argument("suites", nargs="*", choices=suites, metavar="SUITE", help="or the first")
     sys.stdout.reconfigure(line_buffering=True)
-    for name in parser.parse_args().suites or ["spring"]:
+    for name in parser.parse_args().suites or list(suites)[:1]:
         suites[name]()
+
+
+if __name__ == "__main__":
+    run_suites(__doc__, spring, ranks, growth, large, paper)

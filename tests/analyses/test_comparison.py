@@ -73,6 +73,8 @@ def test_rotations_are_compared_across_their_flip_at_half_a_turn():
 def test_a_finished_run_is_resumed_and_only_the_finer_one_is_solved(tmp_path, caplog):
     first = beam().solve(2, output=tmp_path, **WATCHED)
     comparison = beam().compare_refined("degree", 2, output=tmp_path, resume=True, **WATCHED)
+    for state in (comparison.original, first):
+        del state.statistics.seconds["estimate"]  # which is made anew
     assert comparison.original.statistics == first.statistics
     assert comparison.changes["stored_energy"].original == pytest.approx(first.stored_energy)
     assert len(history(tmp_path)) == len(history(tmp_path / "refined")) == 2

@@ -77,7 +77,8 @@ def test_the_order_of_the_loads_leaves_no_trace(rule):
 
 def turn_a_bar(rule, axis, angle):
     grip = cd.RigidMotion("xmin", axis=axis, angle=angle)
-    bar([grip, cd.Force("xmax", total=(1, 5, 3))], rotation=rule).solve(stability=False)
+    problem = bar([grip, cd.Force("xmax", total=(1, 5, 3))], rotation=rule)
+    problem.solve(stability=False, estimate=False)
 
 
 def test_euler_angles_warn_at_their_gimbal_lock(caplog):

@@ -185,6 +185,11 @@ def test_closures_are_told_apart_and_reloaded(caplog):
     assert len(caplog.messages) == 2
 
 
+def test_no_kernel_can_allocate():
+    with pytest.raises(Exception, match="NRT"):
+        compile_kernel(lambda x: np.full(3, x)[1], "float64(float64)", "the kernel", SELF)
+
+
 def test_jobs_at_once_compile_once_and_a_copy_of_the_package_reuses_it(start_job, tmp_path):
     log = "".join(map(output_of, [start_job() for _ in range(3)]))
     assert log.count("Compiling the slope") == log.count("Compiling the kernel") == 1

@@ -43,7 +43,9 @@ def bar():
 
 
 def warnings(caplog):
-    return [record.getMessage() for record in caplog.records if record.levelno >= logging.WARNING]
+    """Those about the loads, and not about these coarse meshes."""
+    messages = (each.getMessage() for each in caplog.records if each.levelno >= logging.WARNING)
+    return [message for message in messages if "estimated error" not in message]
 
 
 def applied(mesh, load):

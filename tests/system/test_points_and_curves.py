@@ -67,7 +67,7 @@ def test_a_clamp_carries_forces_on_points_and_edges(cell):
 def test_a_pin_and_a_roller_share_a_force_by_the_lever_rule(cell, caplog):
     forces = [cd.Force("middle", total=total) for total in np.diag(V)[::2]]
     state = solve(bar(cell), [PIN, cd.Displacement("right", z=0), *forces], 2)
-    assert caplog.text.count("concentrated force") == 1
+    assert caplog.text.count("at a concentrated force") == 1
     assert caplog.text.count("carries load") == 1
     assert -state.reaction("right").force == approx([0, 0, (V[2] - V[0]) / 2], abs=1e-12)
     assert -state.reaction("left").force == approx([V[0], 0, (V[2] + V[0]) / 2], abs=1e-12)

@@ -19,7 +19,7 @@ from .marking import Source
 from .sources import Sources, Wrench
 
 RESPONSE = "response"
-SAFETY = 2  # an estimate may be too low, so it must fall this far below the accuracy
+_SAFETY = 2  # an estimate may be too low, so it must fall this far below the accuracy
 _FAR_TURN = 2.5
 # The defects tell what share of an error a round has left. They are believed within these bounds.
 _LEAST_LEFT, _MOST_LEFT = 0.2, 0.6
@@ -59,7 +59,6 @@ class Judgement:
     ) -> None:
         assert plan.accuracy is not None
         self._model, self._plan, self._state, self._accuracy = model, plan, state, plan.accuracy
-        self._goal = plan.accuracy / SAFETY
         self._sources, self._earlier = Sources(equilibrium), earlier
         self._reading = reading = _with_critical_loads(reading_of(state, model, plan), state)
         self._probes = {name: model.probe(point) for name, point in plan.probes.items()}
@@ -74,22 +73,23 @@ class Judgement:
 
         errors = {name: self._error(name) for name in reading.values}
         unbounded, chased = set(self._at_loads()), set(errors)
-        if self._sources.singularities.is_resolved:
-            chased -= unbounded
+        # Until its cells are as small as it is thick, a shell has a deflection under a force.
+        is_resolved = self._sources.singularities.is_resolved
+        chased -= {name for name in unbounded if is_resolved or name.endswith(".rotation")}
         unbounded |= (corners := set(self._singular_stresses()))
         errors[RESPONSE] = max(response, errors[ENERGY] if ENERGY in chased else 0.0)
         known = {RESPONSE, *earlier[-1].values} if earlier else set()
         self.unsettled = {
             name: error
             for name, error in errors.items()
-            if name in {RESPONSE, *chased} - corners and (error > self._goal or name not in known)
+            if name in {RESPONSE, *chased} - corners and (error > self._goal(name) or name not in known)
         }
         self.errors = errors | dict.fromkeys(unbounded, math.inf)
         self.estimate = Estimate(errors[RESPONSE], by_cell, None)
 
     def sources(self) -> list[Source]:
         """Where the unsettled errors come from."""
-        excess = {name: error / self._goal for name, error in self.unsettled.items()}
+        excess = {name: error / self._goal(name) for name, error in self.unsettled.items()}
         sources, found = self._sources, []
         if RESPONSE in excess:
             found.append(Source(sources.of_response(), excess[RESPONSE]))
@@ -108,6 +108,10 @@ class Judgement:
             groups = {group: self._wrench(*keys) for group, keys in grips.items()}
             found.append(Source(sources.of_answers(probes, groups), worst))
         return found
+
+    def _goal(self, name: str) -> float:
+        """A stress's estimate is cautious already: it is the larger of two."""
+        return self._accuracy / (1 if name.endswith(STRESSES) else _SAFETY)
 
     def _change(self, name: str) -> Array:
         """Since the last round; without one, the value itself."""

@@ -7,12 +7,13 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array, Integers, shape_of
 from cosserat_dolfinx.inputs.mesh import Mesh, cell_count
-from cosserat_dolfinx.inputs.mesh.adaptation import sheets
+from cosserat_dolfinx.inputs.mesh.adaptation import cells_after, sheets
 
 # A smaller fall could not show what error is left, and a larger one cannot be foreseen.
 _LEAST_FALL, _MOST_FALL, _MARGIN = 2.5, 10.0, 1.5
 # Of the cells. With less, all rounds would cost many times the last; with more, it would overshoot.
 _LEAST_GROWTH, _MOST_GROWTH = 1.5, 4
+_GROWTH_BY_FALL = 0.8  # an exponent: errors fall faster than the cells grow
 
 
 class Source(NamedTuple):
@@ -47,12 +48,12 @@ def halvings_for(mesh: Mesh, sources: Sequence[Source]) -> Integers:
         for source in sources
     ]
     falls = np.clip([_MARGIN * source.excess for source in sources], _LEAST_FALL, _MOST_FALL)
-    chosen = None
+    chosen, most_growth = None, min(falls.max() ** _GROWTH_BY_FALL, _MOST_GROWTH)
     for effort in np.arange(2, 60) / 10:
         counts = [_counts(e / sizes, sizes, f**effort, cuts) for e, f in zip(errors, falls)]
         halvings = np.max(counts, axis=0)[units]
-        growth = np.mean(2.0 ** halvings.sum(axis=1))
-        if chosen is not None and growth > _MOST_GROWTH:
+        growth = cells_after(mesh, halvings) / len(halvings)
+        if chosen is not None and growth > most_growth:
             break
         if growth >= _LEAST_GROWTH:
             chosen = halvings

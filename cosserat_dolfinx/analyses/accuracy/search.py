@@ -277,7 +277,8 @@ class Search:
             text += " Continue with --resume." * (self._results is not None)
         if reached is not None and not self._findings.is_met:
             text += f" The best answer so far may be off by {percent(reached)}"
-            text += f", and {percent(self._accuracy)} was asked for."
+            doubt = ", but that is not confirmed" * (reached <= self._accuracy)
+            text += f"{doubt}, and {percent(self._accuracy)} was asked for."
         short = type(error)(text)
         short.state = self._best
         return short

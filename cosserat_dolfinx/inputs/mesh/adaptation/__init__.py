@@ -4,6 +4,6 @@ Rank 0 cuts the cells into `Children`, which fill their parents exactly. Where a
 knows the body's shape better, their nodes then move towards it.
 """
 
-from .adapted import Adapted, adapt, knows_shape, no_halvings, sheets
+from .adapted import Adapted, adapt, cells_after, knows_shape, no_halvings, sheets
 
-__all__ = ["Adapted", "adapt", "knows_shape", "no_halvings", "sheets"]
+__all__ = ["Adapted", "adapt", "cells_after", "knows_shape", "no_halvings", "sheets"]

@@ -82,6 +82,18 @@ def no_halvings(mesh: Mesh) -> Integers:
     return np.zeros((cell_count(mesh), 1 if shape.is_simplex else shape.dim), np.int64)
 
 
+def cells_after(mesh: Mesh, halvings: Integers) -> int:
+    """Count the cells that `adapt` would give, with those that conformity adds. Collective."""
+
+    def count() -> int:
+        raw = cast(CheckedMesh, mesh._whole).raw
+        if raw.shape.is_simplex:
+            return len(bisected(raw, halvings[:, 0]).parents)
+        return int(np.sum(2.0 ** over_sheets(raw, halvings).sum(axis=1)))
+
+    return on_root(mesh.comm, count)
+
+
 def sheets(mesh: Mesh) -> Integers:
     """Label each [original cell, axis] of hexahedra or quadrilaterals. Collective.
 

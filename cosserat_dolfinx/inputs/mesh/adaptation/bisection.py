@@ -8,6 +8,7 @@ from cosserat_dolfinx.inputs.mesh.raw import RawMesh, check_cell_count
 from .children import Children
 
 _STEPS = 2**16  # of the logarithm of a length: edges within one step count as equally long
+_NEEDLE = 0.25  # a triangle's shortest side over its longest
 
 
 def bisected(mesh: RawMesh, halvings: Integers) -> Children:
@@ -24,6 +25,8 @@ def bisected(mesh: RawMesh, halvings: Integers) -> Children:
         ends = local[_longest(midpoints.points, cells[due][:, local])]
         edges = np.take_along_axis(cells[due], ends, axis=1)
         middle = midpoints.of(edges)
+        beside = _edges_beside(midpoints.points, cells[due], edges)
+        midpoints.of(beside)
         twins = len(cells) + np.arange(len(due))
         wanted[due] -= 1
         cells, wanted = np.concatenate([cells, cells[due]]), np.concatenate([wanted, wanted[due]])
@@ -31,7 +34,7 @@ def bisected(mesh: RawMesh, halvings: Integers) -> Children:
         cuts.append((due, twins, *ends.T))
 
         is_touched = np.zeros(len(midpoints.points), dtype=bool)
-        is_touched[edges] = is_touched[middle] = True
+        is_touched[edges] = is_touched[beside] = is_touched[middle] = True
         near = np.flatnonzero((is_touched[cells].sum(axis=1) > 1) & (wanted == 0))
         wanted[near] = midpoints.has(cells[near][:, local]).any(axis=1)
 
@@ -72,6 +75,16 @@ def _longest(points: Array, edges: Integers) -> Integers:
     lengths = np.rint(_STEPS / 2 * np.log(np.einsum("cei,cei->ce", chords, chords)))
     is_longest = lengths == lengths.max(axis=1, keepdims=True)
     return np.asarray(np.where(is_longest, _keys(edges), np.iinfo(np.int64).max).argmin(axis=1))
+
+
+def _edges_beside(points: Array, cells: Integers, edges: Integers) -> Integers:
+    """The other long side of each needle on a cell's edge, [edge, end].
+
+    If only one were cut, a thin wall would get cells with no edge across it, and those lock.
+    """
+    gaps = np.linalg.norm(points[cells][:, None] - points[edges][:, :, None], axis=3)
+    cell, end, vertex = np.nonzero((gaps > 0) & (gaps < _NEEDLE * gaps.max(axis=2, keepdims=True)))
+    return np.column_stack([edges[cell, 1 - end], cells[cell, vertex]])
 
 
 def _keys(edges: Integers) -> Integers:
