@@ -3,7 +3,7 @@
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 
-from .defects import COUPLE, STRAIN, Defects, Recovery
+from .defects import COUPLE, Defects, Recovery
 
 _THIN = 0.25  # a cell's stockiness
 _STIFF = 10  # shear moduli
@@ -17,28 +17,23 @@ def likely_cause(state: Equilibrium, recovery: Recovery, defects: Defects) -> st
     def is_most(part: Array) -> bool:
         return bool(body.unknowns.total(part.sum() - work.sum() / 2) > 0)
 
-    pressures, dilations = (each[..., ::4].sum(axis=2, keepdims=True) for each in defects[STRAIN])
-    of_volume = recovery.work([(pressures / 3, dilations)])
     is_rubbery = cells.bulk_modulus > _STIFF * cells.shear_modulus
     is_couple_stiff = cells.couple_modulus > _STIFF * cells.shear_modulus
-    in_layers = recovery.work([defects[COUPLE]])
-    may_lock, is_quadratic = body.coupling.may_lock, body.method.degree == 2
-    unlock = 'Use coupling = "regge" with degree = 3' if may_lock else "Use degree = 3"
+    is_thin, may_lock = cells.stockiness < _THIN, body.coupling.may_lock
     refine = "Set accuracy = 0.01, which refines the mesh there"
 
+    in_layers = recovery.work([defects[COUPLE]])
     if is_most(in_layers * ~(may_lock & is_couple_stiff & (cells.resolution > 0.1))):
         return f"The likely cause is a boundary layer that is thinner than the cells. {refine}."
-    if may_lock and is_most(of_volume * is_rubbery):
-        return f"The likely cause is locking by near incompressibility. {unlock}."
-    if is_most(work * (cells.stockiness < _THIN)):
-        cause = (
-            "thin cells and a large μc"
-            if may_lock and is_most(work * is_couple_stiff)
-            else "thin cells"
+    locks = {"thin cells": is_thin, "incompressibility": is_rubbery, "large μc": is_couple_stiff}
+    if may_lock and (found := [name for name, marks in locks.items() if is_most(work * marks)]):
+        return (
+            f"The likely cause is locking by {' and '.join(found)}. "
+            'Use coupling = "regge" with degree = 3.'
         )
-        return f"The likely cause is {cause}. {unlock if may_lock or is_quadratic else refine}."
-    if may_lock and is_most(work * is_couple_stiff):
-        return f"The likely cause is locking by the large μc. {unlock}."
+    if is_most(work * is_thin):
+        cure = "Use degree = 3" if body.method.degree == 2 else refine
+        return f"The likely cause is thin cells. {cure}."
     if any(term.is_concentrated for term in equations.terms):
         return (
             "The likely cause is the concentrated force, where no mesh is fine enough. Spread it."

@@ -11,7 +11,7 @@ import logging
 import time
 from dataclasses import replace
 
-from known_answers import PROBLEMS, Setup, boundary_layer, hole
+from known_answers import PROBLEMS, Setup, hole, wall
 
 import cosserat_dolfinx as cd
 
@@ -73,16 +73,20 @@ def search(names: list[str], cells: list[str]) -> None:
 
 
 def local(*_: list[str]) -> None:
-    """The unknowns that 0.5% takes, by `accuracy` and by halving all cubic tetrahedra."""
-    for problem in (hole, boundary_layer):
-        setup = Setup("tetrahedron", 2, options={"accuracy": 0.005, "stability": False})
+    """The unknowns that 0.5% takes: by ever finer `accuracy`, and by halving cubic tetrahedra."""
+
+    def is_within(problem, title, degree, options, halvings=0):
+        options = options | {"stability": False}
+        setup = Setup("tetrahedron", degree, options=options, halvings=halvings)
         error = problem(setup) - 1
-        cd.print(f"{problem.__name__}, local: {unknowns_of(setup.states[-1]):,} ({error:+.2%})")
+        cd.print(f"{problem.__name__:6}{title:18}{unknowns_of(setup.states[-1]):9,}{error:+9.2%}")
+        return abs(error) < 0.005
+
+    for problem in (hole, wall):
+        for accuracy in (0.04, 0.02, 0.01, 0.005):
+            is_within(problem, f"accuracy = {accuracy}", 2, {"accuracy": accuracy})
         for halvings in itertools.count():
-            setup = Setup("tetrahedron", 3, options={"stability": False}, halvings=halvings)
-            error = problem(setup) - 1
-            cd.print(f"  uniform: {unknowns_of(setup.states[-1]):,} ({error:+.2%})")
-            if abs(error) < 0.005:
+            if is_within(problem, f"{halvings} halvings", 3, {}, halvings):
                 break
 
 

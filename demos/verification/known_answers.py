@@ -154,19 +154,32 @@ def wavy_pressure(setup):
     return setup.stiffness(setup.problem(mesh, 1, 0.3, 0.01, conditions)) / (np.pi * (1 - 0.3**2))
 
 
-def sheared_layer(setup, length=1.0, ratio=1e4):
-    """A layer of height 1 whose walls hold the rotation. Its l_b is length / 2."""
+def layer(setup, length, ratio):
+    """A layer of height 1 whose walls hold the rotation, its μ over its modulus, and N."""
     (n,), N = setup.counts(2), np.sqrt(ratio / (1 + ratio))
     mesh = cd.box((0.5, 0.5, 1), (1, 1, n), cell=setup.cell)
     conditions = [*PLANE_STRAIN, cd.Displacement("xmin", z=0), cd.Displacement("xmax", z=0)]
     conditions += [cd.Clamp("zmin"), cd.Displacement("zmax", value=(1, 0, 0))]
     conditions.append(cd.Rotation("zmax", angle=0))
     problem = setup.assemble(mesh, paper_material(ratio, length), conditions)
-    return 4 * setup.stiffness(problem) / MU * (1 - N * length * np.tanh(N / length))
+    return problem, 1 - N * length * np.tanh(N / length), N
+
+
+def sheared_layer(setup, length=1.0, ratio=1e4):
+    """Its l_b is length / 2."""
+    problem, softness, _ = layer(setup, length, ratio)
+    return 4 * setup.stiffness(problem) / MU * softness
 
 
 def boundary_layer(setup):
     return sheared_layer(setup, length=0.02, ratio=100)
+
+
+def wall(setup, length=0.2):
+    """The couple stress at the wall of a boundary layer. It is no response."""
+    (problem, softness, N), point = layer(setup, length, 100), (0.25, 0.25, 0)
+    found = setup.solve(problem, [TINY], point).at(point).cauchy_couple_stress[1, 2]
+    return found / (TINY * MU / softness * N * length * np.tanh(N / length))
 
 
 def hole(setup):

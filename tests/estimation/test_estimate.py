@@ -40,7 +40,7 @@ def test_a_wrong_answer_ends_with_its_cause(caplog, problem, cell, coupling, fin
     assert all(words in last.getMessage() for words in ("estimated error", cause, cure))
 
 
-@pytest.mark.parametrize("problem", [known.sheared_layer, known.square_bar, known.rolled_plate])
+@pytest.mark.parametrize("problem", [known.sheared_layer, known.square_bar, known.navier_plate])
 def test_a_right_answer_does_not_warn(caplog, problem):
     caplog.set_level(logging.INFO)
     true, estimate = errors(problem, HEXAHEDRA, "regge", fineness=2)
@@ -50,7 +50,7 @@ def test_a_right_answer_does_not_warn(caplog, problem):
 
 
 @pytest.mark.parametrize("cell", [HEXAHEDRA, TETRAHEDRA])
-@pytest.mark.parametrize("problem", [known.wavy_pressure, known.boundary_layer])
+@pytest.mark.parametrize("problem", [known.wavy_pressure, known.square_bar, known.elastica])
 def test_regge_is_estimated_within_a_factor_of_three(problem, cell):
     true, estimate = errors(problem, cell, "regge", fineness=1)
     assert true / 3 < estimate < 3 * true

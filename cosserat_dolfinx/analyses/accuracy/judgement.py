@@ -21,6 +21,7 @@ from .sources import Sources, Wrench
 RESPONSE = "response"
 _SAFETY = 2  # an estimate may be too low, so it must fall this far below the accuracy
 _FAR_TURN = 2.5
+_SMALL = 0.1  # of the error of a usual value: a smaller value may be a zero with a steady error
 # The defects tell what share of an error a round has left. They are believed within these bounds.
 _LEAST_LEFT, _MOST_LEFT = 0.2, 0.6
 _SHRUNK, _TINY_CELL = 4, 1 / 8  # cells at a probe, against earlier ones and the body's thickness
@@ -95,7 +96,7 @@ class Judgement:
             found.append(Source(sources.of_response(), excess[RESPONSE]))
         for name, point in self._plan.probes.items():
             if worst := _worst(excess, _keys("probes", name, STRESSES)):
-                found.append(Source(sources.of_stress(point), worst))
+                found.append(Source(sources.of_stress(point), worst, is_local=True))
         for number, mode in enumerate(self._state.modes, 1):
             if worst := _worst(excess, [f"critical_loads.{number}"]):
                 found.append(Source(sources.of_mode(self._motion_of(mode)), worst))
@@ -133,9 +134,8 @@ class Judgement:
             return max(error, local) / max(size, usual)
         is_zero = size < self._accuracy * usual and size < 5 * error + 1e-6 * usual
         has_wrapped = name.endswith(".rotation") and self._turns_far
-        return max(
-            error / (max(size, np.pi) if has_wrapped else usual if is_zero else size), response
-        )
+        least = np.pi if has_wrapped else usual if is_zero else _SMALL * self._accuracy * usual
+        return max(error / max(size, least), response)
 
     def _wrench(self, linear: str, angular: str) -> Wrench:
         return self._weight(linear), self._weight(angular)

@@ -21,6 +21,7 @@ class Source(NamedTuple):
 
     parts: Array
     excess: float  # over the accuracy
+    is_local: bool = False  # then few new cells do much
 
 
 class _Cuts(NamedTuple):
@@ -48,7 +49,8 @@ def halvings_for(mesh: Mesh, sources: Sequence[Source]) -> Integers:
         for source in sources
     ]
     falls = np.clip([_MARGIN * source.excess for source in sources], _LEAST_FALL, _MOST_FALL)
-    chosen, most_growth = None, min(falls.max() ** _GROWTH_BY_FALL, _MOST_GROWTH)
+    worth = [_LEAST_FALL if each.is_local else fall for each, fall in zip(sources, falls)]
+    chosen, most_growth = None, min(max(worth) ** _GROWTH_BY_FALL, _MOST_GROWTH)
     for effort in np.arange(2, 60) / 10:
         counts = [_counts(e / sizes, sizes, f**effort, cuts) for e, f in zip(errors, falls)]
         halvings = np.max(counts, axis=0)[units]

@@ -14,7 +14,7 @@ from pytest import approx
 
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.mesh import Mesh, box, entities, read_mesh
-from cosserat_dolfinx.inputs.mesh.adaptation import adapt, knows_shape, sheets
+from cosserat_dolfinx.inputs.mesh.adaptation import adapt, cells_after, knows_shape, sheets
 
 from helpers.meshes import (
     GEOMETRY,
@@ -147,6 +147,19 @@ def test_three_bisections_halve_the_cells_of_a_cube():
     assert np.ptp(corners(finer), axis=1) == approx(np.full((8 * 48, 3), 0.25))
 
 
+def test_every_cell_of_a_thin_wall_keeps_an_edge_across_it():
+    mesh = box((3, 3, 0.01), (3, 3, 1))
+    for seed in range(3):
+        halvings = everywhere(mesh, 1) * np.random.default_rng(seed).integers(
+            0, 2, (cell_count(mesh), 1)
+        )
+        count, mesh = cells_after(mesh, halvings), adapt(mesh, halvings, 1).mesh
+        assert cell_count(mesh) == count
+    edges = corners(mesh)[:, :, None] - corners(mesh)[:, None]
+    is_across = ~edges[..., :2].any(axis=3) & (edges[..., 2] > 0)
+    assert is_across.any(axis=(1, 2)).all()
+
+
 def test_rounding_does_not_decide_between_equal_edges():
     def refined(noise):
         geometry = box((1, 1, 1), (1, 1, 1), pattern="crossed").domain.geometry
@@ -227,7 +240,7 @@ def test_cells_that_the_mapping_would_fold_follow_it_later():
     def thin_arch(points):
         return arch(points, thickness=0.01)
 
-    mesh, errors = box((1, 1, 1), (2, 2, 1), mapping=thin_arch, order=1), []
+    mesh, errors = box((1, 1, 1), (3, 1, 1), mapping=thin_arch, order=1), []
     for halvings, order in [(3, 1), (0, 4)]:
         mesh = adapt(mesh, everywhere(mesh, halvings), order).mesh
         errors.append(np.abs(np.hypot(*cell_nodes(mesh).T[:2]) - 1.005).max() - 0.005)
