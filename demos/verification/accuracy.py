@@ -7,10 +7,14 @@ Each study takes some minutes.
 
 import argparse
 import itertools
+import json
 import logging
+import tempfile
 import time
 from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
 from known_answers import PROBLEMS, Setup, hole, wall
 
 import cosserat_dolfinx as cd
@@ -73,20 +77,21 @@ def search(names: list[str], cells: list[str]) -> None:
 
 
 def local(*_: list[str]) -> None:
-    """The unknowns that 0.5% takes: by ever finer `accuracy`, and by halving cubic tetrahedra."""
-
-    def is_within(problem, title, degree, options, halvings=0):
-        options = options | {"stability": False}
-        setup = Setup("tetrahedron", degree, options=options, halvings=halvings)
-        error = problem(setup) - 1
-        cd.print(f"{problem.__name__:6}{title:18}{unknowns_of(setup.states[-1]):9,}{error:+9.2%}")
-        return abs(error) < 0.005
-
-    for problem in (hole, wall):
-        for accuracy in (0.04, 0.02, 0.01, 0.005):
-            is_within(problem, f"accuracy = {accuracy}", 2, {"accuracy": accuracy})
+    """The error of a stress in each round of `accuracy = 0.005`, and with all cells halved."""
+    for problem, key in ((hole, "cauchy_stress"), (wall, "cauchy_couple_stress")):
+        with tempfile.TemporaryDirectory() as folder:
+            options = {"accuracy": 0.005, "stability": False, "output": folder}
+            share = problem(Setup("tetrahedron", 2, options=options))
+            rounds = json.loads(Path(folder, "summary.json").read_text())["accuracy"]["rounds"]
+        stresses = np.array([each["answers"][f"probes.0.{key}"] for each in rounds])
+        largest = stresses.reshape(-1, 9)[:, np.abs(stresses[-1]).argmax()]
+        for each, error in zip(rounds, share * largest / largest[-1] - 1):
+            cd.print(f"{problem.__name__}, local  {each['unknowns']:9,}{error:+9.2%}")
         for halvings in itertools.count():
-            if is_within(problem, f"{halvings} halvings", 3, {}, halvings):
+            setup = Setup("tetrahedron", 3, options={"stability": False}, halvings=halvings)
+            error = problem(setup) - 1
+            cd.print(f"{problem.__name__}, uniform{unknowns_of(setup.states[-1]):9,}{error:+9.2%}")
+            if abs(error) < 0.005:
                 break
 
 

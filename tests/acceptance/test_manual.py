@@ -70,7 +70,7 @@ def follow(page):
 def test_the_tutorial_gives_the_numbers_that_it_shows(capsys):
     follow(TUTORIAL)
     assert Path("results/classical/summary.json").exists()
-    assert Path("results/strip/comparison.json").exists()
+    assert '"met": true' in read(Path("results/strip/summary.json"))
 
     def parts(line):
         return NUMBER.sub("#", line).split(), [float(x) for x in NUMBER.findall(line)]

@@ -60,7 +60,7 @@ def cantilever(*loads):
 
 
 def solve(folder, **options):
-    asked = {"accuracy": 0.015, "probes": {"tip": TIP}, "reactions": ["xmin"], "output": folder}
+    asked = {"accuracy": 0.03, "probes": {"tip": TIP}, "reactions": ["xmin"], "output": folder}
     return cantilever().solve(2, **asked | options)
 
 
@@ -77,7 +77,9 @@ def test_the_files_are_of_the_last_mesh_and_give_each_answers_error(undisturbed)
     assert found["converged"] and report["met"] and report["reached"] < report["requested"]
     assert report["errors"] == state.estimated_errors
     assert {"probes.tip.cauchy_stress", "reactions.xmin.moment"} < set(report["errors"])
-    assert report["rounds"][-1]["unknowns"] == found["unknowns"]
+    last = report["rounds"][-1]
+    assert last["unknowns"] == found["unknowns"]
+    assert last["answers"]["stored_energy"] == approx(state.stored_energy, rel=1e-4)
     assert [float(row["load"]) for row in history(folder)] == [0.5, 1]
     assert vtk_steps(folder)[-1][1].GetNumberOfCells() == cell_count(state.mesh) > 2
 
@@ -106,10 +108,10 @@ def stop_after_rounds(monkeypatch, count):
 def test_a_stopped_search_keeps_its_best_and_resumes_on_other_ranks(tmp_path, undisturbed):
     with pytest.MonkeyPatch.context() as patch:
         stop_after_rounds(patch, 2)
-        with pytest.raises(cd.Interrupted, match=r"wall time.*may be off by .*1.5% was") as stop:
+        with pytest.raises(cd.Interrupted, match=r"wall time.*may be off by .*3% was") as stop:
             solve(tmp_path)
     found = summary(tmp_path)
-    assert not found["converged"] and found["accuracy"]["reached"] > 0.015
+    assert not found["converged"] and found["accuracy"]["reached"] > 0.03
     assert (found["load"], found["stored_energy"]) == (1, stop.value.state.stored_energy)
     done = python(__file__, tmp_path, ranks=3)
     assert done.returncode == 0, done.stderr

@@ -60,6 +60,7 @@ class Judgement:
     ) -> None:
         assert plan.accuracy is not None
         self._model, self._plan, self._state, self._accuracy = model, plan, state, plan.accuracy
+        self._goal = plan.accuracy / _SAFETY
         self._sources, self._earlier = Sources(equilibrium), earlier
         self._reading = reading = _with_critical_loads(reading_of(state, model, plan), state)
         self._probes = {name: model.probe(point) for name, point in plan.probes.items()}
@@ -83,14 +84,14 @@ class Judgement:
         self.unsettled = {
             name: error
             for name, error in errors.items()
-            if name in {RESPONSE, *chased} - corners and (error > self._goal(name) or name not in known)
+            if name in {RESPONSE, *chased} - corners and (error > self._goal or name not in known)
         }
         self.errors = errors | dict.fromkeys(unbounded, math.inf)
         self.estimate = Estimate(errors[RESPONSE], by_cell, None)
 
     def sources(self) -> list[Source]:
         """Where the unsettled errors come from."""
-        excess = {name: error / self._goal(name) for name, error in self.unsettled.items()}
+        excess = {name: error / self._goal for name, error in self.unsettled.items()}
         sources, found = self._sources, []
         if RESPONSE in excess:
             found.append(Source(sources.of_response(), excess[RESPONSE]))
@@ -109,10 +110,6 @@ class Judgement:
             groups = {group: self._wrench(*keys) for group, keys in grips.items()}
             found.append(Source(sources.of_answers(probes, groups), worst))
         return found
-
-    def _goal(self, name: str) -> float:
-        """A stress's estimate is cautious already: it is the larger of two."""
-        return self._accuracy / (1 if name.endswith(STRESSES) else _SAFETY)
 
     def _change(self, name: str) -> Array:
         """Since the last round; without one, the value itself."""

@@ -217,10 +217,9 @@ class Search:
         )
         inform(self._comm, f"{self._title()}: {_state_of(findings)}, {duration(seconds)}")
 
-        row = {"degree": body.method.degree, "cells": cell_count(body.mesh)}
-        record.rounds.append(
-            row | {"unknowns": body.unknowns.count, "error": findings.reached, "seconds": seconds}
-        )
+        size = {"cells": cell_count(body.mesh), "unknowns": body.unknowns.count}
+        found = {"error": findings.reached, "answers": judgements[-1].observation.values}
+        record.rounds.append({"degree": body.method.degree, **size, **found, "seconds": seconds})
         record.judged, self._starts = list(outcome.starts), outcome.starts
         record.observations += [each.observation for each in judgements]
         record.verdict = plain({"accuracy": self._accuracy, "errors": errors, "work": work})
