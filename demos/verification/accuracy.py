@@ -87,7 +87,7 @@ def local(*_: list[str]) -> None:
         largest = stresses.reshape(-1, 9)[:, np.abs(stresses[-1]).argmax()]
         for each, error in zip(rounds, share * largest / largest[-1] - 1):
             cd.print(f"{problem.__name__}, local  {each['unknowns']:9,}{error:+9.2%}")
-        for halvings in itertools.count():
+        for halvings in range(3):  # each gives about seven times the unknowns
             setup = Setup("tetrahedron", 3, options={"stability": False}, halvings=halvings)
             error = problem(setup) - 1
             cd.print(f"{problem.__name__}, uniform{unknowns_of(setup.states[-1]):9,}{error:+9.2%}")
