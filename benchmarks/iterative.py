@@ -115,7 +115,7 @@ def counts():
     )
     table(
         "By the cells' length over their thickness, in a plate of 8 × 4 cells at μc = 10⁴ μ",
-        {f"{thinness}": thinness for thinness in (1, 3, 10, 30)},
+        {f"{thinness}": thinness for thinness in (1, 3, 10)},
         by_element(with_thinness, quadratic),
     )
 

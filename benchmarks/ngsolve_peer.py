@@ -278,7 +278,7 @@ def hemisphere():
     displacement = Degrees(edges=(4, 4, 2), faces=(2, 2, 4), cell=2)
     rotation = Degrees(edges=(4, 4, 1), faces=(1, 1, 4), cell=1)
     held = ["front", "back", "", "back", "front", "back|front"]
-    body = Body(shell, (4, 3, 1), displacement, rotation, held)
+    body = Body(shell, (5, 5, 1), displacement, rotation, held)
     body.free[body.dof(2, (0, 0, 0))] = False
     pulled, pinched = ([body.dof(axis, (axis, 0, out)) for out in (0, 1)] for axis in (0, 1))
     force = ng.GridFunction(body.space).vec

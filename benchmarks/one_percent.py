@@ -21,10 +21,10 @@ from cosserat_dolfinx.element.couplings.regge.workspace import POLAR, ROWS, STIF
 sys.path.append(str(HERE.parent / "demos"))
 import spring as demo
 
-CUBIC, CELLS = cd.Method(coupling="regge", degree=3), (10, 1, 1)
+CUBIC = cd.Method(coupling="regge", degree=3)
 
 
-def regge(cells=CELLS):
+def regge(cells=demo.CONVERGED_OPTIONS["cells"]):
     return demo.spring(demo.structured_mesh(cells, 3, "hexahedron"), CUBIC, 1.0)
 
 
@@ -38,11 +38,10 @@ def spring():
         "Γ-SPIN, traction 2.5": partial(paper(demo.PAPER_TRACTION).solve, 2),
         "Γ-SPIN, traction 1": paper().solve,
         "Regge, traction 1": regge().solve,
-        "the paper's mesh, accuracy=0.01": partial(paper().solve, accuracy=0.01),
     }
     states, seconds = {}, {name: [] for name in solves}
-    for number in range(6):  # in turns, so that a drift in speed hits all
-        for name, solve in list(solves.items())[: 3 if number else 4]:
+    for _ in range(10):  # in turns, so that a drift in speed hits all
+        for name, solve in solves.items():
             start = time.perf_counter()
             states[name] = solve()
             seconds[name].append(time.perf_counter() - start)

@@ -29,9 +29,9 @@ OPTIONS = {"stability": False, "estimate": False, "tolerance": 0.01}
 
 
 def spring():
-    """As demos/spring.py --converged, on the fewest cells that will do."""
+    """As demos/spring.py --converged."""
     options = spring_demo.CONVERGED_OPTIONS
-    mesh = spring_demo.structured_mesh((10, 1, 1), options["degree"], options["cell"])
+    mesh = spring_demo.structured_mesh(options["cells"], options["degree"], options["cell"])
     problem = spring_demo.spring(mesh, cd.Method(degree=options["degree"]), options["traction"])
     state = problem.solve(2, **OPTIONS)
     return problem.unknowns, state, {"shortening": spring_demo.shortening(state)}
@@ -41,8 +41,8 @@ def spring():
 class Unchecked(thin_bodies.Setup):
     states: list[cd.State] = field(default_factory=list)
 
-    def solve(self, problem, steps, *_):
-        self.states.append(problem.solve(steps, **OPTIONS))
+    def solve(self, problem, *_):
+        self.states.append(problem.solve(2, **OPTIONS))
         return self.states[-1]
 
 

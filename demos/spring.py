@@ -20,7 +20,7 @@ MATERIAL = cd.Material.dislocation(
 )
 
 CONVERGED = 48.45  # the shortening at traction 1: see docs/verification.md
-CONVERGED_OPTIONS = {"cell": "hexahedron", "degree": 3, "cells": (16, 1, 1), "traction": 1.0}
+CONVERGED_OPTIONS = {"cell": "hexahedron", "degree": 3, "cells": (10, 1, 1), "traction": 1.0}
 ACCURACY = f"""\
 The default mesh, the paper's, is far from converged: it is about three times too stiff. At
 traction 1 it shortens by 15.97, and the converged answer is {CONVERGED}. --converged comes within
@@ -65,7 +65,7 @@ def read_options() -> argparse.Namespace:
     parser.add_argument(
         "--converged",
         action="store_true",
-        help="the answer to 1%%: 16 cubic Regge hexahedra, at traction 1",
+        help="the answer to 1%%: 10 cubic Regge hexahedra, at traction 1",
     )
     meshes = parser.add_mutually_exclusive_group()
     meshes.add_argument(
