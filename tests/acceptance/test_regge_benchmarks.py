@@ -23,7 +23,7 @@ def test_the_demo_finds_the_converged_spring_on_two_ranks(tmp_path):
     done = python(ROOT / "demos" / "spring.py", "--converged", "--output", tmp_path, ranks=2)
     assert done.returncode == 0, done.stderr
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (summary["unknowns"], summary["stable"]) == (4704, True)
+    assert (summary["unknowns"], summary["stable"]) == (2976, True)
     assert -summary["probes"]["corner"]["displacement"][0] == pytest.approx(CONVERGED, rel=0.01)
 
 
