@@ -21,6 +21,7 @@ from .inputs.materials import Material
 from .inputs.mesh import Mesh
 from .inputs.method import Method, method_on
 from .inputs.plan import Plan
+from .inputs.section import section_of
 from .results.files.folder import REFINED
 from .runtime.departures import roll_call
 from .runtime.parallel import inform, warn
@@ -35,9 +36,11 @@ class Problem:
     """A Cosserat body under supports and loads. It is checked here, and each run starts from rest.
 
     Args:
-        mesh: From `read_mesh`, `box` or `Mesh.from_dolfinx`.
+        mesh: From `read_mesh`, `box`, `rectangle` or `Mesh.from_dolfinx`.
         material: One material, or one for each volume group.
         conditions: Supports and loads.
+        plane: For a 2D mesh, "strain" or "stress".
+        thickness: That of a 2D body. Total forces, reactions and energies are those of all of it.
         method: The discretisation; by default of degree 2, with a coupling that suits the cells.
         petsc_options: Options for SNES, KSP and PC, with no prefix. They win over ours.
     """
@@ -48,13 +51,16 @@ class Problem:
         material: Material | Mapping[Any, Material],
         conditions: Iterable[Condition],
         *,
+        plane: str | None = None,
+        thickness: float = 1,
         method: Method = _DEFAULT_METHOD,
         petsc_options: Mapping[str, Any] | None = None,
     ) -> None:
-        _require("mesh", mesh, Mesh, "cd.read_mesh, cd.box or cd.Mesh.from_dolfinx")
+        _require("mesh", mesh, Mesh, "cd.read_mesh, cd.box, cd.rectangle or cd.Mesh.from_dolfinx")
         _require("method", method, Method, "cd.Method(...)")
         _require("conditions", conditions, Iterable, "a list such as [cd.Clamp(...)]")
         _require("petsc_options", petsc_options or {}, Mapping, "a dict")
+        self._section = section_of(mesh, plane, thickness)
         method = method_on(method, shape_of(mesh.domain))
         self._mesh, self._method, self._conditions = mesh, method, tuple(conditions)
         self._material = dict(material) if isinstance(material, Mapping) else material
@@ -164,7 +170,7 @@ class Problem:
     def _discretise(self, mesh: Mesh, method: Method, solver: str = "auto") -> Model:
         with naming_exhaustion(mesh):
             require_memory(mesh, method, self._petsc_options, solver)
-            return Model(mesh, self._material, self._conditions, method)
+            return Model(mesh, self._material, self._conditions, method, self._section)
 
     def _start(self, model: Model, plan: Plan) -> Iterator[State]:
         roll_call(self._mesh.comm)

@@ -1,7 +1,7 @@
 """A converged state of the body."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -47,7 +47,8 @@ class BucklingMode(NamedTuple):
 class State:
     """A snapshot: later steps do not change it.
 
-    Under MPI, every rank must make the same queries, and gets the same answers.
+    Under MPI, every rank must make the same queries, and gets the same answers. In a 2D problem,
+    points and vectors have two components, and rotations and couples one.
 
     Attributes:
         load: The load factor.
@@ -73,11 +74,14 @@ class State:
         self.mesh, self.method = model.body.mesh, model.body.method
         self.load, self.stable, self.statistics = equilibrium.load, stable, statistics
         self._model, self._equilibrium, self._at = model, equilibrium, equilibrium.at
+        self._shape = model.body.unknowns.elements.shape
 
     def at(self, point: ArrayLike) -> Fields:
         """All fields at a point of the undeformed body."""
         roll_call(self._model.comm)
-        return self._model.probe(read.read_key("point", read.vector, point))(self._at)
+        found = self._model.probe(read.read_key("point", read.point, point))(self._at)
+        moved, turned = found.displacement[self._shape.moves], found.rotation[self._shape.turns]
+        return replace(found, displacement=moved, rotation=turned)
 
     def displacement_at(self, point: ArrayLike) -> Array:
         """The displacement at a point of the undeformed body."""
@@ -90,7 +94,9 @@ class State:
     def reaction(self, group: str | int) -> Reaction:
         """What the supports on a surface group exert on the body."""
         roll_call(self._model.comm)
-        return reaction(self._model.supports, group, self._at, self._equilibrium.residual.forces)
+        found = reaction(self._model.supports, group, self._at, self._equilibrium.residual.forces)
+        moves, turns = self._shape.moves, self._shape.turns
+        return Reaction(found.force[moves], found.moment[turns], found.couple[turns])
 
     @property
     def stored_energy(self) -> float:
@@ -118,16 +124,16 @@ class State:
         """The displacement field."""
         roll_call(self._model.comm)
         nodes = self._at.unknowns.displacement
-        function = nodal_function(self._at.unknowns, nodes, "displacement")
-        return fill(function, self._at.displacement[nodes.of_cells])
+        values = self._at.displacement[nodes.of_cells]
+        return nodal_function(self._at.unknowns, nodes, "displacement", values)
 
     @cached_property
     def rotation(self) -> fem.Function:
         """The nodal rotation vectors. Between nodes, `rotation_at` is the true interpolant."""
         roll_call(self._model.comm)
         nodes = self._at.unknowns.rotation
-        function = nodal_function(self._at.unknowns, nodes, "rotation")
-        return fill(function, quaternions.log(self._at.rotation)[nodes.of_cells])
+        values = quaternions.log(self._at.rotation)[nodes.of_cells]
+        return nodal_function(self._at.unknowns, nodes, "rotation", values)
 
     @cached_property
     def modes(self) -> tuple[BucklingMode, ...]:
@@ -139,8 +145,8 @@ class State:
             BucklingMode(
                 mode.load,
                 mode.estimated,
-                fill(nodal_function(unknowns, unknowns.displacement, "mode"), mode.displacement),
-                fill(nodal_function(unknowns, unknowns.rotation, "mode_rotation"), mode.rotation),
+                nodal_function(unknowns, unknowns.displacement, "mode", mode.displacement),
+                nodal_function(unknowns, unknowns.rotation, "mode_rotation", mode.rotation),
             )
             for mode in self._modes
         )
@@ -153,6 +159,8 @@ class State:
             hint = did_you_mean(str(name), names)
             raise InputError(f'No field "{name}".{hint} The fields are: {", ".join(names)}.')
         values, body = self._model.lattice(self._at)[name], self._model.body
+        if axes := {"displacement": self._shape.moves, "rotation": self._shape.turns}.get(name):
+            values = values[..., axes]
         lattice = lattice_element(body)
         element = basix.ufl.element(
             "DG",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cosserat_dolfinx.element import quaternions
-from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.element.shapes import Array, in_space
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.runtime.parallel import bounding_box
 from cosserat_dolfinx.state import State
@@ -37,7 +37,8 @@ def reading_of(state: State, model: Model, plan: Plan) -> Reading:
 def difference(name: str, one: Array, other: Array) -> Array:
     """From `other` to `one`; for rotations the turn between them, since their vectors flip at π."""
     if name.endswith(".rotation"):
-        return quaternions.log(quaternions.compose(quaternions.exp(one), quaternions.exp(-other)))
+        turns = quaternions.exp(in_space(one)), quaternions.exp(-in_space(other))
+        return quaternions.log(quaternions.compose(*turns))
     return one - other
 
 

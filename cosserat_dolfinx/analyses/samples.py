@@ -61,7 +61,7 @@ def _places(
     """How to get a condition's values, this rank's points for them, and those points' numbers."""
     mesh, shape = unknowns.mesh, unknowns.elements.shape
     where = Place.of(condition, mesh)
-    dimension, cells, parts = where.dimension, where.cells, where.local
+    dimension, cells, parts = shape.own_dim(where.dimension), where.cells, where.local
     corners = shape.vertices[np.array(basix.topology(shape.kind)[dimension])]
     originals = np.asarray(mesh.domain.topology.original_cell_index, dtype=np.int64)[cells]
 

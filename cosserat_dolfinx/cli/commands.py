@@ -159,6 +159,8 @@ def _read(options: argparse.Namespace) -> tuple[Case, Problem]:
         case.read_mesh(WORLD),
         case.material,
         case.conditions,
+        plane=case.mesh.plane,
+        thickness=case.mesh.thickness,
         method=case.method,
         petsc_options=case.petsc_options,
     )

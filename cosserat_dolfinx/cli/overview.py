@@ -40,10 +40,15 @@ def describe_answers(state: State, plan: Plan) -> str:
 
 def _case_rows(case: Case, problem: Problem) -> Rows:
     mesh, plan = problem.mesh, Plan(**case.plan_options)
-    cells, (low, high) = cell_count(mesh), bounding_box(mesh.comm, mesh.domain.geometry.x)
+    cells, (low, high) = (
+        cell_count(mesh),
+        bounding_box(mesh.comm, mesh.domain.geometry.x[:, : mesh.dimension]),
+    )
     order = mesh.domain.geometry.cmaps[0].degree
     kind = f"of order {order} ({shape_of(mesh.domain).plural})"
     yield "mesh", f"{cells:,} cells {kind}, from {shown_vector(low)} to {shown_vector(high)}"
+    if case.mesh.plane:
+        yield "section", f"plane {case.mesh.plane}, thickness {case.mesh.thickness:g}"
     for dim, names in enumerate([mesh.points, mesh.curves, mesh.surfaces, mesh.volumes]):
         if names or dim > 1:
             yield from _section(f"{KINDS[dim]}s", [_group(mesh, name, dim) for name in names])

@@ -7,7 +7,7 @@ three defects. The first is that of Zienkiewicz and Zhu, and the others are resi
 import numpy as np
 
 from cosserat_dolfinx.element.kernel.sampling import Quantity
-from cosserat_dolfinx.element.shapes import Array, tabulate
+from cosserat_dolfinx.element.shapes import Array, in_space, tabulate
 from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.equations import Equations
 from cosserat_dolfinx.system.spaces import summed
@@ -46,10 +46,9 @@ class Recovery:
         self._points, self._weights = unknowns.elements.quadrature
         self._element = element = unknowns.displacement.element.basix_element
         self._shapes, self._slopes = tabulate(element, self._points)
-        slopes = tabulate(unknowns.geometry_element, self._points)[1]
-        jacobians = unknowns.cell_geometry.mT[:, None] @ slopes
-        self._inverses = np.linalg.inv(jacobians)
-        self.volumes = self._weights * np.abs(np.linalg.det(jacobians))
+        jacobians = unknowns.jacobians(self._points)
+        self._inverses = in_space(np.linalg.inv(jacobians))
+        self.volumes = unknowns.thickness * self._weights * np.abs(np.linalg.det(jacobians))
         self.faces = Faces(equations)
         sizes = np.repeat(self.volumes.sum(axis=1)[:, None, None], element.dim, axis=1)
         self._node_shares = sizes / self._summed(sizes)
@@ -77,12 +76,12 @@ class Recovery:
         return [(s, e), (M, K)]
 
     def shares_by_axis(self, defects: Defects, fields: Defects) -> Array:
-        """For hexahedra [cell, axis]: along which axes both the defects and the fields oscillate.
+        """Unless on simplices, [cell, axis]: along which both the defects and the fields oscillate.
 
         The defects alone would blame a shell's thickness for the tractions on its faces.
         """
-        degree = self._element.degree
-        modes, orders = self._modes(degree), np.indices((degree + 1,) * 3).reshape(3, -1).T
+        degree, dim = self._element.degree, self._body.mesh.dimension
+        modes, orders = self._modes(degree), np.indices((degree + 1,) * dim).reshape(dim, -1).T
         of_defects, of_fields = (
             np.abs(sum(np.vecdot(modes @ a, modes @ b) for a, b in each))
             for each in (defects, fields)

@@ -33,7 +33,7 @@ class Faces:
         self.cells, self._region = chosen[0], Region(unknowns, self._nodes, Place(2, *chosen))
         self._is_alone, self._free_axes = (is_outer & ~is_loaded)[chosen], free_axes[chosen]
 
-        closures = np.array(self._nodes.element.basix_element.entity_closure_dofs[2])
+        closures = self._nodes.closures(2)
         self._slots, self._lumped = (chosen[0][:, None], closures[chosen[1]]), self._region.lumped()
         sums = self._by_node(np.stack([self._lumped, self._lumped * is_seam[chosen][:, None]], -1))
         sums = summed(unknowns.mesh, self._nodes.element, sums)

@@ -9,7 +9,7 @@ from pydantic import PlainValidator
 from cosserat_dolfinx.element.couplings import COUPLINGS
 from cosserat_dolfinx.element.elements import Elements
 from cosserat_dolfinx.element.rotations.interpolations import INTERPOLATIONS
-from cosserat_dolfinx.element.shapes import Shape
+from cosserat_dolfinx.element.shapes import TETRAHEDRON, Shape
 from cosserat_dolfinx.errors import InputError
 
 from .validation import Flag, Input, choice, optional, validated, whole
@@ -33,9 +33,9 @@ class Method(Input):
     Args:
         rotation: How nodal rotations are interpolated: "geodesic", "projection", "rodrigues" or
             "euler". Only the first two are objective.
-        coupling: How the strain is formed. "regge" does not lock, and is the default on hexahedra.
-            In the others a rotation meets F: the polar of its Nédélec interpolant in "gamma-spin",
-            the default on tetrahedra, that interpolant in "nedelec", and itself in "standard".
+        coupling: How the strain is formed. "regge" does not lock, and is the default but on
+            tetrahedra. In the others a rotation meets F: the polar of its Nédélec interpolant in
+            "gamma-spin", the default there, that interpolant in "nedelec", itself in "standard".
         degree: The displacement's degree, from 2 to 4; at most 3 with a Nédélec interpolant.
         rotation_degree: The rotation's degree, by default `degree`, which "regge" needs. Up to 12;
             below `degree` only with the standard coupling.
@@ -80,7 +80,7 @@ def method_on(method: Method, shape: Shape) -> Method:
             f'method: coupling = "{method.coupling}" does not work on {shape.plural}. '
             f"Leave it out, or use {others}."
         )
-    if method.bubble and not shape.is_simplex:
+    if method.bubble and shape is not TETRAHEDRON:
         raise InputError(f"method: {shape.plural} have no quartic bubble. Leave out bubble.")
     return method
 

@@ -48,7 +48,7 @@ def _accuracy(value: Any) -> float:
     return number
 
 
-_probes = read.named(read.vector, MOST_PROBES, "tip = [20, 0, 5]")
+_probes = read.named(read.point, MOST_PROBES, "tip = [20, 0, 5]")
 _tolerance = read.real_where(lambda number: 1e-15 <= number <= 0.1, "use 1e-15 to 0.1")
 
 

@@ -187,6 +187,41 @@ def path(value: Any) -> Path:
 
 vector = list_of(real, 3, 3, "numbers")
 
+
+def point(value: Any) -> tuple[float, ...]:
+    """Read a point or a vector, whose length is checked once the mesh is known."""
+    if not (is_list(value) and len(value) in (2, 3)):
+        raise ValueError("use a list of 3 numbers, or of 2 in a 2D problem")
+    return list_of(real, 2, 3, "numbers")(value)
+
+
+def turn(value: Any) -> tuple[float, ...]:
+    """Read a rotation vector or a couple, whose length is checked once the mesh is known."""
+    entries = value if is_list(value) else [value]
+    if len(entries) not in (1, 3):
+        raise ValueError("use a list of 3 numbers, or in a 2D problem one number")
+    return list_of(real, 1, 3, "numbers")(entries)
+
+
+def with_components(axes: slice) -> Reader[tuple[float, ...]]:
+    """Make a reader of vectors with just these components. It gives them all three."""
+    count = len(range(3)[axes])
+    advice = {
+        1: "this problem is 2D, so use one number, the component about z",
+        2: "this problem is 2D, so use 2 numbers, x and y",
+        3: "this problem is 3D, so use a list of 3 numbers",
+    }[count]
+
+    def read(value: tuple[float, ...]) -> tuple[float, ...]:
+        if len(value) != count:
+            raise ValueError(advice)
+        full = [0.0] * 3
+        full[axes] = value
+        return tuple(full)
+
+    return read
+
+
 Real = Annotated[float, PlainValidator(real)]
 Positive = Annotated[float, PlainValidator(positive)]
 NonNegative = Annotated[float, PlainValidator(non_negative)]

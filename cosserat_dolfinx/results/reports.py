@@ -61,7 +61,8 @@ def history_row(measured: dict[str, Any], step: int, iterations: int) -> dict[st
     ]:
         for name, values in measured[table].items():
             for key in keys:
-                row |= {f"{table}.{name}.{key}.{axis}": x for axis, x in zip("xyz", values[key])}
+                axes = "z" if len(values[key]) == 1 else "xyz"
+                row |= {f"{table}.{name}.{key}.{axis}": x for axis, x in zip(axes, values[key])}
     return row
 
 

@@ -39,7 +39,7 @@ def measure_blur(state: Linearisation) -> None:
     blur = error(product(solver.tangent.matrix, soft)) if 0 < soft.norm() < float("inf") else 0.0
     if _PLAINLY_SHARP < blur < _BLURRED:  # the matrix cannot show the rounding of its own entries
         motion = equations.unknowns.with_ghosts(basis.motion(soft.array_r))
-        scale = _PROBE / workspace.motions.peak(motion[: len(basis.held)])
+        scale = _PROBE / workspace.motions.peak(motion[: equations.unknowns.owned_count])
         ahead, behind = (
             equations.residual(state.at.moved(side * scale * motion), state.load).forces
             for side in (1, -1)

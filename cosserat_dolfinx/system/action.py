@@ -22,10 +22,10 @@ from .unknowns import Nodes, Unknowns
 _SAMPLED = (Quantity.ROTATION, Quantity.WRYNESS, Quantity.INTERPOLANT, Quantity.SECOND_INTERPOLANT)
 
 
-def nodal_function(unknowns: Unknowns, nodes: Nodes, name: str) -> fem.Function:
-    """A vector field on one field's nodes."""
-    element = basix.ufl.blocked_element(nodes.element, shape=(3,))
-    return new_function(unknowns.mesh, element, name)
+def nodal_function(unknowns: Unknowns, nodes: Nodes, name: str, by_cell: Array) -> fem.Function:
+    """A field with the values [cell, node, 3], or in a planar body with those that it has."""
+    element = basix.ufl.blocked_element(nodes.element, shape=(len(range(3)[nodes.axes]),))
+    return fill(new_function(unknowns.mesh, element, name), by_cell[..., nodes.axes])
 
 
 def fill(function: fem.Function, by_cell: Array) -> fem.Function:
@@ -47,24 +47,34 @@ class InternalEnergy:
             elements.shape.kind, (3, 3), points=points, weights=weights
         )
         self._by_cell = space_of(mesh, ("DG", 0))
-        self.displacement = nodal_function(body.unknowns, body.unknowns.displacement, "u")
-        self._sampled = [new_function(mesh, at_points, each.name.lower()) for each in _SAMPLED]
+        nodes = body.unknowns.displacement
+        at_rest = body.at_rest.displacement[nodes.of_cells]
+        self.displacement = nodal_function(body.unknowns, nodes, "u", at_rest)
+        self._quantities = (*_SAMPLED, *[Quantity.ENERGY_DENSITY] * elements.shape.is_planar)
+        self._sampled = [new_function(mesh, at_points, q.name.lower()) for q in self._quantities]
 
-        R, K, *interpolants = self._sampled
+        R, K, *interpolants = self._sampled[: len(_SAMPLED)]
         by_cell = fill(new_function(mesh, ("DG", 0, constants.shape[1:])), constants)
-        at = Kinematics(ufl.grad(self.displacement), R, interpolants, by_cell)
-        strain, extra = body.coupling.strain(at), body.coupling.extra_energy(at)
+        distortion, thickening, thickness = ufl.grad(self.displacement), ufl.zero(3, 3), 1
+        if body.section:
+            distortion = ufl.as_matrix([*([*distortion[i, :], 0] for i in range(2)), [0, 0, 0]])
+            thickening = ufl.diag(ufl.as_vector([0, 0, self._sampled[-1][2, 2]]))
+            thickness = fem.Constant(mesh.domain, body.section.thickness)
+        at = Kinematics(distortion, R, interpolants, by_cell)
+        strain, extra = body.coupling.strain(at) + thickening, body.coupling.extra_energy(at)
         self._parts = []
         for number, material in enumerate(body.materials):
             values = fem.Constant(mesh.domain, np.array([*material.parameters.values(), 0.0]))
             parameters = {name: values[i] for i, name in enumerate(material.parameters)}
             cells = np.flatnonzero(body.material_of == number).astype(np.int32)
-            self._parts.append((material.energy(strain, K, **parameters) + extra, cells))
+            density = material.energy(strain, K, **parameters) + extra
+            self._parts.append((thickness * density, cells))
 
     def update(self, at: Configuration) -> None:
         """Give the form's coefficients their values in a configuration."""
-        fill(self.displacement, at.displacement[at.unknowns.displacement.of_cells])
-        for function, values in zip(self._sampled, self._kernel.sample(at, _SAMPLED)):
+        nodes = at.unknowns.displacement
+        fill(self.displacement, at.displacement[nodes.of_cells, nodes.axes])
+        for function, values in zip(self._sampled, self._kernel.sample(at, self._quantities)):
             fill(function, values)
 
     def less_work(self, terms: Iterable[Term], load: float) -> ufl.Form:
@@ -73,10 +83,10 @@ class InternalEnergy:
         dead = forces_of((term for term in terms if term.is_dead), self._kernel.body.at_rest, load)
         # The work is Σ f · u over the nodes: a rule with those points, each cell with its share.
         field = unknowns.displacement
-        shares = dead[field.dofs] / np.bincount(field.of_cells.ravel())[:, None]
+        shares = dead[field.dofs[:, field.axes]] / np.bincount(field.of_cells.ravel())[:, None]
         nodal = field.element.basix_element
         at_nodes = basix.ufl.quadrature_element(
-            nodal.cell_type, (3,), points=nodal.points, weights=np.ones(nodal.dim)
+            nodal.cell_type, shares.shape[1:], points=nodal.points, weights=np.ones(nodal.dim)
         )
         forces = fill(new_function(unknowns.mesh, at_nodes, "forces"), shares[field.of_cells])
         work = ufl.inner(forces, self.displacement) / abs(ufl.JacobianDeterminant(domain))

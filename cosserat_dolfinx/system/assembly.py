@@ -18,7 +18,10 @@ from cosserat_dolfinx.element.kernel.sampling import Quantity
 from cosserat_dolfinx.element.kernel.workspace import Failure, Stage, Task
 from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.runtime.compilation import compile_kernel
-from cosserat_dolfinx.runtime.compilation.dolfinx_internals import form_of_kernel
+from cosserat_dolfinx.runtime.compilation.dolfinx_internals import (
+    assemble_by_entries,
+    form_of_kernel,
+)
 
 from .body import Body
 from .configuration import Configuration
@@ -84,7 +87,12 @@ class CellKernel:
 
     def create_matrix(self, kind: str) -> PETSc.Mat:
         """A matrix with the tangent's sparsity."""
-        return dolfinx.fem.petsc.create_matrix(self._form(_MATRIX), kind)
+        numbering = self.body.unknowns.numbering
+        form = form_of_kernel(numbering.space, 0, self._cells, _MATRIX)  # only its pattern counts
+        matrix = dolfinx.fem.petsc.create_matrix(form, kind)
+        if numbering.drops_entries:
+            numbering.number(matrix)
+        return matrix
 
     def residual(self, at: Configuration, couples: BodyCouples, forces: Array) -> Residual:
         """The residual under body couples, and this rank's share of the nodal forces."""
@@ -117,8 +125,14 @@ class CellKernel:
         self._begin(Task.TANGENT, at, couples)
         cell.extrapolated = (0,) if stresses is None else stresses
         cell.springs, cell.stiff_rows, cell.compliances = split or [(0,)] * 3
-        given = {"constants": self._constants, "coeffs": self._coefficients}
-        dolfinx.fem.petsc.assemble_matrix(matrix, self._form(_MATRIX), **given)
+        form, given = (
+            self._form(_MATRIX),
+            {"constants": self._constants, "coeffs": self._coefficients},
+        )
+        if self.body.unknowns.numbering.drops_entries:
+            assemble_by_entries(matrix, form, *given.values())
+        else:
+            dolfinx.fem.petsc.assemble_matrix(matrix, form, **given)
 
     def extrapolate(
         self, at: Configuration, correction: Array, slack: Array | None = None

@@ -1,6 +1,7 @@
 """The body: a mesh with its unknowns, and a material in every cell."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +15,10 @@ from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.at_rest import Moduli
 from cosserat_dolfinx.inputs.materials.material import moduli_of, notices_of
+from cosserat_dolfinx.inputs.materials.planar import refuse_leaving_plane
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method, elements_of
+from cosserat_dolfinx.inputs.section import Section
 from cosserat_dolfinx.physics.pointwise import Law, compile_law
 
 from .configuration import Configuration
@@ -26,24 +29,32 @@ class Body:
     """Everything that the internal energy depends on. Making one compiles nothing."""
 
     def __init__(
-        self, mesh: Mesh, material: Material | Mapping[Any, Material], method: Method
+        self,
+        mesh: Mesh,
+        material: Material | Mapping[Any, Material],
+        method: Method,
+        section: Section | None = None,
     ) -> None:
         self.mesh, self.method, self.comm = mesh, method, mesh.comm
+        self.section, self.is_plane_stress = section, bool(section and section.plane == "stress")
         self.materials, self.material_of = _assign(mesh, material)
-        self.unknowns = Unknowns(mesh, elements_of(method, shape_of(mesh.domain)))
+        shape, thickness = shape_of(mesh.domain), section.thickness if section else 1.0
+        self.unknowns = Unknowns(mesh, elements_of(method, shape), thickness)
         self.interpolation = INTERPOLATIONS[method.rotation]
         self.coupling = COUPLINGS[method.coupling]
         self.at_rest = Configuration.at_rest(self.unknowns, self.interpolation.chart)
         self._refuse_too_curved()
 
-        shape = self.unknowns.elements.shape
-        corners = self.unknowns.cell_geometry[:, : len(shape.vertices)]
+        corners = self.unknowns.cell_geometry[:, : len(shape.vertices), shape.moves]
         jacobians = corners.mT @ tabulate(shape.lattice(1), shape.centre[None])[1][0]
-        self.cell_volumes = volumes = np.abs(np.linalg.det(jacobians)) * basix.cell.volume(
-            shape.kind
+        self.cell_volumes = volumes = np.abs(np.linalg.det(jacobians)) * (
+            thickness * basix.cell.volume(shape.kind)
         )
         self.volume = float(self.unknowns.total(volumes.sum()))  # of straight cells: a scale only
-        self.cell_size = (self.volume / self.unknowns.total(len(corners))) ** (1 / 3)
+        self.cell_volume = self.volume / self.unknowns.total(len(corners))
+        self.cell_size = (self.cell_volume / thickness) ** (1 / shape.dim)
+        for each in self.materials if section else ():
+            refuse_leaving_plane(each, self.cell_size)
 
         first, second = np.triu_indices(len(shape.vertices), 1)
         self.cells = CellProperties(
@@ -59,7 +70,10 @@ class Body:
         for doubt in self._doubts:
             if doubt.is_fatal:
                 raise InputError(doubt.message)
-        self.coupling_constants = self.coupling.constants(self.cells, self.unknowns.elements)
+        # A free thickness keeps the volume, so that no bulk modulus constrains the cells.
+        unbound = {"bulk_modulus": 0 * volumes} if self.is_plane_stress else {}
+        cells = replace(self.cells, **unbound)
+        self.coupling_constants = self.coupling.constants(cells, self.unknowns.elements)
         self.held_couple_shares, self.wide_couple_shares = self.coupling.couple_shares(self.cells)
 
     @cached_property
@@ -84,7 +98,9 @@ class Body:
         return list(dict.fromkeys(notice for notices in found for notice in notices))
 
     def _by_cell(self, value_of: Callable[[Moduli], float]) -> Array:
-        return np.array([value_of(moduli_of(each)) for each in self.materials])[self.material_of]
+        moduli = map(moduli_of, self.materials)
+        felt = map(Moduli.in_plane_stress, moduli) if self.is_plane_stress else moduli
+        return np.array(list(map(value_of, felt)))[self.material_of]
 
     def _anywhere(self, cells: np.ndarray) -> bool:
         return self.unknowns.total(int(cells.sum())) > 0

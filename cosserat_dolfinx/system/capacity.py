@@ -37,7 +37,7 @@ def require_memory(
     unknowns, entries = tangent_size(mesh, method)
     own_solver = any(str(key).lstrip("-") == "pc_type" for key in petsc_options)
     per_entry = _BYTES_PER_ENTRY_ALONE if own_solver else _BYTES_PER_ENTRY[solver]
-    cells = mesh.domain.topology.index_map(3)
+    cells = mesh.domain.topology.index_map(mesh.dimension)
     _require_indices(
         unknowns, entries * mesh.comm.allreduce(cells.size_local, MPI.MAX) / cells.size_global
     )
@@ -73,15 +73,17 @@ def tangent_size(mesh: Mesh, method: Method) -> tuple[int, int]:
     Two unknowns give an entry if they share a cell. Each such pair is counted on the smallest
     entity whose closure holds both. The faces follow from Euler's formula for bodies with no hole.
     """
-    topology, elements = mesh.domain.topology, elements_of(method, shape_of(mesh.domain))
+    topology, shape = mesh.domain.topology, shape_of(mesh.domain)
     topology.create_entities(1)
-    vertices, edges, cells = (topology.index_map(dim).size_global for dim in (0, 1, 3))
-    counts = np.array([vertices, edges, mesh.bodies()[0] - vertices + edges + cells, cells])
-    fields = elements.displacement, elements.rotation
-    held = np.array(
-        [sum(3 * f.num_entity_closure_dofs[dim][0] for f in fields) for dim in range(4)]
+    vertices, edges, cells = (topology.index_map(dim).size_global for dim in (0, 1, shape.dim))
+    faces = [] if shape.is_planar else [mesh.bodies()[0] - vertices + edges + cells]
+    counts, elements = np.array([vertices, edges, *faces, cells]), elements_of(method, shape)
+    fields = (elements.displacement, shape.moves), (elements.rotation, shape.turns)
+    held = sum(
+        len(range(3)[axes]) * np.array([row[0] for row in element.num_entity_closure_dofs])
+        for element, axes in fields
     )
-    touching = basix.cell.sub_entity_connectivity(shape_of(mesh.domain).kind)
+    touching = basix.cell.sub_entity_connectivity(shape.kind)
     parts = np.tril([[len(others) for others in entities[0]] for entities in touching])
     rows, entries = counts @ np.linalg.solve(parts, np.column_stack([held, held**2]))
     return round(rows), round(entries)

@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.kernel.sampling import Quantity
-from cosserat_dolfinx.element.shapes import Array, Integers, tabulate
+from cosserat_dolfinx.element.shapes import Array, Integers, in_space, tabulate
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.validation import shown_vector
 
 from .assembly import CellKernel
 from .body import Body
@@ -20,7 +22,7 @@ _REPORTED = [quantity for quantity in Quantity if quantity <= Quantity.ENERGY_DE
 
 @dataclass(frozen=True)
 class Fields:
-    """The values of all fields at a point.
+    """The values of all fields at a point. Tensors are 3×3 in a 2D problem too.
 
     Attributes:
         displacement: u.
@@ -54,13 +56,16 @@ class Sampler:
         self._first = first = len(at) if body.coupling.needs_whole_cell else 0
         weights = np.concatenate([weights[:first], np.zeros(len(points))])
         self._kernel = CellKernel(body, np.vstack([at[:first], points]), weights, cells)
-        field = body.unknowns.displacement
+        field, self._is_planar = body.unknowns.displacement, body.section is not None
         self._shape = tabulate(field.element.basix_element, points)[0]
         self._nodes = field.of_cells[cells]
 
     def __call__(self, at: Configuration) -> dict[str, Array]:
         """The attributes of `Fields`, as arrays [cell, point, ...]."""
         R, K, F, strain, stress, M, energy = self._kernel.sample(at, _REPORTED)[:, :, self._first :]
+        if self._is_planar:
+            strain[..., 2, 2] = thickening = energy[..., 2, 2]
+            F[..., 2, 2] += thickening
         with np.errstate(all="ignore"):  # det F = 0 has its own warning
             push = F.swapaxes(-1, -2) / np.linalg.det(F)[..., None, None]
             couple_stress = R @ M
@@ -87,12 +92,19 @@ class Probe:
     """A point of the reference body. Values are averaged where cells of one material meet.
 
     Attributes:
+        x: Its three coordinates.
         cells: The owned cells that hold it.
         points: Where it lies in the reference cell, for each.
     """
 
     def __init__(self, body: Body, point: ArrayLike, name: str) -> None:
-        cells, points = locate(body.unknowns, np.asarray(point, float), name)
+        self.x = in_space(point)
+        if (count := np.size(point)) != (dim := body.mesh.dimension):
+            raise InputError(
+                f"{name} {shown_vector(np.ravel(point))} has {count} coordinates, but this "
+                f"problem is {dim}D. Give {'x and y' if dim == 2 else 'x, y and z'}."
+            )
+        cells, points = locate(body.unknowns, self.x, name)
         materials = body.material_of[cells]
         chosen = materials == np.concatenate(body.comm.allgather(materials)).min()
         self._body, self.cells, self.points = body, cells[chosen], points[chosen]
@@ -100,7 +112,9 @@ class Probe:
 
     def __call__(self, at: Configuration) -> Fields:
         """The fields here, alike on all ranks."""
-        points = self.points if len(self.points) else np.full((1, 3), 0.25)
+        points = (
+            self.points if len(self.points) else self._body.unknowns.elements.shape.centre[None]
+        )
         sampler = self._sampler or Sampler(self._body, points, self.cells)
         if not self._body.coupling.needs_whole_cell:  # else it takes megabytes, and probes are many
             self._sampler = sampler

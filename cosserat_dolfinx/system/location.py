@@ -138,9 +138,9 @@ def _shape(element: Any) -> Shape:
 
 @cache
 def _entities(shape: Shape) -> tuple[Array, Array]:
-    """A corner of each vertex, edge, face and the cell, and axes [3, 3] along it."""
+    """A corner of each vertex, edge, face and the cell, and a square matrix of axes along it."""
     parts = [shape.vertices[part] for parts in basix.topology(shape.kind) for part in parts]
-    axes = np.zeros((len(parts), 3, 3))
+    axes = np.zeros((len(parts), shape.dim, shape.dim))
     for columns, part in zip(axes, parts):
         sides = (part - part[0]).T
         count = np.linalg.matrix_rank(sides)
@@ -153,7 +153,9 @@ def _outside(unknowns: Unknowns, point: Array, name: str) -> str:
     nearest = x[np.argsort(np.linalg.norm(x - point, axis=1))[:1]]
     nearest = np.concatenate(unknowns.comm.allgather(nearest))
     node = nearest[np.linalg.norm(nearest - point, axis=1).argmin()]
-    given, found = (", ".join(f"{x:.8g}" for x in p) for p in (point, node))
+    given, found = (
+        ", ".join(f"{x:.8g}" for x in p[unknowns.displacement.axes]) for p in (point, node)
+    )
     return (
         f"{name} ({given}) lies outside the body. Give a point of the undeformed mesh; the "
         f"nearest node is ({found})."

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cosserat_dolfinx.element.shapes import shape_of
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Condition, Support, Symmetry
 from cosserat_dolfinx.inputs.conditions.base import telling_loads
@@ -14,6 +15,7 @@ from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.inputs.plan import Plan
+from cosserat_dolfinx.inputs.section import Section
 from cosserat_dolfinx.physics.energies import chiral_energy
 from cosserat_dolfinx.runtime.parallel import warn
 
@@ -40,10 +42,14 @@ class Model:
         material: Material | Mapping[Any, Material],
         conditions: Sequence[Condition],
         method: Method,
+        section: Section | None = None,
     ) -> None:
-        self.material, self.conditions = material, conditions
+        self.material, self._stated = material, conditions
+        self.conditions = conditions = [
+            each.fitted_to(shape_of(mesh.domain)) for each in conditions
+        ]
         self.comm = mesh.comm
-        self.body = body = Body(mesh, material, method)
+        self.body = body = Body(mesh, material, method, section)
         self.supports = Supports([c for c in conditions if isinstance(c, Support)], body.unknowns)
         warnings = [*body.warnings, *(each for term in self.loads for each in term.warnings)]
         refuse_free_motion(body, self.supports)
@@ -80,6 +86,11 @@ class Model:
 
     def check(self, plan: Plan) -> None:
         """Refuse now what would otherwise stop a run halfway."""
+        if plan.solver == "iterative" and self.body.section:
+            raise InputError(
+                "The iterative solver is for 3D problems. In 2D the direct one stays fast up to "
+                "millions of unknowns: leave out solver."
+            )
         for name, point in plan.probes.items():
             self.probe(point, f'The probe "{name}" at')
         for group in plan.reactions:
@@ -130,7 +141,8 @@ class Model:
             "mesh": self.body.mesh.fingerprint(),
             "material": material,
             "method": self.body.method.describe(),
-            "conditions": [condition.describe() for condition in self.conditions],
+            "conditions": [condition.describe() for condition in self._stated],
+            **(self.body.section.describe() if self.body.section else {}),
         }
 
 

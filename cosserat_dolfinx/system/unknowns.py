@@ -10,9 +10,10 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from cosserat_dolfinx.element.elements import Elements
-from cosserat_dolfinx.element.shapes import Array, Integers, tabulate
+from cosserat_dolfinx.element.shapes import SHAPES, Array, Integers, tabulate
 from cosserat_dolfinx.inputs.mesh import Mesh
 
+from .numbering import Numbering
 from .places import Place
 from .spaces import new_vector, space_of
 
@@ -27,18 +28,29 @@ class Nodes:
     dofs: Integers  # [node, 3]
     owned: NDArray[np.bool_]
     x: Array
+    axes: slice  # the components that can be other than zero
+
+    def closures(self, dimension: int) -> Integers:
+        """A cell's nodes [local entity, k] on each of its entities, its boundary included."""
+        element = self.element.basix_element
+        own = SHAPES[element.cell_type.name].own_dim(dimension)
+        return np.array(element.entity_closure_dofs[own])
 
     def on(self, place: Place) -> Integers:
         """The nodes [entity, k] on each entity, its boundary included."""
-        closures = np.array(self.element.basix_element.entity_closure_dofs[place.dimension])
-        return self.of_cells[place.cells[:, None], closures[place.local]]
+        return self.of_cells[place.cells[:, None], self.closures(place.dimension)[place.local]]
 
 
 class Unknowns:
-    """The DOLFINx space of Newton's corrections, and each field's nodes in it."""
+    """The DOLFINx space of Newton's corrections, and each field's nodes in it.
 
-    def __init__(self, mesh: Mesh, elements: Elements) -> None:
-        self.mesh, self.elements, self.comm = mesh, elements, mesh.comm
+    Attributes:
+        thickness: Along z, of a planar body. It is 1 for a solid.
+        count: The number of the solver's unknowns on all ranks. See `numbering`.
+    """
+
+    def __init__(self, mesh: Mesh, elements: Elements, thickness: float = 1.0) -> None:
+        self.mesh, self.elements, self.comm, self.thickness = mesh, elements, mesh.comm, thickness
         moves, turns = elements.displacement, elements.rotation
         if elements.share_nodes:
             element = basix.ufl.blocked_element(moves, shape=(6,))
@@ -48,12 +60,13 @@ class Unknowns:
             element = basix.ufl.mixed_element(parts)
             slots = 3 * np.arange(moves.dim), 3 * (moves.dim + np.arange(turns.dim))
         self._element, self.space = element, space_of(mesh, element)
-        index_map, self.block_size = self.space.dofmap.index_map, self.space.dofmap.index_map_bs
-        self.owned_count = index_map.size_local * self.block_size
-        self.local_count = self.owned_count + index_map.num_ghosts * self.block_size
-        self.count = index_map.size_global * self.block_size
-        self.displacement = self._nodes(moves, slots[0])
-        self.rotation = self._nodes(turns, slots[1])
+        index_map, size = self.space.dofmap.index_map, self.space.dofmap.index_map_bs
+        self.owned_count = index_map.size_local * size
+        self.local_count = self.owned_count + index_map.num_ghosts * size
+        self.numbering = Numbering(mesh, elements, self.space)
+        self.count, self.block_size = self.numbering.sizes[1], self.numbering.block_size
+        self.displacement = self._nodes(moves, slots[0], elements.shape.moves)
+        self.rotation = self._nodes(turns, slots[1], elements.shape.turns)
         self.cell_count = len(self.displacement.of_cells)
 
     @property
@@ -71,6 +84,11 @@ class Unknowns:
     def positions(self, reference_points: Array) -> Array:
         """The positions [cell, point, 3] of points of the reference cell."""
         return tabulate(self.geometry_element, reference_points)[0] @ self.cell_geometry
+
+    def jacobians(self, reference_points: Array) -> Array:
+        """The square matrices ∂X/∂ξ [cell, point, axis, reference axis]."""
+        nodes = self.cell_geometry[..., self.elements.shape.moves]
+        return np.asarray(nodes.mT[:, None] @ tabulate(self.geometry_element, reference_points)[1])
 
     def vector(self) -> la.Vector:
         """A zero for each owned and ghost unknown."""
@@ -106,12 +124,12 @@ class Unknowns:
         """The largest magnitude over the ranks."""
         return float(self.comm.allreduce(np.abs(values).max(initial=0.0), op=MPI.MAX))
 
-    def _nodes(self, element: Any, slots: Integers) -> Nodes:
-        blocks, size = self.space.dofmap.list, self.block_size
+    def _nodes(self, element: Any, slots: Integers, axes: slice) -> Nodes:
+        blocks, size = self.space.dofmap.list, self.space.dofmap.index_map_bs
         places = slots[:, None] + np.arange(3)
         dofs = size * blocks[:, places // size].astype(np.int64) + places % size
         _, first, of_cells = np.unique(dofs[..., 0], return_index=True, return_inverse=True)
         node_dofs = dofs.reshape(-1, 3)[first]
         x = self.positions(element.basix_element.points).reshape(-1, 3)[first]
         owned = node_dofs[:, 0] < self.owned_count
-        return Nodes(element, slots, of_cells.reshape(dofs.shape[:2]), node_dofs, owned, x)
+        return Nodes(element, slots, of_cells.reshape(dofs.shape[:2]), node_dofs, owned, x, axes)

@@ -3,10 +3,12 @@
 import numpy as np
 
 from cosserat_dolfinx.element.couplings.coupling import Patch
+from cosserat_dolfinx.element.kernel import plane_stress
 from cosserat_dolfinx.element.kernel.workspace import Cell, extents
-from cosserat_dolfinx.element.shapes import Array, tabulate
+from cosserat_dolfinx.element.shapes import Array, in_space, tabulate
 from cosserat_dolfinx.inputs.materials.material import moduli_of
 from cosserat_dolfinx.physics.pointwise import MATRIX, STRAINS
+from cosserat_dolfinx.runtime.compilation import compile_kernel
 
 from .body import Body
 
@@ -19,6 +21,10 @@ def create_cell(body: Body, points: Array, weights: Array) -> Cell:
     cell.rotation_slots, cell.rotation_nodes = turns.slots, turns.of_cells
     cell.weights, cell.coupling_constants = weights, body.coupling_constants
     _add_materials(cell, body)
+    if body.section:
+        cell.extrusion[0, 2, 2] = body.section.thickness
+    if body.is_plane_stress:
+        _free_thickness(cell, body)
     return cell
 
 
@@ -33,9 +39,9 @@ def _with_tables(body: Body, points: Array) -> Cell:
         patch_start=np.cumsum([0] + [len(patch.points) for patch in patches]),
         patch_size=[len(patch.nodes) for patch in patches],
         patch_nodes=(len(patches), turns.dim),
-        shape_slopes=slopes[: len(points)],
-        displacement_slopes=tabulate(moves, points)[1],
-        geometry_slopes=tabulate(geometry, all_points)[1],
+        shape_slopes=in_space(slopes[: len(points)]),
+        displacement_slopes=in_space(tabulate(moves, points)[1]),
+        geometry_slopes=in_space(tabulate(geometry, all_points)[1]),
     )
     for number, (_, nodes) in enumerate(patches):
         rows = slice(*cell.patch_start[number : number + 2])
@@ -56,3 +62,14 @@ def _add_materials(cell: Cell, body: Body) -> None:
     cell.material_arguments = (len(laws), 3 + max(len(law.parameters) for law in laws) // MATRIX)
     for arguments, law in zip(cell.material_arguments, laws):
         arguments.ravel()[STRAINS : STRAINS + len(law.parameters)] = law.parameters
+
+
+def _free_thickness(cell: Cell, body: Body) -> None:
+    """Put the functions of plane stress before each material's own."""
+    cell.solid_functions = np.column_stack([cell.stress_functions, cell.moduli_functions])
+    cell.normal_moduli = [moduli_of(material).normal for material in body.materials]
+    cell.stress_functions[:], cell.moduli_functions[:] = (
+        compile_kernel(function, plane_stress.SIGNATURE, "plane stress", body.comm)
+        for function in (plane_stress.relaxed_stress, plane_stress.relaxed_moduli)
+    )
+    cell.extrapolates_pressure[:] = False

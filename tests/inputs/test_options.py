@@ -59,7 +59,7 @@ def test_a_plan_is_plain_json(tmp_path):
         (Plan, {"tolerance": 0}, "tolerance = 0"),
         (Plan, {"wall_time": "1h"}, "without quotes or a unit"),
         (Plan, {"output": ""}, "use a path"),
-        (Plan, {"probes": {"tip": (1, 2)}}, 'for "tip", use a list of 3 numbers, not 2'),
+        (Plan, {"probes": {"tip": (1,)}}, 'for "tip", use a list of 3 numbers, or of 2'),
         (Plan, {"probes": [(1, 2, 3)]}, "table of names"),
         (Plan, {"resume": True}, "resume needs output"),
         (Plan, {"resume": True, "overwrite": True, "output": "a"}, "Choose one"),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cosserat_dolfinx.analyses.readings import ENERGY, STRESSES, Reading, difference, reading_of
-from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.element.shapes import Array, in_space
 from cosserat_dolfinx.estimation.estimate import Estimate, weight_of_defects
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.solver.linearisation import Equilibrium
@@ -95,9 +95,9 @@ class Judgement:
         sources, found = self._sources, []
         if RESPONSE in excess:
             found.append(Source(sources.of_response(), excess[RESPONSE]))
-        for name, point in self._plan.probes.items():
+        for name, probe in self._probes.items():
             if worst := _worst(excess, _keys("probes", name, STRESSES)):
-                found.append(Source(sources.of_stress(point), worst, is_local=True))
+                found.append(Source(sources.of_stress(probe.x), worst, is_local=True))
         for number, mode in enumerate(self._state.modes, 1):
             if worst := _worst(excess, [f"critical_loads.{number}"]):
                 found.append(Source(sources.of_mode(self._motion_of(mode)), worst))
@@ -141,7 +141,7 @@ class Judgement:
         """The direction in which an answer has moved, over its size, if it is unsettled."""
         change, size = self._change(name), np.linalg.norm(self._reading.values[name])
         scale = np.linalg.norm(change) * max(size, self._accuracy * self._reading.usual[name])
-        return self.unsettled.get(name, 0.0) * change / (scale or 1.0)
+        return self.unsettled.get(name, 0.0) * in_space(change) / (scale or 1.0)
 
     def _at_loads(self) -> Iterator[str]:
         singularities = self._sources.singularities
@@ -171,8 +171,9 @@ class Judgement:
             (unknowns.displacement, mode.displacement),
             (unknowns.rotation, mode.rotation),
         ):
-            values = field.x.array.reshape(-1, 3)[field.function_space.dofmap.list]
-            motion[nodes.dofs[nodes.of_cells]] = values
+            dofmap = field.function_space.dofmap
+            values = field.x.array.reshape(-1, dofmap.bs)[dofmap.list]
+            motion[nodes.dofs[nodes.of_cells, nodes.axes]] = values
         return motion[: unknowns.owned_count]
 
 

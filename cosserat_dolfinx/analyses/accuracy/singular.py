@@ -79,7 +79,7 @@ class Singularities:
                     and np.any((place.cells == cell) & (place.local == face))
                 ]
                 is_held = any(not isinstance(support, Symmetry) for support in on_it)
-                directions = normals[face] @ np.linalg.inv(J), J @ (centres[face] - point)
+                directions = normals[face] @ np.linalg.pinv(J), J @ (centres[face] - point)
                 rows.append((is_held, not on_it, *map(_unit, directions)))
         if not (rows := [row for part in unknowns.comm.allgather(rows) for row in part]):
             return False

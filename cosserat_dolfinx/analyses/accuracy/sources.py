@@ -1,6 +1,6 @@
 """Which cells cause the error of each kind of answer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -68,7 +68,7 @@ class Sources:
         weights = self._work_of(self._defects_of(dual))
         return np.asarray(np.sqrt(self.work * weights)[:, None] * self._shares)
 
-    def of_stress(self, point: Sequence[float]) -> Array:
+    def of_stress(self, point: Array) -> Array:
         """The parts of a stress's error at a point. A cell's balanced defect fades fast."""
         diameters = self._equations.body.cells.diameter
         gaps = np.linalg.norm(self._equations.unknowns.cell_geometry - point, axis=2).min(axis=1)

@@ -17,7 +17,7 @@ def carried(at: Configuration, adapted: Adapted, body: Body) -> Configuration:
     points = adapted.in_parent(nodes.element.basix_element.points)
 
     def weights(element: Any) -> Array:
-        table = element.tabulate(0, points.reshape(-1, 3))
+        table = element.tabulate(0, points.reshape(-1, points.shape[2]))
         return np.asarray(table.reshape(*points.shape[:2], element.dim))
 
     shapes, turns = weights(old.displacement.element.basix_element), values["rotation"]

@@ -11,24 +11,31 @@ from pydantic import PlainValidator
 
 from cosserat_dolfinx.element.shapes import shapes_of_dim
 from cosserat_dolfinx.inputs import validation as read
-from cosserat_dolfinx.inputs.mesh import Mesh, box, read_mesh
+from cosserat_dolfinx.inputs.mesh import Mesh, box, read_mesh, rectangle
 from cosserat_dolfinx.inputs.mesh.boxes import PATTERNS
 from cosserat_dolfinx.inputs.mesh.picking import Region
 from cosserat_dolfinx.inputs.mesh.raw import MAX_CELLS, MAX_ORDER
-from cosserat_dolfinx.inputs.validation import Input, Vector, validated
+from cosserat_dolfinx.inputs.section import PLANES
+from cosserat_dolfinx.inputs.validation import Input, Positive, Vector, validated
 
 MOST_PARAMETERS = 1_000
 
-_size = read.list_of(read.positive, 3, 3, "lengths")
-_cells = read.list_of(read.whole(1, MAX_CELLS), 3, 3, "counts")
 _parameters = read.named(read.real, MOST_PARAMETERS, "radius = 0.5")
 _bounds = read.list_of(read.real, 2, 2, "numbers, from and to")
+
+
+def _size(dim: int) -> PlainValidator:
+    return PlainValidator(read.list_of(read.positive, dim, dim, "lengths"))
+
+
+def _cells(dim: int) -> PlainValidator:
+    return PlainValidator(read.list_of(read.whole(1, MAX_CELLS), dim, dim, "counts"))
 
 
 def _region(value: Any) -> Region:
     """Read a point, or a table that gives some coordinates a value or a range."""
     if read.is_list(value):
-        value = dict(zip("xyz", read.vector(value)))
+        return Region(read.point(value), read.point(value))
     if not (isinstance(value, Mapping) and value and set(value) <= set("xyz")):
         raise ValueError(
             "use a point [x, y, z], or give some of x, y and z a value or a range, as in "
@@ -51,16 +58,34 @@ class Box(Input):
     title = "mesh.box"
 
     _: KW_ONLY
-    size: Annotated[tuple[float, ...], PlainValidator(_size)]
-    cells: Annotated[tuple[int, ...], PlainValidator(_cells)]
+    size: Annotated[tuple[float, ...], _size(3)]
+    cells: Annotated[tuple[int, ...], _cells(3)]
     cell: Annotated[str, PlainValidator(read.choice(*shapes_of_dim(3)))] = "tetrahedron"
     origin: Vector = (0.0, 0.0, 0.0)
     pattern: Annotated[str, PlainValidator(read.choice(*PATTERNS))] = "kuhn"
 
 
 @validated
+class Rectangle(Box):
+    """The arguments of `rectangle`."""
+
+    title = "mesh.rectangle"
+
+    _: KW_ONLY
+    size: Annotated[tuple[float, ...], _size(2)]
+    cells: Annotated[tuple[int, ...], _cells(2)]
+    cell: Annotated[str, PlainValidator(read.choice(*shapes_of_dim(2)))] = "quadrilateral"
+    origin: Annotated[
+        tuple[float, ...], PlainValidator(read.list_of(read.real, 2, 2, "numbers"))
+    ] = (0.0, 0.0)
+
+
+@validated
 class MeshTable(Input):
-    """A `file` with the arguments of `read_mesh`, or a `box`; and groups to pick by position."""
+    """A `file` with the arguments of `read_mesh`, a `box` or a `rectangle`, and groups to pick.
+
+    `plane` and `thickness` are those of `Problem`.
+    """
 
     title = "mesh"
 
@@ -70,16 +95,19 @@ class MeshTable(Input):
     size: Annotated[float | None, PlainValidator(read.positive)] = None
     order: Annotated[int | None, PlainValidator(read.whole(1, MAX_ORDER))] = None
     box: Box | None = None
+    rectangle: Rectangle | None = None
+    plane: Annotated[str | None, PlainValidator(read.choice(*PLANES))] = None
+    thickness: Positive = 1.0
     points: Regions = None
     curves: Regions = None
     surfaces: Regions = None
     volumes: Regions = None
 
     def __post_init__(self) -> None:
-        if (self.file is None) == (self.box is None):
+        if sum(each is not None for each in (self.file, self.box, self.rectangle)) != 1:
             raise ValueError(
                 'give either a gmsh file, as file = "body.msh" or "body.geo", or a box, as '
-                "box = { size = [10, 1, 1], cells = [10, 2, 2] }"
+                "box = { size = [10, 1, 1], cells = [10, 2, 2] }, or likewise a rectangle"
             )
         is_script = self.file is not None and self.file.suffix.lower() == ".geo"
         if not is_script and (self.parameters or self.size):
@@ -89,6 +117,8 @@ class MeshTable(Input):
         """Read or make the mesh, and pick its groups."""
         if self.box is not None:
             mesh = box(**self.box.describe(), order=self.order, comm=comm)
+        elif self.rectangle is not None:
+            mesh = rectangle(**self.rectangle.describe(), order=self.order, comm=comm)
         else:
             assert self.file is not None
             options: dict[str, Any] = {"parameters": self.parameters, "size": self.size}

@@ -21,7 +21,7 @@ from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.runtime.parallel import on_root
 
 from .document import read_document
-from .mesh_table import Box, MeshTable
+from .mesh_table import Box, MeshTable, Rectangle
 from .overrides import apply_override
 
 MOST_CONDITIONS = 10_000
@@ -126,8 +126,9 @@ def _mesh(document: dict[str, Any], folder: Path) -> MeshTable:
     table = _table(document, "mesh")
     if "file" in table:
         table["file"] = _beside(folder, "mesh: file", table["file"])
-    if "box" in table:
-        table["box"] = Box(**_keys("mesh.box", table["box"]))
+    for key, kind in [("box", Box), ("rectangle", Rectangle)]:
+        if key in table:
+            table[key] = kind(**_keys(kind.title, table[key]))
     return MeshTable(**table)
 
 

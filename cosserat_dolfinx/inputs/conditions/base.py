@@ -3,13 +3,16 @@
 import inspect
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, fields
-from typing import Annotated, Any, ClassVar
+from copy import copy
+from dataclasses import KW_ONLY, dataclass, fields
+from operator import attrgetter
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import PlainValidator
 
+from cosserat_dolfinx.element.shapes import TETRAHEDRON, Shape
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.validation import Input, validated
@@ -55,8 +58,19 @@ def _table(value: Any) -> tuple[tuple[float, ...], ...]:
     return rows
 
 
+@dataclass(frozen=True)
+class Axes:
+    """Marks a key as a vector, which has fewer components in a 2D problem."""
+
+    of: Callable[[Shape], slice]
+
+
+MOVES, TURNS = Axes(attrgetter("moves")), Axes(attrgetter("turns"))
+
+Vector = Annotated[tuple[float, ...], PlainValidator(read.point), MOVES]
 ScalarValue = Annotated[float | Field, PlainValidator(or_function(read.real))]
-VectorValue = Annotated[tuple[float, ...] | Field, PlainValidator(or_function(read.vector))]
+VectorValue = Annotated[tuple[float, ...] | Field, PlainValidator(or_function(read.point)), MOVES]
+TurnValue = Annotated[tuple[float, ...] | Field, PlainValidator(or_function(read.turn)), TURNS]
 Table = Annotated[tuple[tuple[float, ...], ...] | None, PlainValidator(read.optional(_table))]
 
 
@@ -66,6 +80,7 @@ class Condition(Input):
 
     title = "condition"
     dimensions: ClassVar[tuple[int, ...]] = (2,)  # of the groups that it can act on
+    _shape: ClassVar[Shape] = TETRAHEDRON  # of the cells that it was `fitted_to`
 
     on: Annotated[str | int | None, PlainValidator(read.group)]
 
@@ -80,6 +95,29 @@ class Condition(Input):
         """What was stated, as plain JSON with the keys of a case file."""
         stated = {key: value for key, value in super().describe().items() if value is not None}
         return {"type": self.title, **stated}
+
+    def fitted_to(self, shape: Shape) -> Self:
+        """A copy for a body of such cells: checked against them, with vectors of 3 components."""
+        fitted = copy(self)
+        try:
+            vars(fitted).update(self._in_space(shape), _shape=shape)
+        except ValueError as error:
+            raise InputError(f"{self}: {str(error).rstrip('.')}.") from None
+        return fitted
+
+    def _in_space(self, shape: Shape) -> dict[str, Any]:
+        """The keys that `fitted_to` changes. A ValueError says what cannot be there."""
+        return {
+            key: read.read_key(key, read.with_components(axes.of(shape)), value)
+            for key, field in self.__pydantic_fields__.items()  # type: ignore[attr-defined]
+            if (axes := self._axes_of(key))
+            and isinstance(value := getattr(self, key), tuple)
+            and value != field.default
+        }
+
+    def _axes_of(self, key: str) -> Axes | None:
+        marks = self.__pydantic_fields__[key].metadata  # type: ignore[attr-defined]
+        return next((mark for mark in marks if isinstance(mark, Axes)), None)
 
     @property
     def has_function(self) -> bool:
@@ -112,12 +150,13 @@ class Ramped(Condition):
     def _evaluate(self, key: str, x: Array, load: float, width: int) -> Array:
         """The value of a key at the points x, as an (n, width) array."""
         value, factor = getattr(self, key), self.factor(load)
-        values = np.empty((len(x), width))
+        values = np.zeros((len(x), width))
         if not callable(value):
             values[:] = np.multiply(factor, value)
         elif len(x):  # a rank without points must not trouble the user's function
             culprit = f"{self}: {key} = {read.shown(value)}, at load {load:g},"
-            values[:] = _call(value, x, factor, width, culprit)
+            own = values[:, axes.of(self._shape)] if (axes := self._axes_of(key)) else values
+            own[:] = _call(value, x[:, self._shape.moves], factor, own.shape[1], culprit)
         return values
 
 
@@ -143,8 +182,8 @@ def _call(function: Field, x: Array, load: float, width: int, culprit: str) -> A
         values = np.asarray(returned)
     except Exception as error:
         raise InputError(
-            f"{culprit} raised {type(error).__name__}: {error}. It gets x, an (n, 3) array with "
-            f"one point a row, and the load factor, and returns an (n, {width}) array."
+            f"{culprit} raised {type(error).__name__}: {error}. It gets x, an (n, {x.shape[1]}) "
+            f"array with one point a row, and the load factor, and returns an (n, {width}) array."
         ) from error
     if values.dtype.kind not in "iuf":
         raise InputError(f"{culprit} returned {read.shown(returned)}. Return real numbers.")

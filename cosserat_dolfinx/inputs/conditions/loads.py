@@ -8,7 +8,7 @@ from pydantic import PlainValidator
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.validation import Flag, validated
 
-from .base import Array, Ramped, ScalarValue, VectorValue
+from .base import Array, Ramped, ScalarValue, TurnValue, VectorValue
 
 Region = Annotated[str | int | None, PlainValidator(read.optional(read.group))]
 
@@ -39,7 +39,7 @@ class CoupleTraction(Load):
     title = "couple_traction"
 
     _: KW_ONLY
-    value: VectorValue
+    value: TurnValue
 
 
 @validated
@@ -76,7 +76,7 @@ class Moment(Load):
     title = "moment"
 
     _: KW_ONLY
-    total: VectorValue
+    total: TurnValue
 
     def density(self, x: Array, load: float, measure: float) -> Array:
         return self._evaluate("total", x, load, 3) / measure
@@ -101,4 +101,4 @@ class BodyCouple(Load):
 
     on: Region = None
     _: KW_ONLY
-    value: VectorValue
+    value: TurnValue

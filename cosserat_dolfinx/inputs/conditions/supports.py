@@ -8,10 +8,11 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import PlainValidator
 
+from cosserat_dolfinx.element.shapes import Shape
 from cosserat_dolfinx.inputs import validation as read
-from cosserat_dolfinx.inputs.validation import Real, Vector, validated
+from cosserat_dolfinx.inputs.validation import Real, validated
 
-from .base import Array, Condition, Field, Ramped, or_function
+from .base import MOVES, TURNS, Array, Condition, Field, Ramped, Vector, or_function
 
 
 def _axis(value: Any) -> tuple[float, ...]:
@@ -23,7 +24,10 @@ def _axis(value: Any) -> tuple[float, ...]:
 Axis = Annotated[tuple[float, ...] | None, PlainValidator(read.optional(_axis))]
 Component = Annotated[float | Field | None, PlainValidator(read.optional(or_function(read.real)))]
 Components = Annotated[
-    tuple[float, ...] | Field | None, PlainValidator(read.optional(or_function(read.vector)))
+    tuple[float, ...] | Field | None, PlainValidator(read.optional(or_function(read.point))), MOVES
+]
+RotationVector = Annotated[
+    tuple[float, ...] | Field | None, PlainValidator(read.optional(or_function(read.turn))), TURNS
 ]
 
 
@@ -37,7 +41,7 @@ class Support(Condition):
         """Orthonormal rows: the held directions of the displacement, and of the rotation.
 
         Those for which it gives no values are held at zero. `plane` gives the normal of a plane
-        group, and two axes in it.
+        group, and the axes in it that the body can turn about.
         """
         nowhere = np.zeros((0, 3))
         moves, turns = self.held_displacement(nowhere, 0.0), self.held_rotation(nowhere, 0.0)
@@ -78,7 +82,7 @@ class Symmetry(Support):
 
 @validated
 class Displacement(Ramped, Support):
-    """Prescribe any of the components `x`, `y` and `z`, or all three as `value`."""
+    """Prescribe any of the components `x`, `y` and `z`, or all as `value`."""
 
     title = "displacement"
 
@@ -91,6 +95,11 @@ class Displacement(Ramped, Support):
     def __post_init__(self) -> None:
         if (self.value is not None) == bool(self._axes):
             raise ValueError("give either some of x, y and z, or all three as value")
+
+    def _in_space(self, shape: Shape) -> dict[str, Any]:
+        if shape.is_planar and self.z is not None:
+            raise ValueError("this problem is 2D, so it has no z. Give only x and y")
+        return super()._in_space(shape)
 
     @property
     def _axes(self) -> list[int]:
@@ -112,13 +121,15 @@ class Rotation(Ramped, Support):
     _: KW_ONLY
     angle: Annotated[float | None, PlainValidator(read.optional(read.real))] = None
     axis: Axis = None
-    vector: Components = None
+    vector: RotationVector = None
 
     def __post_init__(self) -> None:
         by_angle = self.angle is not None
         if by_angle == (self.vector is not None) or (self.axis and not by_angle):
             raise ValueError("give either angle with its axis (angle = 0 needs none), or vector")
-        _require_axis(self.angle, self.axis)
+
+    def _in_space(self, shape: Shape) -> dict[str, Any]:
+        return super()._in_space(shape) | {"axis": _axis_of(self.angle, self.axis, shape)}
 
     def held_rotation(self, x: Array, load: float) -> Array:
         if self.angle is None:
@@ -141,8 +152,8 @@ class RigidMotion(Ramped, Support):
     centre: Vector = (0.0, 0.0, 0.0)
     translation: Vector = (0.0, 0.0, 0.0)
 
-    def __post_init__(self) -> None:
-        _require_axis(self.angle, self.axis)
+    def _in_space(self, shape: Shape) -> dict[str, Any]:
+        return super()._in_space(shape) | {"axis": _axis_of(self.angle, self.axis, shape)}
 
     def held_displacement(self, x: Array, load: float) -> tuple[Array, Array]:
         factor, axis = self.factor(load), _unit(self.axis)
@@ -156,9 +167,14 @@ class RigidMotion(Ramped, Support):
         return np.tile(self.factor(load) * self.angle * _unit(self.axis), (len(x), 1))
 
 
-def _require_axis(angle: float | None, axis: tuple[float, ...] | None) -> None:
-    if angle and axis is None:
+def _axis_of(angle: float | None, axis: Axis, shape: Shape) -> Axis:
+    if not angle or (axis and not (shape.is_planar and any(axis[:2]))):
+        return axis
+    if axis:
+        raise ValueError("this problem is 2D, so all turns about z. Leave out axis")
+    if not shape.is_planar:
         raise ValueError(f"angle = {angle:g} needs an axis, such as axis = [0, 0, 1]")
+    return 0.0, 0.0, 1.0
 
 
 def _unit(axis: tuple[float, ...] | None) -> Array:

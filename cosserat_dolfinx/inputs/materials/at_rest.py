@@ -1,7 +1,7 @@
 """What an energy does in the undeformed state: its checks, and the moduli that follow."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import basix.ufl
 import numpy as np
@@ -32,6 +32,16 @@ class Moduli:
     couple: float
     bending_length: float
     is_stiff_in_determinant: bool = False
+
+    @property
+    def normal(self) -> float:
+        """λ + 2μ, against a strain along one axis alone."""
+        return self.bulk + 4 / 3 * self.shear
+
+    def in_plane_stress(self) -> "Moduli":
+        """Those of the material that acts so in plane strain. Its λ is 2μλ/(λ + 2μ)."""
+        bulk = 2 * self.shear * (self.bulk - 2 / 3 * self.shear) / self.normal + 2 / 3 * self.shear
+        return replace(self, bulk=bulk, is_stiff_in_determinant=False)
 
 
 def moduli_at_rest(energy: Callable[..., Expr], parameters: Mapping[str, float]) -> Moduli:

@@ -27,7 +27,12 @@ class Region:
     low: tuple[float, ...]
     high: tuple[float, ...]
 
+    def fits(self, dim: int) -> bool:
+        """Tell whether it was stated for a mesh of that dimension."""
+        return len(self.low) == 3 if dim == 3 else not np.isfinite(self.low[2:]).any()
+
     def distance(self, points: Array) -> Array:
+        points = points[:, : len(self.low)]
         return np.asarray(np.linalg.norm(points - np.clip(points, self.low, self.high), axis=1))
 
 
@@ -68,6 +73,8 @@ def _pick(mesh: RawMesh, dim: int, where: Where) -> Integers:
 
 def _holds(where: Where, points: Array, mesh: RawMesh) -> NDArray[np.bool_]:
     if isinstance(where, Region):
+        if not where.fits(dim := mesh.shape.dim):
+            raise InputError(f"the mesh is {dim}D, so {'leave out' if dim == 2 else 'give'} z.")
         ends = mesh.points[mesh.entities(1)]
         spacing = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).min() / mesh.degree
         slack = min(_TYPED * np.ptp(mesh.points, axis=0).max(), spacing / 4)

@@ -39,7 +39,7 @@ class CellOrder:
     """The cells in the order of the mesh's input, dealt to the ranks in equal blocks."""
 
     def __init__(self, domain: Mesh) -> None:
-        comm, cells = domain.comm, domain.topology.index_map(3)
+        comm, cells = domain.comm, domain.topology.index_map(domain.topology.dim)
         self.total: int = cells.size_global
         self.original = np.array(domain.topology.original_cell_index[: cells.size_local])
         bounds = np.arange(comm.size + 1) * self.total // comm.size

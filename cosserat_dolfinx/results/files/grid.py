@@ -21,7 +21,7 @@ def vtk_order(shape: Shape, nodes: int) -> Integers:
 
 def cell_vertices(domain: Mesh) -> Integers:
     """Return the owned cells' vertices, by their numbers in the mesh's input."""
-    cells = domain.geometry.dofmaps[0][: domain.topology.index_map(3).size_local]
+    cells = domain.geometry.dofmaps[0][: domain.topology.index_map(domain.topology.dim).size_local]
     vertices = cells[:, : len(shape_of(domain).vertices)]
     return np.asarray(domain.geometry.input_global_indices, dtype=np.int64)[vertices]
 
@@ -87,7 +87,7 @@ class Grid:
         points = self._route.back(self._start + self._merged.of_row)[self._local.of_row]
         points = points.reshape(-1, nodes)
         # DOLFINx takes cells of either handedness; VTK gives left-handed ones a negative volume.
-        left_handed = np.linalg.det(slopes @ x) < 0
+        left_handed = np.linalg.det(slopes @ x[..., shape.moves]) < 0
         points[left_handed] = points[left_handed][:, shape.mirrored(self._degree)]
         connectivity = cells.share(points[:, vtk_order(shape, nodes)]).rows.ravel()
 

@@ -33,6 +33,8 @@ def draw_body(
 ) -> ScalarMappable:
     """Draw a result folder's deformed body, coloured by rotation angle, over its outline at rest.
 
+    A 2D body is seen from above.
+
     Args:
         axes: Ordinary two-dimensional axes.
         directory: The result folder.
@@ -65,6 +67,7 @@ def draw_surface(
     from matplotlib.collections import LineCollection, PolyCollection
     from matplotlib.colors import Normalize
 
+    view = np.eye(3) if surface.is_planar else view
     moved = (surface.position + scale * surface.displacement) @ view
     triangles = moved[:, surface.triangles].reshape(-1, 3, 3)
     angles = np.degrees(surface.angle[:, surface.triangles].mean(axis=2)).ravel()
@@ -111,7 +114,7 @@ def _normals(triangles: Array) -> Array:
 
 
 def _outline(surface: Surface, seen: Array) -> Array:
-    """Return the mesh edges that are creases of the surface or lie on its silhouette."""
+    """Return the mesh edges that are creases of the surface, or lie on its silhouette or rim."""
     ends = np.stack([surface.vertices, np.roll(surface.vertices, -1, axis=1)], axis=2)
     ends = np.sort(ends.reshape(-1, 2), axis=1)
     order = np.lexsort(ends.T)
@@ -131,5 +134,6 @@ def _outline(surface: Surface, seen: Array) -> Array:
     facing = _normals(seen[:, surface.sides[:3, 0]])[:, 2] > 1e-9
     count = len(surface.sides)
     silhouette = facing[one // count] != facing[other // count]
-    face, side = np.divmod(one[crease | silhouette], count)
+    rim = np.setdiff1d(order, [one, other])
+    face, side = np.divmod(np.concatenate([one[crease | silhouette], rim]), count)
     return seen[face[:, None], surface.sides[side], :2]

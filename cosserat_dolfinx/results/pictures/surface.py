@@ -16,7 +16,7 @@ _TRIANGLES_WANTED = 60_000
 
 @dataclass(frozen=True)
 class Surface:
-    """Values (faces, points, ...) on a lattice that covers each outer face of the mesh."""
+    """Values (faces, points, ...) on a lattice that covers each outer face, or each planar cell."""
 
     load: float
     position: Array
@@ -25,6 +25,7 @@ class Surface:
     vertices: Integers  # (faces, corners): the point numbers of each face's corners
     triangles: Integers  # (triangles, 3): the lattice's small triangles
     sides: Integers  # (corners, points): the lattice's points from each corner to the next
+    is_planar: bool
 
 
 def read_surface(path: Path, step: int) -> Surface:
@@ -52,12 +53,16 @@ def read_surface(path: Path, step: int) -> Surface:
         ) from error
 
     degree = shape.degree_of(cells.shape[1])
-    variant = basix.LagrangeVariant.equispaced
-    face = basix.create_element(basix.ElementFamily.P, shape.facet_kind, degree, variant)
     cells = cells[:, vtk_order(shape, cells.shape[1]).argsort()]
-    faces, vertices = _outer_faces(shape, cells, np.asarray(face.points))
+    flat = shape if shape.is_planar else SHAPES[shape.facet_kind.name]
+    face, corners = flat.lattice(degree), [0, 1, 2] if flat.is_simplex else [0, 1, 3, 2]
+    faces, vertices = (
+        (cells, cells[:, corners])
+        if shape.is_planar
+        else _outer_faces(shape, cells, np.asarray(face.points))
+    )
     cuts = int(np.clip(np.sqrt(_TRIANGLES_WANTED / len(faces) / (vertices.shape[1] - 2)), 1, 24))
-    lattice, triangles, sides = _lattice(shape, cuts)
+    lattice, triangles, sides = _lattice(flat, cuts)
     shapes = tabulate(face, lattice)[0]
     angle = np.linalg.norm(rotation[faces], axis=2)
     return Surface(
@@ -68,6 +73,7 @@ def read_surface(path: Path, step: int) -> Surface:
         vertices=vertices,
         triangles=triangles,
         sides=sides,
+        is_planar=shape.is_planar,
     )
 
 
@@ -86,9 +92,7 @@ def _outer_faces(shape: Shape, cells: Integers, face_nodes: Array) -> tuple[Inte
 
 def _lattice(shape: Shape, cuts: int) -> tuple[Array, Integers, Integers]:
     """Return the points, small triangles and sides of the reference face cut evenly."""
-    points = np.asarray(
-        basix.create_lattice(shape.facet_kind, cuts, basix.LatticeType.equispaced, True)
-    )
+    points = np.asarray(basix.create_lattice(shape.kind, cuts, basix.LatticeType.equispaced, True))
     i, j = np.rint(cuts * points).astype(int).T
     at = np.full((cuts + 2, cuts + 2), -1)
     at[i, j] = np.arange(len(points))

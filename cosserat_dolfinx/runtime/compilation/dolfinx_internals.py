@@ -27,6 +27,12 @@ def form_of_kernel(space: fem.FunctionSpace, address: int, cells: Any, rank: int
     return fem.Form(fem.form_cpp_class(np.float64)(spaces, integrals, [], [], False, [], mesh))
 
 
+def assemble_by_entries(matrix: Any, form: fem.Form, constants: Any, coefficients: Any) -> None:
+    """Add a form to a PETSc matrix entry by entry, so that its blocks need not be the form's."""
+    assemble = import_module("dolfinx.cpp").fem.petsc.assemble_matrix
+    assemble(matrix, form._cpp_object, constants, coefficients, [], True)
+
+
 def form_of_compiled(form: ufl.Form, compiled: Any, ffi: Any) -> fem.Form:
     """The DOLFINx form of a UFL form on one mesh, with FFCx's code for it."""
     ((domain, subdomain_data),) = form.subdomain_data().items()

@@ -72,7 +72,7 @@ def _gradients(body: Body) -> Array:
     unknowns, elements = body.unknowns, body.unknowns.elements
     points, weights = body.coupling.quadrature(elements)
     polynomials = np.asarray(body.coupling.stiff_polynomials(elements))
-    J = unknowns.cell_geometry.mT[:, None] @ tabulate(unknowns.geometry_element, points)[1]
+    J = unknowns.jacobians(points)
     volumes = (weights * abs(np.linalg.det(J)))[:, None]
     gram = (volumes / volumes.sum(axis=2, keepdims=True) * polynomials) @ polynomials.T
     tests = np.linalg.solve(np.linalg.cholesky(gram), polynomials) * volumes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.element.shapes import Array, in_space
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Support
 from cosserat_dolfinx.system.places import Place
@@ -12,11 +12,15 @@ _FLATNESS = 1e-3  # per face width; it allows for coordinates that were saved wi
 
 
 def plane_axes(support: Support, unknowns: Unknowns, place: Place) -> Array:
-    """Orthonormal rows: the normal, then two axes in the plane. Parallel planes may share one."""
+    """Orthonormal rows: the normal, then two axes in the plane, or in a planar body only z.
+
+    Parallel planes may share one.
+    """
     x = unknowns.displacement.x[unknowns.displacement.on(place)]
     offsets = x - x.mean(axis=1, keepdims=True)
-    _, axes = np.linalg.eigh(unknowns.total(np.einsum("fni,fnj->ij", offsets, offsets)))
-    normal = axes[:, 0]
+    own = offsets[..., unknowns.displacement.axes]
+    axes = in_space(np.linalg.eigh(unknowns.total(np.einsum("fni,fnj->ij", own, own)))[1].T)
+    normal = axes[0]
     tilt = np.abs(offsets @ normal).max(axis=1) / np.linalg.norm(offsets, axis=2).max(axis=1)
     if unknowns.largest(tilt) > _FLATNESS:
         raise InputError(
@@ -24,5 +28,5 @@ def plane_axes(support: Support, unknowns: Unknowns, place: Place) -> Array:
             "condition of its own."
         )
     if np.sort(np.abs(normal))[1] < 1e-10:
-        return np.roll(np.eye(3), -int(np.abs(normal).argmax()), axis=0)
-    return np.asarray(axes.T)
+        axes = np.roll(np.eye(3), -int(np.abs(normal).argmax()), axis=0)
+    return np.array([axes[0], (0, 0, 1)]) if unknowns.elements.shape.is_planar else axes

@@ -57,7 +57,9 @@ def loaded_pin(
     if not motion:
         return None
     modulus = max(material.shear_modulus for material in body.materials)
-    slight = _SLIGHT * residual.work / motion + _ROUNDING * modulus * size * motion
+    slight = (
+        _SLIGHT * residual.work / motion + _ROUNDING * modulus * body.cell_volume / size**2 * motion
+    )
     for number in pins:
         carried = sum(
             np.abs(held.reactions(number, residual.forces)).sum()

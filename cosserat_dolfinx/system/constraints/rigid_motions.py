@@ -11,6 +11,7 @@ from cosserat_dolfinx.system.unknowns import Nodes
 from .supports import HeldNodes, Supports
 
 _FREE = 1e-10  # of the best-held motion's stiffness; rounded coordinates give less
+_OUT_OF_PLANE = [0, 0, 1, 1, 1, 0, 1, 1, 0]
 
 
 def refuse_free_motion(body: Body, supports: Supports) -> None:
@@ -26,7 +27,7 @@ def refuse_free_motion(body: Body, supports: Supports) -> None:
         rows = _held_components(held, held.field is unknowns.rotation, centre, size)
         pieces = _pieces(held.field, piece_of_cell)[held.nodes]
         np.add.at(firmness, pieces, rows.swapaxes(1, 2) @ rows)
-    firmness = unknowns.total(firmness)
+    firmness = unknowns.total(firmness) + np.diag(_OUT_OF_PLANE) * unknowns.elements.shape.is_planar
     has_mu_c = np.array([material.couple_modulus > 0 for material in body.materials])
     coupled = unknowns.total(np.bincount(piece_of_cell[has_mu_c[body.material_of]], None, count))
     together = np.vstack([np.eye(6), np.eye(6)[3:]])  # with any μc, the two turn as one

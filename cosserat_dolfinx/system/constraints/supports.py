@@ -234,4 +234,6 @@ def _frame(directions: Array) -> tuple[Array, np.ndarray]:
     used = np.abs(directions).max(axis=0) > 1e-12
     if used.sum() == len(directions):
         return np.eye(3), used
-    return np.linalg.svd(directions)[2], np.arange(3) < len(directions)
+    frame = np.eye(3)  # an axis that is not used stays, so that a planar body keeps its z
+    frame[np.ix_(used, used)] = np.linalg.svd(directions[:, used])[2]
+    return frame, used & (np.cumsum(used) <= len(directions))

@@ -162,8 +162,8 @@ class Pressing(Applied):
 
     def _region(self, place: Place) -> Region:
         topology = self.body.mesh.domain.topology
-        topology.create_connectivity(2, 3)
-        of_cells = topology.connectivity(3, 2)
+        topology.create_connectivity(topology.dim - 1, topology.dim)
+        of_cells = topology.connectivity(topology.dim, topology.dim - 1)
         faces = of_cells.array[of_cells.offsets[place.cells] + place.local]
         if self.body.unknowns.total(len(np.setdiff1d(faces, exterior_facet_indices(topology)))):
             raise InputError(

@@ -25,7 +25,8 @@ def have_potential(
     """
     unknowns, random = body.unknowns, np.random.default_rng(body.comm.rank)
     nodal = forces_of(terms, body.at_rest, load)[unknowns.rotation.dofs]
-    if unknowns.largest(nodal) or unknowns.largest(body_couples_of(terms, unknowns, load)):
+    couples = unknowns.largest(nodal) or unknowns.largest(body_couples_of(terms, unknowns, load))
+    if couples and not body.section:  # turns about one axis commute, and there couples have one
         return False
 
     def displacements(correction: Array) -> Array:

@@ -6,8 +6,9 @@ from typing import Any
 
 import basix
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cosserat_dolfinx.element.shapes import Array, rule, tabulate
+from cosserat_dolfinx.element.shapes import Array, in_space, rule, tabulate
 from cosserat_dolfinx.system.places import Place
 from cosserat_dolfinx.system.unknowns import Nodes, Unknowns
 
@@ -36,6 +37,9 @@ def between(weights: Array, nodes: Array) -> Array:
 class Region:
     """A place, and a field on it.
 
+    The faces and cells of a planar body have its thickness as the first of their own coordinates s,
+    in `tangents` and `slopes`. Points and rules lack it, since nothing varies along it.
+
     Attributes:
         shape: The entities' own reference cell.
         points: With their `weights`, the given rule, or else one a little finer than the cells'.
@@ -52,12 +56,13 @@ class Region:
         self.unknowns, self.field, self.dimension = unknowns, field, place.dimension
         self.cells, self._local, self.nodes = place.cells, place.local, field.on(place)
         self._cell_shape = unknowns.geometry_element.cell_type
-        self.shape = basix.cell.subentity_types(self._cell_shape)[self.dimension][0]
+        self._own_dim = unknowns.elements.shape.own_dim(self.dimension)
+        self.shape = basix.cell.subentity_types(self._cell_shape)[self._own_dim][0]
         degree = unknowns.elements.cell_degree + 2
         self.points, self.weights = quadrature or (
             rule(self.shape, degree) if self.dimension else _AT_A_VERTEX
         )
-        self._closures = np.array(field.element.basix_element.entity_closure_dofs[self.dimension])
+        self._closures = field.closures(self.dimension)
 
     @cached_property
     def resolved_degree(self) -> int:
@@ -73,7 +78,7 @@ class Region:
     def positions(self, points: Array) -> Array:
         """The positions [entity, point, 3] of points of the entities' reference cell."""
         geometry = self.unknowns.geometry_element
-        own = np.array(geometry.entity_closure_dofs[self.dimension])
+        own = np.array(geometry.entity_closure_dofs[self._own_dim])
         values = np.take_along_axis(self._tabulate(geometry, points)[0], own[:, None], axis=2)
         nodes = self.unknowns.cell_geometry[self.cells[:, None], own[self._local]]
         return nodes[:, :1] + self._apply(values, nodes - nodes[:, :1])  # as in `between`
@@ -81,7 +86,8 @@ class Region:
     def tangents(self) -> Array:
         """∂X/∂s [entity, point, s, 3], along the entities' own coordinates."""
         slopes = self._along(self._tabulate(self.unknowns.geometry_element, self.points)[1])
-        return self._apply(slopes, self.unknowns.cell_geometry[self.cells])
+        tangents = self._apply(slopes, self.unknowns.cell_geometry[self.cells])
+        return self._with_thickness(tangents, (0, 0, self.unknowns.thickness))
 
     @cached_property
     def measures(self) -> Array:
@@ -114,7 +120,7 @@ class Region:
 
     def slopes(self) -> Array:
         """∂N/∂s [entity, point, s, node]."""
-        return np.asarray(self._shapes[1][self._local])
+        return self._with_thickness(self._shapes[1][self._local], 0)
 
     def gradients(self) -> Array:
         """∂N/∂X [entity, point, node, 3], for all nodes of each entity's cell."""
@@ -123,7 +129,8 @@ class Region:
             for element in (self.unknowns.geometry_element, self.field.element.basix_element)
         )
         jacobians = self._apply(geometry.swapaxes(2, 3), self.unknowns.cell_geometry[self.cells])
-        return np.asarray(field[self._local] @ np.linalg.inv(jacobians).swapaxes(2, 3))
+        inverses = np.linalg.inv(jacobians[..., self.unknowns.displacement.axes])
+        return in_space(field[self._local] @ inverses.swapaxes(2, 3))
 
     def outward(self) -> Array:
         """For each face, the sign that turns the cross product of its tangents out of its cell."""
@@ -134,7 +141,7 @@ class Region:
     @cached_property
     def _corners(self) -> Array:
         """In the reference cell, [local entity, corner, 3]."""
-        corners = basix.topology(self._cell_shape)[self.dimension]
+        corners = basix.topology(self._cell_shape)[self._own_dim]
         return np.asarray(basix.geometry(self._cell_shape))[corners]
 
     @cached_property
@@ -157,6 +164,9 @@ class Region:
         in_cell = self._corners[:, :1] + points @ self._axes
         values, slopes = zip(*(tabulate(element, x) for x in in_cell))
         return np.array(values), np.array(slopes)
+
+    def _with_thickness(self, rows: Array, along_it: ArrayLike) -> Array:
+        return np.insert(rows, 0, along_it, axis=2) if self._own_dim < self.dimension else rows
 
     def _along(self, slopes: Array) -> Array:
         return np.asarray(self._axes[:, None] @ slopes.swapaxes(2, 3))
