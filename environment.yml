@@ -24,6 +24,9 @@ dependencies:
   - scipy
   - pydantic=2
   - matplotlib-base
+  - meshio=5.3 # Cells that it lacks are added to tables that are not public.
+  - tifffile
+  - pillow
   # To install the package without a download
   - pip
   - hatchling
@@ -34,5 +37,4 @@ dependencies:
   - ruff
   - mypy
   - sympy
-  - pillow
   - vtk-base

@@ -22,7 +22,7 @@ with _importing():
         Traction,
     )
     from .inputs.materials import Material, dislocation_tensor
-    from .inputs.mesh import Mesh, box, read_mesh, rectangle
+    from .inputs.mesh import Mesh, box, read_mesh, rectangle, voxels
     from .inputs.method import Method
     from .problem import Problem
     from .results import draw_body, plot
@@ -68,4 +68,5 @@ __all__ = [
     "read_mesh",
     "rectangle",
     "so3",
+    "voxels",
 ]

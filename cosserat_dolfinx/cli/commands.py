@@ -15,14 +15,16 @@ from cosserat_dolfinx import __version__
 from cosserat_dolfinx.analyses.comparison import REFINEMENTS
 from cosserat_dolfinx.errors import CosseratError
 from cosserat_dolfinx.inputs.case import Case, read_case
+from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.inputs.validation import printable
 from cosserat_dolfinx.problem import Problem
 from cosserat_dolfinx.results import plot
+from cosserat_dolfinx.results.pictures.groups import draw_groups
 from cosserat_dolfinx.results.text import percent
 from cosserat_dolfinx.runtime.parallel import on_root, print
 
-from .overview import describe_answers, describe_case
+from .overview import describe_answers, describe_case, groups_in_use
 
 WORLD = MPI.COMM_WORLD
 
@@ -105,7 +107,14 @@ def _parser() -> argparse.ArgumentParser:
         added.set_defaults(command=action)
         return added
 
-    _add_case(command("check", _check, "validate a case, describe it and compile; solve nothing"))
+    check = command("check", _check, "validate a case, describe it and compile; solve nothing")
+    _add_case(check)
+    check.add_argument(
+        "--draw",
+        type=Path,
+        metavar="PICTURE",
+        help="draw the mesh's groups into a file, such as groups.png",
+    )
     run = command("run", _run, "solve a case", _RUN_EXAMPLES)
     _add_case(run)
     _add_run_options(run)
@@ -153,10 +162,9 @@ def _add_run_options(run: argparse.ArgumentParser) -> None:
     )
 
 
-def _read(options: argparse.Namespace) -> tuple[Case, Problem]:
-    case = read_case(options.case, options.set, comm=WORLD)
-    problem = Problem(
-        case.read_mesh(WORLD),
+def _problem(case: Case, mesh: Mesh) -> Problem:
+    return Problem(
+        mesh,
         case.material,
         case.conditions,
         plane=case.mesh.plane,
@@ -164,12 +172,12 @@ def _read(options: argparse.Namespace) -> tuple[Case, Problem]:
         method=case.method,
         petsc_options=case.petsc_options,
     )
-    return case, problem
 
 
 def _run(options: argparse.Namespace) -> None:
     """Solve a case, and write summary.json, history.csv and a field file for ParaView."""
-    case, problem = _read(options)
+    case = read_case(options.case, options.set, comm=WORLD)
+    problem = _problem(case, case.read_mesh(WORLD))
     flags = {key: getattr(options, key) for key in _RUN_FLAGS}
     keys = case.plan_options | {key: value for key, value in flags.items() if value is not None}
     if options.refine:
@@ -183,7 +191,12 @@ def _run(options: argparse.Namespace) -> None:
 
 def _check(options: argparse.Namespace) -> None:
     """Validate a case, show how it was understood, and compile what it needs."""
-    case, problem = _read(options)
+    case = read_case(options.case, options.set, comm=WORLD)
+    mesh = case.read_mesh(WORLD)
+    if options.draw:  # first, because the picture helps most when the conditions are wrong
+        draw_groups(mesh, options.draw, groups_in_use(case))
+        print(f"Drew {printable(str(options.draw))}")
+    problem = _problem(case, mesh)
     problem.steps(**case.plan_options)  # checks the options; nothing runs until it is iterated
     print(describe_case(case, problem), end="\n\n")
     problem.compile()

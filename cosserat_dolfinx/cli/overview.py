@@ -8,7 +8,7 @@ from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.case import Case
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.mesh import Mesh, cell_count, entities
-from cosserat_dolfinx.inputs.mesh.groups import KINDS, PARTS
+from cosserat_dolfinx.inputs.mesh.groups import KINDS, PARTS, side_names
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.inputs.validation import shown_vector
 from cosserat_dolfinx.problem import Problem
@@ -17,6 +17,8 @@ from cosserat_dolfinx.runtime.parallel import bounding_box
 from cosserat_dolfinx.state import State
 
 type Rows = Iterator[tuple[str, str]]
+
+_MOST_GROUPS = 50  # of one dimension: a CAD file has one for each face
 
 
 def describe_case(case: Case, problem: Problem) -> str:
@@ -38,6 +40,15 @@ def describe_answers(state: State, plan: Plan) -> str:
     return columns(rows)
 
 
+def groups_in_use(case: Case) -> list[str | int]:
+    """The groups that the conditions and the materials are on, and those that the case picks."""
+    table = case.mesh
+    regions = [] if isinstance(case.material, Material) else list(case.material)
+    picked = (table.points, table.curves, table.surfaces, table.volumes)
+    on = [condition.on for condition in case.conditions if condition.on is not None]
+    return [*on, *(name for names in picked for name in names or {}), *regions]
+
+
 def _case_rows(case: Case, problem: Problem) -> Rows:
     mesh, plan = problem.mesh, Plan(**case.plan_options)
     cells, (low, high) = (
@@ -51,7 +62,11 @@ def _case_rows(case: Case, problem: Problem) -> Rows:
         yield "section", f"plane {case.mesh.plane}, thickness {case.mesh.thickness:g}"
     for dim, names in enumerate([mesh.points, mesh.curves, mesh.surfaces, mesh.volumes]):
         if names or dim > 1:
-            yield from _section(f"{KINDS[dim]}s", [_group(mesh, name, dim) for name in names])
+            lines = [_group(mesh, name, dim) for name in names[:_MOST_GROUPS]]
+            more = [f"and {len(names) - len(lines):,} more"] * (len(names) > len(lines))
+            yield from _section(f"{KINDS[dim]}s", lines + more)
+    if sides := side_names(mesh._groups):
+        yield "flat sides", ", ".join(sides)
     yield from _section("material", _materials(case.material))
     conditions = [f"{c}{_keys(c.describe(), ': ', 'type', 'on')}" for c in case.conditions]
     yield from _section("conditions", conditions)

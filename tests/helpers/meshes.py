@@ -1,8 +1,10 @@
 """What the mesh tests share: measures that use Basix alone, and a writer of small files."""
 
+from contextlib import contextmanager
 from pathlib import Path
 
 import basix
+import gmsh
 import numpy as np
 
 MESHES = Path(__file__).parents[1] / "data" / "meshes"
@@ -85,6 +87,31 @@ def write_msh(path, points, elements):
         lines.append(f"{i + 1} {number} 2 {group} 0 " + " ".join(str(node + 1) for node in nodes))
     path.write_text("\n".join(map(str, [*lines, "$EndElements", ""])))
     return path
+
+
+def plane_area(mesh, group=None):
+    """The signed area of a planar mesh's cells."""
+    points, weights = basix.make_quadrature(kind(mesh), 8)
+    slopes = jacobians(mesh, mesh.cells(group), points)[..., :2, :]
+    return mesh.comm.allreduce(np.sum(np.linalg.det(slopes) @ weights))
+
+
+def outer_faces(mesh):
+    """The mesh with the surface "skin": every face that only one cell has."""
+    return mesh.with_surface("skin", lambda x: np.ones(len(x), dtype=bool))
+
+
+@contextmanager
+def gmsh_session(**options):
+    """A quiet gmsh, with some of its options for meshes set."""
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        gmsh.option.setNumber("General.Terminal", 0)
+        for name, value in options.items():
+            gmsh.option.setNumber(f"Mesh.{name}", value)
+        yield gmsh.model
+    finally:
+        gmsh.finalize()
 
 
 def spring_map(points):

@@ -168,7 +168,7 @@ def test_paths_are_relative_to_the_case_and_the_mesh_is_not_opened(read, tmp_pat
         ("solve.reactions=[a]", "reactions belongs under \\[output\\]"),
         ("solve.resume=true", "--resume"),
         ("output.probes.p=[1]", 'output: probes = .* for "p"'),
-        ("mesh.file=a.msh", "either a gmsh file"),
+        ("mesh.file=a.msh", "either a file"),
         ("mesh.size=0.1", "for a .geo file"),
         ("mesh.box.cells=[1,0,1]", "mesh.box: cells"),
         ("petsc.a=[1]", 'petsc = .* for "a"'),

@@ -11,10 +11,12 @@ from pydantic import PlainValidator
 
 from cosserat_dolfinx.element.shapes import shapes_of_dim
 from cosserat_dolfinx.inputs import validation as read
-from cosserat_dolfinx.inputs.mesh import Mesh, box, read_mesh, rectangle
+from cosserat_dolfinx.inputs.mesh import Mesh, box, read_mesh, rectangle, voxels
 from cosserat_dolfinx.inputs.mesh.boxes import PATTERNS
 from cosserat_dolfinx.inputs.mesh.picking import Region
 from cosserat_dolfinx.inputs.mesh.raw import MAX_CELLS, MAX_ORDER
+from cosserat_dolfinx.inputs.mesh.reading import needs_meshing
+from cosserat_dolfinx.inputs.mesh.voxel_grids import VoxelOptions
 from cosserat_dolfinx.inputs.section import PLANES
 from cosserat_dolfinx.inputs.validation import Input, Positive, Vector, validated
 
@@ -22,6 +24,7 @@ MOST_PARAMETERS = 1_000
 
 _parameters = read.named(read.real, MOST_PARAMETERS, "radius = 0.5")
 _bounds = read.list_of(read.real, 2, 2, "numbers, from and to")
+_PLANE = ("centre", "normal")
 
 
 def _size(dim: int) -> PlainValidator:
@@ -33,18 +36,27 @@ def _cells(dim: int) -> PlainValidator:
 
 
 def _region(value: Any) -> Region:
-    """Read a point, or a table that gives some coordinates a value or a range."""
+    """Read a point, or a table with a value or a range for some coordinates, or with a plane."""
     if read.is_list(value):
         return Region(read.point(value), read.point(value))
-    if not (isinstance(value, Mapping) and value and set(value) <= set("xyz")):
+    if not (isinstance(value, Mapping) and value and set(value) <= {*"xyz", *_PLANE}):
         raise ValueError(
             "use a point [x, y, z], or give some of x, y and z a value or a range, as in "
-            "{ x = 0, z = [0.5, 1] }"
+            "{ x = 0, z = [0.5, 1] }, or give a plane's centre and normal"
         )
-    ranges = {axis: [-math.inf, math.inf] for axis in "xyz"}
-    for axis, given in value.items():
-        ranges[axis] = sorted(_bounds(given if read.is_list(given) else [given, given]))
-    return Region(*zip(*ranges.values()))
+    low, high = zip(*(_range(value.get(axis)) for axis in "xyz"))
+    if not value.keys() & _PLANE:
+        return Region(low, high)
+    centre, normal = (read.point(value[key]) if key in value else () for key in _PLANE)
+    if len(centre) != len(normal) or not any(normal):
+        raise ValueError("give a plane a centre and a normal of as many numbers, not all 0")
+    return Region(low, high, centre, normal)
+
+
+def _range(given: Any) -> list[float]:
+    if given is None:
+        return [-math.inf, math.inf]
+    return sorted(_bounds(given if read.is_list(given) else [given, given]))
 
 
 _regions = read.named(_region, MOST_PARAMETERS, "edge = { x = 0, z = 1 }")
@@ -81,8 +93,18 @@ class Rectangle(Box):
 
 
 @validated
+class Voxels(VoxelOptions):
+    """The arguments of `voxels`."""
+
+    title = "mesh.voxels"
+
+    _: KW_ONLY
+    file: Path
+
+
+@validated
 class MeshTable(Input):
-    """A `file` with the arguments of `read_mesh`, a `box` or a `rectangle`, and groups to pick.
+    """A `file` with the arguments of `read_mesh`, a `box`, `rectangle` or `voxels`; and groups.
 
     `plane` and `thickness` are those of `Problem`.
     """
@@ -98,20 +120,28 @@ class MeshTable(Input):
     rectangle: Rectangle | None = None
     plane: Annotated[str | None, PlainValidator(read.choice(*PLANES))] = None
     thickness: Positive = 1.0
+    voxels: Voxels | None = None
     points: Regions = None
     curves: Regions = None
     surfaces: Regions = None
     volumes: Regions = None
 
     def __post_init__(self) -> None:
-        if sum(each is not None for each in (self.file, self.box, self.rectangle)) != 1:
+        if [self.file, self.box, self.rectangle, self.voxels].count(None) != 3:
             raise ValueError(
-                'give either a gmsh file, as file = "body.msh" or "body.geo", or a box, as '
-                "box = { size = [10, 1, 1], cells = [10, 2, 2] }, or likewise a rectangle"
+                'give either a file, as file = "body.msh", "body.geo" or "body.step", or a box, as '
+                "box = { size = [10, 1, 1], cells = [10, 2, 2] }, or likewise a rectangle, or "
+                'voxels, as voxels = { file = "scan.tif", spacing = 0.2 }'
             )
         is_script = self.file is not None and self.file.suffix.lower() == ".geo"
-        if not is_script and (self.parameters or self.size):
-            raise ValueError("parameters and size are for a .geo file. Leave them out, or give one")
+        is_shape = self.file is not None and needs_meshing(self.file)
+        if (self.parameters and not is_script) or (self.size and not is_shape):
+            raise ValueError(
+                "parameters and size are for a .geo file, and size also for a CAD file. Leave them "
+                "out, or give one"
+            )
+        if self.voxels and self.order not in (None, 1):
+            raise ValueError("voxels are straight, so leave out order")
 
     def build(self, comm: MPI.Comm) -> Mesh:
         """Read or make the mesh, and pick its groups."""
@@ -119,6 +149,9 @@ class MeshTable(Input):
             mesh = box(**self.box.describe(), order=self.order, comm=comm)
         elif self.rectangle is not None:
             mesh = rectangle(**self.rectangle.describe(), order=self.order, comm=comm)
+        elif self.voxels is not None:
+            keys = self.voxels.describe()
+            mesh = voxels(keys.pop("file"), **keys, comm=comm)
         else:
             assert self.file is not None
             options: dict[str, Any] = {"parameters": self.parameters, "size": self.size}

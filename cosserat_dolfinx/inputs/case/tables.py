@@ -21,7 +21,7 @@ from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.runtime.parallel import on_root
 
 from .document import read_document
-from .mesh_table import Box, MeshTable, Rectangle
+from .mesh_table import Box, MeshTable, Rectangle, Voxels
 from .overrides import apply_override
 
 MOST_CONDITIONS = 10_000
@@ -126,9 +126,12 @@ def _mesh(document: dict[str, Any], folder: Path) -> MeshTable:
     table = _table(document, "mesh")
     if "file" in table:
         table["file"] = _beside(folder, "mesh: file", table["file"])
-    for key, kind in [("box", Box), ("rectangle", Rectangle)]:
+    for key, kind in [("box", Box), ("rectangle", Rectangle), ("voxels", Voxels)]:
         if key in table:
-            table[key] = kind(**_keys(kind.title, table[key]))
+            keys = _keys(f"mesh.{key}", table[key])
+            if "file" in keys:
+                keys["file"] = _beside(folder, f"mesh.{key}: file", keys["file"])
+            table[key] = kind(**keys)
     return MeshTable(**table)
 
 

@@ -18,9 +18,9 @@ from cosserat_dolfinx.inputs.validation import choice, read_key, shown_vector
 from .checked import CheckedMesh, check
 from .distributed import Mesh, distribute
 from .formats.gmsh_cells import gmsh_order, own_model
+from .groups import SIDES
 from .raw import RawGroup, RawMesh, check_cell_count, check_order, check_room
 
-_SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 _NOUNS = {2: "rectangle", 3: "box"}
 
 
@@ -164,7 +164,7 @@ def _numbers(dim: int, name: str, given: Any) -> Array:
 
 
 def _group_names(dim: int, names: Mapping[str, str]) -> list[str]:
-    groups = (*_SIDES[: 2 * dim], "body")
+    groups = (*SIDES[: 2 * dim], "body")
     if not isinstance(names, Mapping) or not all(isinstance(n, str) and n for n in names.values()):
         raise InputError(f'names maps old names to new, as in {{"xmin": "root"}}; it is {names!r}.')
     for old in names:

@@ -48,9 +48,9 @@ def flattened(mesh: RawMesh) -> RawMesh:
         raise InputError(
             f"The mesh has no volume cells, and its {mesh.shape.plural} do not lie in a plane "
             f"z = constant: z runs from {mesh.points[:, 2].min():g} to "
-            f"{mesh.points[:, 2].max():g}. For a solid, mesh it in 3D (gmsh -3) and put its "
-            "volumes in a Physical Volume: once there are groups, gmsh saves only what is in one. "
-            "For a 2D problem, draw it in the xy plane."
+            f"{mesh.points[:, 2].max():g}. For a solid, mesh the volume inside this surface. "
+            "In gmsh, use -3 and put the volumes in a Physical Volume: once there are groups, it "
+            "saves only what is in one. For a 2D problem, draw it in the xy plane."
         )
     return replace(mesh, points=mesh.points * [1, 1, 0])
 

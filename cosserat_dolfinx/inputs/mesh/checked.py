@@ -13,6 +13,7 @@ from .connectivity import label_pieces, neighbours, refuse_unfused
 from .formats.geo import PATCH_PREFIX, Geometry
 from .groups import Group
 from .raw import RawGroup, RawMesh, label_rows
+from .sides import flat_sides
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ class CheckedMesh:
         digest.update(cells.astype("<i8").tobytes())
         digest.update(np.rint(points / extent * 2**28).astype("<i8").tobytes())
         for group in sorted(self.groups, key=lambda group: group.name):
-            if group.number is None:
+            if group.number is None and not group.is_side:
                 digest.update(f"{group.name!a} {group.dim}".encode())
                 digest.update(group.members.astype("<i8").tobytes())
         return digest.hexdigest()[:32]
@@ -75,7 +76,8 @@ def check(
 
     labels, first = label_rows(compact.entities(2))
     pieces = label_pieces(len(compact.cells), *neighbours(compact, labels, first))
-    refuse_unfused(compact, pieces, np.flatnonzero(np.bincount(labels)[labels] == 1))
+    boundary = np.flatnonzero(np.bincount(labels)[labels] == 1)
+    refuse_unfused(compact, pieces, boundary)
 
     renumbered[~used] = np.arange(len(compact.points), len(mesh.points))
     found: dict[RawGroup, tuple[Integers, int]] = {}
@@ -86,9 +88,13 @@ def check(
     for group in mesh.groups:
         members, stray = found.get(group) or (np.unique(group.members), 0)
         stray += group.stray
-        groups.append(Group(group.dim, group.number, group.name, members, len(members), stray))
+        groups.append(
+            Group(group.dim, group.number, group.name, members, len(members), stray, group.is_side)
+        )
     patches = tuple(group for group in groups if group.name.startswith(PATCH_PREFIX))
     named = tuple(group for group in groups if not group.name.startswith(PATCH_PREFIX))
+    if not any(group.is_side for group in named):  # A finer mesh inherits them.
+        named += flat_sides(compact, boundary, patches)
     return CheckedMesh(compact, named, pieces, geometry if patches else None, patches)
 
 

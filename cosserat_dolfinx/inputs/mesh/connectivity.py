@@ -100,7 +100,8 @@ def refuse_unfused(mesh: RawMesh, pieces: Integers, boundary: Integers) -> None:
 def _how_to_fuse(mesh: RawMesh) -> str:
     return (
         f"Fuse them before meshing: `BooleanFragments{{ {gmsh_name(mesh.shape, 3)}{{:}}; Delete; "
-        "}{}` or `Coherence;` in a .geo file, `gmsh.model.occ.fragment` in Python."
+        "}{}` or `Coherence;` in a .geo file, `gmsh.model.occ.fragment` in Python. In other "
+        "programs, merge the parts, or the nodes that coincide."
     )
 
 

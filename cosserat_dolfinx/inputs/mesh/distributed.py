@@ -29,8 +29,9 @@ _CELLS_TO_PARTITION = 16
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mesh:
-    """Cells with named groups, from `read_mesh`, `box`, `rectangle` or `from_dolfinx`.
+    """Cells with named groups, from `read_mesh`, `box`, `rectangle`, `voxels` or `from_dolfinx`.
 
+    Its flat sides are also surfaces, "xmin" to "zmax", unless a group has taken the name.
     A planar mesh is the section of a prism: its edges make surfaces, and its cells volumes.
 
     `domain` is the DOLFINx mesh. It has no ghost cells, its Jacobians are positive, and neither its

@@ -1,5 +1,6 @@
 """Pick a group by position: with a function of points, or with bounds on the coordinates."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,25 +16,36 @@ from cosserat_dolfinx.inputs.validation import shown, shown_vector
 from .checked import CheckedMesh
 from .groups import KINDS, Group, matches
 from .raw import RawMesh, label_rows
+from .sides import slack
 
-_TYPED = 1e-5  # the rounding of a coordinate with six digits, in shares of the body's size
 _PICKED = ("vertex", "edge with all its nodes", "face with all its nodes", "cell with its centre")
 
 
 @dataclass(frozen=True)
 class Region:
-    """The points between two corners, which may be infinite, or equal in some coordinates."""
+    """The points between two corners, which may be infinite, or equal in some coordinates.
+
+    With a `normal`, it has only those of them that lie in the plane through `centre`.
+    """
 
     low: tuple[float, ...]
     high: tuple[float, ...]
+    centre: tuple[float, ...] = ()
+    normal: tuple[float, ...] = ()
 
     def fits(self, dim: int) -> bool:
         """Tell whether it was stated for a mesh of that dimension."""
+        if len(self.normal) not in (0, dim):
+            return False
         return len(self.low) == 3 if dim == 3 else not np.isfinite(self.low[2:]).any()
 
     def distance(self, points: Array) -> Array:
         points = points[:, : len(self.low)]
-        return np.asarray(np.linalg.norm(points - np.clip(points, self.low, self.high), axis=1))
+        outside = np.linalg.norm(points - np.clip(points, self.low, self.high), axis=1)
+        if not self.normal:
+            return np.asarray(outside)
+        heights = (points[:, : len(self.normal)] - self.centre) @ self.normal
+        return np.asarray(np.hypot(outside, heights / math.hypot(*self.normal)))
 
 
 type Where = Callable[[Array], ArrayLike] | Region
@@ -43,7 +55,8 @@ def with_group(mesh: CheckedMesh, dim: int, name: str, where: Where) -> CheckedM
     """Add the group of those vertices, edges, faces or cells that `where` holds."""
     if not (isinstance(name, str) and name.strip()):
         raise InputError(f"The name of a {KINDS[dim]} must be a text, not {shown(name)}.")
-    if taken := matches(mesh.groups, name, *range(len(KINDS))):
+    listed = [group for group in mesh.groups if not group.is_side]
+    if taken := matches(listed, name, *range(len(KINDS))):
         raise InputError(
             f"The mesh already has a {KINDS[taken[0].dim]} {shown(name)}. Choose another name."
         )
@@ -75,10 +88,7 @@ def _holds(where: Where, points: Array, mesh: RawMesh) -> NDArray[np.bool_]:
     if isinstance(where, Region):
         if not where.fits(dim := mesh.shape.dim):
             raise InputError(f"the mesh is {dim}D, so {'leave out' if dim == 2 else 'give'} z.")
-        ends = mesh.points[mesh.entities(1)]
-        spacing = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).min() / mesh.degree
-        slack = min(_TYPED * np.ptp(mesh.points, axis=0).max(), spacing / 4)
-        return where.distance(points) <= slack
+        return where.distance(points) <= slack(mesh, mesh.entities(1))
     example = "such as lambda x: np.isclose(x[:, 0], 1)"
     if not callable(where):
         raise InputError(f"give a function of points, {example}, not {shown(where)}.")

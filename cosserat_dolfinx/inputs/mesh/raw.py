@@ -26,6 +26,7 @@ class RawGroup:
     name: str
     members: Integers
     stray: int = 0  # members that were dropped for lying on no cell
+    is_side: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,8 @@
 """Read a mesh from a file."""
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,17 +10,20 @@ from pathlib import Path
 from mpi4py import MPI
 
 from cosserat_dolfinx.element.shapes import shape_of
-from cosserat_dolfinx.errors import InputError, did_you_mean
-from cosserat_dolfinx.runtime.parallel import on_root
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.validation import printable, shown_vector
+from cosserat_dolfinx.runtime.parallel import bounding_box, inform, on_root
 
 from .checked import CheckedMesh, check
 from .distributed import Mesh, cell_count, distribute
-from .formats.geo import Geometry, Script
+from .formats.files import naming, require_file
+from .formats.geo import CAD_FORMATS, Geometry, Script
+from .formats.images import IMAGE_FORMATS
 from .formats.msh import parse_msh
 from .raw import MAX_ORDER, RawMesh, check_cell_count, check_order
 from .subdivision import with_degree
 
-_MAX_BYTES = 2 * 10**9
+_CELLS_PER_TURN = 12
 
 
 def read_mesh(
@@ -31,50 +34,97 @@ def read_mesh(
     order: int | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Mesh:
-    """Read a gmsh mesh (.msh), or mesh a gmsh script (.geo), and check it.
+    """Read a mesh, or mesh a gmsh script or a CAD file, and check it.
 
     One with no volumes gives a planar mesh.
 
     Args:
-        file: The file. Only rank 0 opens it.
+        file: A mesh (.msh, .inp, .med, .mesh, .vtk, .vtu, .xdmf), a script (.geo) or a CAD file
+            (.step, .iges, .brep). Only rank 0 opens it.
         parameters: Values for constants that the script declares with DefineConstant.
         size: The script's parameter `size` if it has one, and otherwise the largest cell size.
-        order: The degree of the geometry. The default is the file's own, and 2 for a script that
-            sets none.
+        order: The degree of the geometry. The default is the file's own, and 2 for a CAD file or
+            a script that sets none.
         comm: The ranks that share the mesh.
     """
     if not isinstance(file, str | os.PathLike):
         raise InputError(f"The mesh file must be a path, not {file!r}.")
     check_order(order)
     path = Path(file)
-    if path.suffix.lower() == ".geo":
-        script = Script(path.absolute(), {} if parameters is None else parameters, size, order)
-        return _mesh_script(path, script, comm)
-    if parameters or size is not None:
+    if parameters and path.suffix.lower() != ".geo":
         raise InputError(
-            f'"{path}" is not a .geo script, so it has no parameters and no size to set. '
-            "Leave them out, or give the script."
+            f'"{path}" is not a .geo script, so it has no parameters. Leave them out, or give the '
+            "script."
         )
-    return distribute(comm, partial(_read_msh, path, order))
+    if needs_meshing(path):
+        script = Script(path.absolute(), {} if parameters is None else parameters, size, order)
+        mesh = _mesh_script(path, script, comm)
+        if script.cad_format:
+            _report_extent(path, mesh)
+        return mesh
+    if size is not None:
+        raise InputError(
+            f'"{path}" is not a .geo script or a CAD file, so it has no size to set. Leave that '
+            "out, and refine the mesh if it is too coarse."
+        )
+    return distribute(comm, partial(_read_cells, path, order))
 
 
-def _read_msh(path: Path, order: int | None) -> CheckedMesh:
-    with _naming(path):
-        _require_file(path)
-        if path.suffix.lower().rstrip("01234") != ".msh":
-            raise InputError(
-                "This format is not supported: give a gmsh mesh (.msh) or script (.geo). Convert "
-                "a mesh to .msh with meshio, or Merge a CAD file in a .geo script."
-            )
-        raw = parse_msh(path.read_bytes())
+def needs_meshing(path: Path) -> bool:
+    """Tell whether a file gives a shape, and not its cells."""
+    return path.suffix.lower() in (".geo", *CAD_FORMATS)
+
+
+def _read_cells(path: Path, order: int | None) -> CheckedMesh:
+    suffix = path.suffix.lower()
+    with naming(path):
+        require_file(path)
+        if suffix.rstrip("01234") == ".msh":
+            raw = parse_msh(path.read_bytes())
+        else:
+            raw = _read_foreign(path, suffix)
         return check(with_degree(raw, order or raw.degree), from_file=True)
+
+
+def _read_foreign(path: Path, suffix: str) -> RawMesh:
+    from .formats.foreign import READERS
+
+    if suffix in READERS:
+        return READERS[suffix](path).mesh()
+    if suffix in IMAGE_FORMATS:
+        raise InputError("This is an image. Give it to cd.voxels, or as voxels under [mesh].")
+    if suffix in (".stl", ".obj", ".ply", ".off", ".vtp"):
+        raise InputError(
+            "This format holds a surface with no volume. Mesh the volume inside it, with gmsh for "
+            "instance, or give the CAD file."
+        )
+    raise InputError(
+        f"This format is not supported: give a mesh (.msh, {', '.join(READERS)}), a gmsh script "
+        f"(.geo) or a CAD file ({', '.join(CAD_FORMATS)})."
+    )
+
+
+def _report_extent(path: Path, mesh: Mesh) -> None:
+    """OpenCASCADE converts a file's own unit, which a user could easily miss."""
+    low, high = map(
+        shown_vector, bounding_box(mesh.comm, mesh.domain.geometry.x[:, : mesh.dimension])
+    )
+    unit = "" if path.suffix.lower() == ".brep" else ", in millimetres"
+    cells = f"{cell_count(mesh):,} cells"
+    inform(mesh.comm, f"Meshed {printable(path.name)} with {cells}, from {low} to {high}{unit}.")
 
 
 def _mesh_script(path: Path, script: Script, comm: MPI.Comm) -> Mesh:
     def build(script: Script) -> CheckedMesh:
-        with _naming(path):
-            _require_file(script.path)
-            return check(parse_msh(script.mesh()), geometry=Geometry(script, script.sources()))
+        try:
+            with naming(path):
+                require_file(script.path)
+                return check(parse_msh(script.mesh()), geometry=Geometry(script, script.sources()))
+        except InputError:
+            if script.cells_per_turn or not script.cad_format:
+                raise
+        # Large faces on tight bends cut through each other, or fold when they are curved.
+        return build(replace(script, cells_per_turn=_CELLS_PER_TURN))
 
     def remesh() -> Mesh:
         check_cell_count(2**mesh.dimension * cell_count(mesh))
@@ -98,26 +148,3 @@ def _mesh_script(path: Path, script: Script, comm: MPI.Comm) -> Mesh:
     return replace(
         mesh, _remesh=remesh if shape_of(mesh.domain).is_simplex else None, _closer=doubled
     )
-
-
-def _require_file(path: Path) -> None:
-    if path.is_dir():
-        raise InputError("This is a folder. Give a .msh or .geo file.")
-    if not path.is_file():
-        nearest = did_you_mean(path.name, [other.name for other in path.parent.glob("*")])
-        raise InputError(f"The mesh file does not exist.{nearest or ' Check the path.'}")
-    if path.stat().st_size > _MAX_BYTES:
-        raise InputError(
-            f"The file is over the limit of {_MAX_BYTES / 1e9:g} GB. Use larger cells."
-        )
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Put the file's name before an error."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: It cannot be read: {error.strerror}.") from None

@@ -8,7 +8,7 @@ import numpy as np
 from cosserat_dolfinx.element.shapes import TETRAHEDRON, Array, Integers, Shape
 
 from .groups import Group
-from .raw import RawGroup, RawMesh, check_room, label_rows
+from .raw import RawMesh, check_room, label_rows
 
 # Cutting off a tetrahedron's corners leaves an octahedron. It is cut in four round one of its
 # three diagonals. These are nodes of the quadratic cell.
@@ -47,10 +47,7 @@ def split(mesh: RawMesh, groups: Sequence[Group]) -> RawMesh:
         in_parent = weights @ np.asarray(shape.lattice(2).points)[pattern] / weights[0].sum()
         nodes[choices == choice] = mesh.at(in_parent.reshape(-1, shape.dim), choices == choice)
 
-    parts = tuple(
-        RawGroup(g.dim, g.number, g.name, _parts(quadratic, g, patterns[0]), g.stray)
-        for g in groups
-    )
+    parts = tuple(group.made_of(_parts(quadratic, group, patterns[0])) for group in groups)
     straight = RawMesh(shape, quadratic.points, children.reshape(-1, len(shape.vertices)), parts)
     return completed(straight, nodes.reshape(-1, len(weights), 3))
 

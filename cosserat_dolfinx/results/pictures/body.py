@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
 
-_LIGHT = np.array([-0.36, 0.48, 0.8])  # From the viewer's upper left.
+LIGHT = np.array([-0.36, 0.48, 0.8])  # From the viewer's upper left.
 _CREASE_COSINE = np.cos(np.radians(35))
 
 
@@ -78,7 +78,7 @@ def draw_surface(
     largest = largest_angle or _largest_angle(surface)
     colours = ScalarMappable(Normalize(0, largest), "viridis")
     paint = np.asarray(colours.to_rgba(angles[facing]))[:, :3]
-    light = np.maximum(normals[facing] @ _LIGHT, 0)[:, None]
+    light = np.maximum(normals[facing] @ LIGHT, 0)[:, None]
     paint = np.clip(paint * (0.6 + 0.4 * light) + 0.1 * light**2, 0, 1)
 
     outline = list(_outline(surface, surface.position @ view))

@@ -46,13 +46,18 @@ def plot(directory: str | os.PathLike[str]) -> list[Path]:
         directory / folder.DEFORMED_BODY: _deformed_body(surface, size),
     }
     for path, figure in figures.items():
-        image = io.BytesIO()
-        with warnings.catch_warnings():  # A letter that the font lacks shows as a box.
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            figure.savefig(image, format="png", dpi=130, bbox_inches="tight")
-        with folder.storage_errors(path, fix="Copy the folder to a place that you can write to."):
-            path.write_bytes(image.getvalue())
+        save(figure, path, "Copy the folder to a place that you can write to.")
     return list(figures)
+
+
+def save(figure: Figure, path: Path, fix: str) -> None:
+    """Write a picture in the format of its file's ending."""
+    image = io.BytesIO()
+    with warnings.catch_warnings():  # A letter that the font lacks shows as a box.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+        figure.savefig(image, format=path.suffix[1:].lower(), dpi=130, bbox_inches="tight")
+    with folder.storage_errors(path, fix=fix):
+        path.write_bytes(image.getvalue())
 
 
 def _read_history(path: Path) -> dict[str, Array]:

@@ -154,7 +154,7 @@ def test_a_volume_that_gmsh_did_not_save_is_noticed(caplog):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("abaqus.inp", "format is not supported"),
+        ("../column.toml", "format is not supported"),
         ("surfaces_only.msh", "no volume cells"),
         ("truncated.msh", "truncated"),
         ("unfused.msh", "never fused"),

@@ -121,13 +121,13 @@ def test_faulty_hexahedra_are_refused(tmp_path):
     beside, inside = (np.vstack([CUBE, CUBE * k + x]) for k, x in [(1, (1, 0.3, 0)), (0.2, 0.3)])
     for points, elements, message in [
         (CUBE, [(5, 1, [0, 1, 3, 2, 4, 5, 7, 6])], "1 inverted cell.*twisted"),
-        (CUBE, [(5, 1, [0, 1, 2, 2, 4, 5, 6, 6])], "collapsed"),
+        (CUBE, [(5, 1, [0, 1, 1, 0, 0, 1, 1, 0])], "1 flat cell"),
         (CUBE * [1, 1, 0], [(5, 1, range(8))], "1 flat cell"),
         (beside, [(5, 1, range(8)), (5, 1, range(8, 16))], "never fused"),
         (inside, [(5, 1, range(8)), (5, 1, range(8, 16))], "never fused"),
         (inside, [(5, 1, range(8)), (5, 1, [0, 1, 2, 3, 12, 13, 14, 15])], "overlapping"),
-        (beside, [(5, 1, range(8)), (4, 1, [8, 9, 11, 12])], "hexahedra of 8 nodes and tetrahedra"),
-        (CUBE, [(6, 1, [0, 1, 3, 4, 5, 7])], "has prisms.*all tetrahedra or all hexahedra"),
+        (beside, [(5, 1, range(8)), (11, 1, range(6, 16))], "hexahedra of 8 nodes and tetrahedra"),
+        (CUBE, [(90, 1, [0] * 40)], "has prisms above order 2"),
     ]:
         with pytest.raises(InputError, match=message):
             read(points, *elements)

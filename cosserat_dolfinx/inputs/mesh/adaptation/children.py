@@ -65,7 +65,7 @@ class Children:
             child, entity = np.divmod(parts, len(local))
             return parts if group.dim == 3 else self.vertices[child[:, None], local[entity]]
 
-        return tuple(RawGroup(g.dim, g.number, g.name, members(g), g.stray) for g in groups)
+        return tuple(group.made_of(members(group)) for group in groups)
 
     def parts(self, shape: Shape, group: Group) -> Integers:
         """Return what a group's members were cut into, numbered as members are. Edges repeat."""

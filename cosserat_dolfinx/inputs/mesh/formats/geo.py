@@ -1,9 +1,10 @@
-"""Mesh a .geo script, in a process of its own.
+"""Mesh a .geo script or a CAD file, in a process of its own.
 
 A script sets global options, and can end or crash the process that runs it. Kept apart, it leaves
 the user's gmsh session and signal handlers alone, and Ctrl-C stops it.
 """
 
+import hashlib
 import pickle
 import re
 import subprocess
@@ -26,6 +27,7 @@ _INCLUDED = re.compile(r'\b(?:Include|Merge)\s*"([^"]+\.geo)"')
 _IGNORES_SIZE = re.compile(r"\b(Layers|Transfinite|RefineMesh)\b")
 _WORKER = [sys.executable, "-P", str(Path(__file__).with_name("geo_worker.py"))]
 
+CAD_FORMATS = {".step": "step", ".stp": "step", ".iges": "iges", ".igs": "iges", ".brep": "brep"}
 PATCH_PREFIX = "cosserat_dolfinx patch"
 """Begins the names of the groups that tell which curve or surface an edge or a face lies on."""
 
@@ -34,7 +36,7 @@ type Ask = Callable[..., Any]  # takes a function's name, as in "model.getValue"
 
 @dataclass(frozen=True)
 class Script:
-    """A .geo file with the choices that decide its mesh."""
+    """A .geo file, or a CAD file, with the choices that decide its mesh."""
 
     path: Path
     parameters: Mapping[str, float]
@@ -42,6 +44,7 @@ class Script:
     order: int | None
     refinements: int = 0
     optimise: bool = True
+    cells_per_turn: int = 0  # at least, on the curved faces of a CAD file
 
     def __post_init__(self) -> None:
         if not isinstance(self.parameters, Mapping):
@@ -56,16 +59,26 @@ class Script:
         if size is not None and not (_is_finite(size) and size > 0):
             raise InputError(f"The mesh size must be a positive number, not {size!r}.")
 
+    @property
+    def cad_format(self) -> str | None:
+        """The format's name, unless the file is a script."""
+        return CAD_FORMATS.get(self.path.suffix.lower())
+
     def finer(self) -> "Script":
         """Return the script with cells of half the size."""
         return replace(self, refinements=self.refinements + 1)
 
     def ignores_size(self) -> bool:
         """Tell whether the script sets the number of cells itself."""
-        return any(map(_IGNORES_SIZE.search, _sources(self.path).values()))
+        return any(map(_IGNORES_SIZE.search, self.sources().values()))
 
     def sources(self) -> dict[Path, str]:
-        """Return the code of the script and of those that it includes, as it is now."""
+        """Return the code of the script and of those that it includes, as it is now.
+
+        A CAD file has no code, and gives its digest instead.
+        """
+        if self.cad_format and self.path.is_file():
+            return {self.path: hashlib.sha256(self.path.read_bytes()).hexdigest()}
         return _sources(self.path)
 
     def mesh(self) -> bytes:
@@ -95,7 +108,7 @@ class Script:
                 except (EOFError, BrokenPipeError):
                     raise InputError(
                         f"gmsh stopped while it placed new nodes on the geometry of {self.path}. "
-                        "Mesh the script in gmsh itself, and give the .msh file."
+                        "Mesh it in gmsh itself, and give the .msh file."
                     ) from None
 
             try:
@@ -119,14 +132,17 @@ class Script:
         splits = self.refinements if self.ignores_size() else 0
         with tempfile.TemporaryDirectory() as folder:
             error, tree = Path(folder, "error.txt"), Path(folder, "tree")
+            script = self.path if self.cad_format else _with_final_newlines(list(sources), tree)
             try:
                 yield {
-                    "script": str(_with_final_newlines(list(sources), tree)),
+                    "script": str(script),
+                    "cad_format": self.cad_format,
                     "parameters": parameters,
                     "size": size,
                     "order": self.order and int(self.order),
                     "halvings": self.refinements - splits,
                     "splits": splits,
+                    "cells_per_turn": self.cells_per_turn,
                     "optimise": self.optimise,
                     "most_cells": MAX_CELLS,
                     "patch_prefix": PATCH_PREFIX,
@@ -180,7 +196,7 @@ def _stopped_early(run: subprocess.CompletedProcess[bytes]) -> InputError:
         return InputError("The script ends gmsh before it has a mesh. Remove any Exit command.")
     last_line = run.stderr.decode(errors="replace").strip().rpartition("\n")[2]
     return InputError(
-        f"gmsh crashed on the script ({last_line or f'status {run.returncode}'}). "
+        f"gmsh crashed on the file ({last_line or f'status {run.returncode}'}). "
         "Try it in gmsh itself, or with another size."
     )
 

@@ -1,4 +1,4 @@
-"""The program that runs gmsh on a script. Its job comes pickled on standard input.
+"""The program that runs gmsh on a script or a CAD file. Its job comes pickled on standard input.
 
 It imports nothing of the package, so that it starts quickly and without MPI.
 """
@@ -6,8 +6,11 @@ It imports nothing of the package, so that it starts quickly and without MPI.
 import math
 import os
 import pickle
+import re
 import sys
+from collections import Counter
 from contextlib import suppress
+from itertools import combinations
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -20,6 +23,14 @@ _POOR_JACOBIAN = 0.1  # least over greatest det J in a curved cell
 _SAMPLES = np.arange(1, 12) * (math.sqrt(5) - 1) / 2 % 1  # of a parameter, in step with no wave
 _FLAT = 1e-9  # a flat patch's height over its extent
 _ON_PATCH = 1e-3  # a vertex's distance from its patch, over the size of its element
+_SEAM = 1e-6  # the widest gap between faces that is closed, over the body's size
+_NO_NAME = re.compile(r"Open CASCADE.*|SOLID|COMPOUND|SHELL|FACE|NONE|Shapes|=>.*|\d*")
+_NO_VOLUME = (
+    "The file holds no solid, and its surfaces enclose no volume. Close or thicken them in your "
+    "CAD program, and export the solid as STEP. For a 2D problem, draw faces in the xy plane."
+)
+
+type Entity = tuple[int, int]  # a dimension and a tag
 
 
 class Refusal(Exception):
@@ -28,7 +39,7 @@ class Refusal(Exception):
 
 def mesh_script(job: dict[str, Any]) -> None:
     """Write the mesh of the job's script to the job's output."""
-    _run_script(job["script"], job["parameters"])
+    _load(job)
     order = job["order"] or int(gmsh.option.getNumber("Mesh.ElementOrder"))
     if job["size"]:
         gmsh.option.setNumber("Mesh.MeshSizeMax", job["size"])
@@ -59,7 +70,7 @@ def answer_calls(job: dict[str, Any]) -> None:
     """Run the job's script, and then each of gmsh's functions that comes on standard input."""
     with os.fdopen(os.dup(1), "wb") as answers:
         os.dup2(2, 1)  # OpenCASCADE prints there.
-        _run_script(job["script"], job["parameters"])
+        _load(job)
         answer = None
         while True:
             pickle.dump(answer, answers)
@@ -87,9 +98,7 @@ def _form(dim: int, tag: int) -> str:
         return "flat"
     if not nodes or kind.startswith(("Discrete", "Partition", "Boundary")):
         return "unknown"
-    low, high = gmsh.model.getParametrizationBounds(dim, tag)
-    grid = np.stack(np.meshgrid(*[_SAMPLES] * dim), axis=-1)
-    points = gmsh.model.getValue(dim, tag, (low + (high - low) * grid).ravel()).reshape(-1, 3)
+    points = _points_on(dim, tag)
     extents = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     if extents[dim] <= _FLAT * extents[0]:
         return "flat"
@@ -99,9 +108,117 @@ def _form(dim: int, tag: int) -> str:
     return "curved" if gap < _ON_PATCH * math.dist(one, other) else "unknown"
 
 
-def _run_script(script: str, parameters: dict[str, float]) -> None:
+def _points_on(dim: int, tag: int) -> Any:
+    low, high = gmsh.model.getParametrizationBounds(dim, tag)
+    grid = np.stack(np.meshgrid(*[_SAMPLES] * dim), axis=-1)
+    return gmsh.model.getValue(dim, tag, (low + (high - low) * grid).ravel()).reshape(-1, 3)
+
+
+def _load(job: dict[str, Any]) -> None:
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.option.setNumber("Mesh.ElementOrder", 2)
+    if job["cad_format"]:
+        _import_cad(job["script"], job["cad_format"])
+        gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", job["cells_per_turn"])
+    else:
+        _run_script(job["script"], job["parameters"])
+
+
+def _import_cad(file: str, form: str) -> None:
+    """Fuse the file's solids or flat faces, and make a group of each of them and of each side."""
+    occ = gmsh.model.occ
+    try:
+        occ.importShapes(file, highestDimOnly=True, format=form)
+        occ.synchronize()
+    except Exception as error:
+        raise Refusal(
+            f"This is no {form.upper()} file, or it is damaged. Export it again."
+        ) from error
+    faces = occ.getEntities(2)
+    if not faces:
+        raise Refusal(_NO_VOLUME)
+    dim = 2 if _are_level(faces) else 3
+    if bodies := occ.getEntities(dim):
+        names, pieces = [_label(*body) for body in bodies], _fused(bodies)
+    else:  # IGES usually holds only a solid's faces.
+        pieces = [[solid] for solid in _without_cavities(_fused(_sewn()))]
+        names = [""] * len(pieces)
+    for number, (name, own) in enumerate(zip(names, pieces, strict=True), 1):
+        gmsh.model.addPhysicalGroup(dim, [tag for _, tag in own], number, name)
+    for side in gmsh.model.getEntities(dim - 1):
+        gmsh.model.addPhysicalGroup(dim - 1, side[1:], side[1], _label(*side))
+
+
+def _fused(bodies: list[Entity]) -> list[list[Entity]]:
+    """Let bodies share the sides at which they touch, and return the pieces of each."""
+    pieces = gmsh.model.occ.fragment(bodies, [])[1] if len(bodies) > 1 else [bodies]
+    gmsh.model.occ.synchronize()
+    return list(pieces)
+
+
+def _sewn() -> list[Entity]:
+    """Fill each closed shell of loose faces. gmsh's own way to do so loses shells silently."""
+    occ = gmsh.model.occ
+    untouched = dict.fromkeys(["fixDegenerated", "fixSmallEdges", "fixSmallFaces"], False)
+    occ.healShapes(tolerance=_SEAM * _extent(), makeSolids=False, **untouched)
+    occ.synchronize()
+    loose, shells = {tag for _, tag in gmsh.model.getEntities(2)}, []
+    while loose:
+        shells.append(shell := [min(loose)])
+        loose.remove(shell[0])
+        for face in shell:  # which grows
+            curves = gmsh.model.getAdjacencies(2, face)[1]
+            near = loose & {int(f) for c in curves for f in gmsh.model.getAdjacencies(1, c)[0]}
+            shell += sorted(near)
+            loose -= near
+    if not all(map(_is_closed, shells)):
+        raise Refusal(_NO_VOLUME)
+    # Sewing once more mends the poles of spheres and cones, and may leave old faces behind.
+    solids = [(3, occ.addVolume([occ.addSurfaceLoop(shell, sewing=True)])) for shell in shells]
+    occ.remove(occ.getEntities(2), recursive=True)
+    return solids
+
+
+def _without_cavities(filled: list[list[Entity]]) -> list[Entity]:
+    """Remove what lies within an even number of shells, given the pieces within each."""
+    sets = [set(pieces) for pieces in filled]
+    if any(a & b and not (a <= b or b <= a) for a, b in combinations(sets, 2)):
+        raise Refusal(
+            "The file holds only surfaces, and they cross, so it does not tell solid from hollow. "
+            "Export the solid as STEP."
+        )
+    depths = Counter(piece for pieces in filled for piece in pieces)
+    gmsh.model.occ.remove([piece for piece in depths if depths[piece] % 2 == 0], recursive=True)
+    gmsh.model.occ.synchronize()
+    return [piece for piece in depths if depths[piece] % 2]
+
+
+def _are_level(faces: list[Entity]) -> bool:
+    heights, allowed = (_points_on(*face)[:, 2] for face in faces), _SEAM * _extent()
+    level = _points_on(*faces[0])[0, 2]
+    return all(np.abs(own - level).max() <= allowed for own in heights)
+
+
+def _extent() -> float:
+    return math.dist(*np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3)))
+
+
+def _is_closed(shell: list[int]) -> bool:
+    """Each curve must bound two faces, or one from both sides, unless it is a mere pole."""
+    faces = [(2, face) for face in shell]
+    rims = gmsh.model.getBoundary(faces, oriented=False)
+    return all(gmsh.model.occ.getMass(*rim) <= _SEAM * _extent() for rim in rims)
+
+
+def _label(dim: int, tag: int) -> str:
+    """Return the name that the CAD program gave, without its assemblies and its material."""
+    name = gmsh.model.getEntityName(dim, tag).partition(" & ")[0].rpartition("/")[2].strip()
+    return (
+        "" if _NO_NAME.fullmatch(name) else "".join(c for c in name if c.isprintable() and c != '"')
+    )
+
+
+def _run_script(script: str, parameters: dict[str, float]) -> None:
     for name, value in parameters.items():
         gmsh.parser.setNumber(name, [value])
     gmsh.logger.start()
@@ -185,8 +302,11 @@ def main() -> None:
     try:
         (mesh_script if job["output"] else answer_calls)(job)
     except Exception as error:  # gmsh raises nothing more specific.
-        lead = "" if isinstance(error, Refusal) else "gmsh could not mesh the script: "
-        Path(job["error"]).write_text(f"{lead}{error}", "utf-8", "replace")
+        message = str(error)
+        if not isinstance(error, Refusal):
+            fix = ". Try a smaller size, or repair the shape in your CAD program."
+            message = f"gmsh could not mesh the file: {message}{fix if job['cad_format'] else ''}"
+        Path(job["error"]).write_text(message, "utf-8", "replace")
 
 
 if __name__ == "__main__":

@@ -30,6 +30,23 @@ def gmsh_order(shape: Shape, element_type: int) -> Integers:
     return np.asarray(basis[: basis.shape[1]].argmax(axis=1))
 
 
+@cache
+def gmsh_nodes(element_type: int) -> tuple[int, Array]:
+    """Return the degree of one of gmsh's types, and the places [node, axis] of its nodes."""
+    with own_model() as model:
+        _, _, degree, count, nodes, _ = model.mesh.getElementProperties(element_type)
+    return degree, np.reshape(nodes, (count, -1))
+
+
+def gmsh_values(element_type: int, points: Array) -> Array:
+    """Return the shape functions [..., node] at points [..., axis] of gmsh's reference cell."""
+    in_space = np.zeros((*points.shape[:-1], 3))
+    in_space[..., : points.shape[-1]] = points
+    with own_model() as model:
+        values = model.mesh.getBasisFunctions(element_type, in_space.ravel(), "Lagrange")[1]
+    return np.reshape(values, (*points.shape[:-1], -1))
+
+
 @contextmanager
 def own_model() -> Iterator[Any]:
     """Give a quiet, empty gmsh model, and leave a user's own gmsh session as it was."""

@@ -18,8 +18,9 @@ from cosserat_dolfinx.inputs.mesh.subdivision import completed
 
 from . import msh_entities, msh_rows
 from .gmsh_cells import gmsh_basis, gmsh_order
-from .msh_blocks import Block, no_cells, unsupported
+from .msh_blocks import Block, no_cells, node_indices
 from .msh_sections import Section, damaged, split_sections
+from .splitting import of_one_shape
 
 
 def parse_msh(content: bytes) -> RawMesh:
@@ -34,7 +35,7 @@ def parse_msh(content: bytes) -> RawMesh:
     names: dict[tuple[int, int], str] = {}
     for section in sections["PhysicalNames"]:
         names |= _names(section.body)
-    return _assemble(tags, points, [block for block in blocks if len(block.nodes)], names)
+    return assemble(tags, points, [block for block in blocks if len(block.nodes)], names)
 
 
 def _nodes(
@@ -59,22 +60,21 @@ def _nodes(
     return tags, points[first]
 
 
-def _assemble(
+def assemble(
     tags: Integers, points: Array, blocks: list[Block], names: dict[tuple[int, int], str]
 ) -> RawMesh:
+    """Return the mesh of some elements, whose nodes have sorted tags. Groups are named by key."""
     top = max((block.kind.dim for block in blocks), default=0)
-    kinds = {b.kind: b.kind.shape for b in blocks if b.kind.shape and b.kind.dim == top}
-    if not kinds:
+    if top < 2:
         raise no_cells()
-    if len(kinds) > 1:
-        listed_kinds = (f"{shape.plural} of {kind.nodes} nodes" for kind, shape in kinds.items())
-        raise unsupported(f"a mixture of {' and '.join(listed_kinds)}", top)
+    tags, points, blocks = of_one_shape(tags, points, blocks)
+    kinds = {b.kind: b.kind.shape for b in blocks if b.kind.shape and b.kind.dim == top}
     kind, shape = kinds.popitem()
     counts_as = {shape.own_dim(dim): dim for dim in range(4)}
     names = {(counts_as[dim], number): name for (dim, number), name in names.items() if dim <= top}
 
     # Version 2 repeats a cell for each group that it is in.
-    listed = _node_indices(tags, np.concatenate([b.nodes for b in blocks if b.kind == kind]))
+    listed = node_indices(tags, np.concatenate([b.nodes for b in blocks if b.kind == kind]))
     labels, first = label_rows(listed[:, : kind.vertices])
     kept = np.sort(first)
     check_cell_count(len(kept))
@@ -92,7 +92,7 @@ def _assemble(
             # A point or a curve may be saved without its nodes, and a face may have another shape.
             fits = np.full(len(rows), rows.shape[1] == shape.entities(dim).shape[1])
             fits &= block.kind.dim == 2 or np.isin(rows, tags).all(axis=1)
-            found = _node_indices(tags, rows[fits])
+            found = node_indices(tags, rows[fits])
             stray.update({(dim, number): int(np.sum(~fits)) for number in block.groups})
         for number in block.groups:
             members[dim, number].append(found.ravel())
@@ -106,13 +106,6 @@ def _assemble(
     mesh = RawMesh(shape, points, listed[kept][:, gmsh_order(shape, kind.number)], tuple(groups))
     basis = gmsh_basis(shape, kind.number)
     return mesh if len(basis) == kind.nodes else completed(mesh, basis @ points[listed[kept]])
-
-
-def _node_indices(sorted_tags: Integers, nodes: Integers) -> Integers:
-    known = np.isin(nodes, sorted_tags)
-    if not known.all():
-        raise damaged(f"an element uses node {nodes[~known][0]}, which is not defined")
-    return np.searchsorted(sorted_tags, nodes)
 
 
 def _names(body: bytes) -> dict[tuple[int, int], str]:

@@ -2,22 +2,27 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cosserat_dolfinx.element.shapes import SHAPES, Integers, Shape, shapes_of_dim
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.mesh.raw import MAX_ORDER
 
 from .gmsh_cells import gmsh_basis
+from .msh_sections import damaged
 
-# Node counts by gmsh's element type, for each dimension and number of vertices below a cell's.
+# Node counts by gmsh's element type, by dimension and vertices, of all but a `Shape`'s cells.
 _NODE_COUNTS = {
     (0, 1): {15: 1},
     (1, 2): {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
     (2, 3): {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
     (2, 4): {3: 4, 16: 8, 10: 9, 39: 12, 36: 16, 40: 16, 37: 25, 41: 20, 38: 36},
+    (3, 5): {7: 5, 19: 13, 14: 14},
+    (3, 6): {6: 6, 18: 15, 13: 18},
 }
 _OTHER_CELLS = {
-    "prisms": (6, 13, 18, 90, 91, 111, 112),
-    "pyramids": (7, 14, 19, 118, 119, 125, 126),
+    "prisms above order 2": (90, 91, 111, 112),
+    "pyramids above order 2": (118, 119, 125, 126),
 }
 
 
@@ -58,8 +63,8 @@ def unsupported(found: str, dim: int = 3) -> InputError:
     return InputError(
         f"The mesh has {found}, but its cells must be all "
         f"{' or all '.join(shape.plural for shape in shapes_of_dim(dim).values())}, of one order "
-        f"from 1 to {MAX_ORDER}. Mesh it again: without Recombine, gmsh makes "
-        f"{'tetrahedra' if dim == 3 else 'triangles'}."
+        f"from 1 to {MAX_ORDER}, or else all of order 1 or all of order 2. Mesh it again: without "
+        f"Recombine, gmsh makes {'tetrahedra' if dim == 3 else 'triangles'}."
     )
 
 
@@ -70,6 +75,14 @@ def no_cells() -> InputError:
         "Volume, or if it is a 2D body its surfaces in a Physical Surface: once there are groups, "
         "gmsh saves only what is in one."
     )
+
+
+def node_indices(sorted_tags: Integers, nodes: Integers) -> Integers:
+    """Return where the tags of some nodes are among those of all."""
+    known = np.isin(nodes, sorted_tags)
+    if not known.all():
+        raise damaged(f"an element uses node {nodes[~known][0]}, which is not defined")
+    return np.searchsorted(sorted_tags, nodes)
 
 
 def only_a_part(partition: int) -> InputError:
