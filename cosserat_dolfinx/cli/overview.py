@@ -51,10 +51,8 @@ def groups_in_use(case: Case) -> list[str | int]:
 
 def _case_rows(case: Case, problem: Problem) -> Rows:
     mesh, plan = problem.mesh, Plan(**case.plan_options)
-    cells, (low, high) = (
-        cell_count(mesh),
-        bounding_box(mesh.comm, mesh.domain.geometry.x[:, : mesh.dimension]),
-    )
+    cells = cell_count(mesh)
+    low, high = bounding_box(mesh.comm, mesh.domain.geometry.x[:, : mesh.dimension])
     order = mesh.domain.geometry.cmaps[0].degree
     kind = f"of order {order} ({shape_of(mesh.domain).plural})"
     yield "mesh", f"{cells:,} cells {kind}, from {shown_vector(low)} to {shown_vector(high)}"

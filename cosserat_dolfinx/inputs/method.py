@@ -70,8 +70,7 @@ class Method(Input):
 def method_on(method: Method, shape: Shape) -> Method:
     """The method with its coupling settled for a shape of cell, which it must suit."""
     if isinstance(method.coupling, _Unstated):
-        fits = COUPLINGS[_FIRST_CHOICE].fits(shape)
-        method = replace(method, coupling=_FIRST_CHOICE if fits else _ELSEWHERE)
+        method = replace(method, coupling=_FIRST_CHOICE if shape is TETRAHEDRON else _ELSEWHERE)
     if not COUPLINGS[method.coupling].fits(shape):
         others = " or ".join(
             f'"{name}"' for name in sorted(COUPLINGS) if COUPLINGS[name].fits(shape)

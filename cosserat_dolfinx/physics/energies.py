@@ -70,3 +70,6 @@ def log_remainder(x: Expr) -> Expr:
 
 def _squared(tensor: Expr) -> Expr:
     return ufl.inner(tensor, tensor)
+
+
+BUILT_IN = (internal_energy, chiral_energy, neo_hooke_energy)

@@ -125,10 +125,8 @@ class CellKernel:
         self._begin(Task.TANGENT, at, couples)
         cell.extrapolated = (0,) if stresses is None else stresses
         cell.springs, cell.stiff_rows, cell.compliances = split or [(0,)] * 3
-        form, given = (
-            self._form(_MATRIX),
-            {"constants": self._constants, "coeffs": self._coefficients},
-        )
+        form = self._form(_MATRIX)
+        given = {"constants": self._constants, "coeffs": self._coefficients}
         if self.body.unknowns.numbering.drops_entries:
             assemble_by_entries(matrix, form, *given.values())
         else:

@@ -16,7 +16,7 @@ from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.inputs.section import Section
-from cosserat_dolfinx.physics.energies import chiral_energy
+from cosserat_dolfinx.physics.energies import BUILT_IN, chiral_energy
 from cosserat_dolfinx.runtime.parallel import warn
 
 from .action import InternalEnergy
@@ -88,8 +88,8 @@ class Model:
         """Refuse now what would otherwise stop a run halfway."""
         if plan.solver == "iterative" and self.body.section:
             raise InputError(
-                "The iterative solver is for 3D problems. In 2D the direct one stays fast up to "
-                "millions of unknowns: leave out solver."
+                "The iterative solver is for 3D problems. In 2D the factors stay sparse, so leave "
+                "out solver to use the direct one."
             )
         for name, point in plan.probes.items():
             self.probe(point, f'The probe "{name}" at')
@@ -98,9 +98,15 @@ class Model:
         for load in _samples(plan):
             self.supports.corrections(self.body.at_rest, load)
 
-    def compile(self) -> None:
-        """Compile all that a run needs, or load it from the cache."""
-        self.energy.by_cell(self.body.at_rest)
+    def compile(self, with_energy: bool = True) -> None:
+        """Compile all that a run needs, or load it from the cache.
+
+        The energy's form costs more than a small solve, so it can wait until it is asked for. But
+        a user's own energy cannot: what the function refers to may have changed by then.
+        """
+        self._kernel()
+        if with_energy or any(each.energy not in BUILT_IN for each in self.body.materials):
+            self.energy.by_cell(self.body.at_rest)
 
     def probe(self, point: Sequence[float], name: str = "The point") -> Probe:
         """The probe at a point."""

@@ -48,10 +48,8 @@ class Numbering:
     def _keep_plane(self, mesh: Mesh, elements: Elements) -> None:
         moves, turns = elements.displacement, elements.rotation
         if elements.share_nodes:
-            element, is_kept = (
-                basix.ufl.blocked_element(moves, (3,)),
-                [1, 1, 0, 0, 0, 1] * moves.dim,
-            )
+            element = basix.ufl.blocked_element(moves, (3,))
+            is_kept = [1, 1, 0, 0, 0, 1] * moves.dim
         else:
             element = basix.ufl.mixed_element([basix.ufl.blocked_element(moves, (2,)), turns])
             is_kept = [1, 1, 0] * moves.dim + [0, 0, 1] * turns.dim

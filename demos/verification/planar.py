@@ -20,13 +20,13 @@ METHOD = cd.Method(coupling="regge", degree=3)
 THICKNESS = 0.5
 
 
-def problem_on(mesh, material, conditions, plane="strain"):
+def problem_on(mesh, material, conditions, plane="strain", method=METHOD):
     if mesh.dimension == 2:
         return cd.Problem(
-            mesh, material, conditions, plane=plane, thickness=THICKNESS, method=METHOD
+            mesh, material, conditions, plane=plane, thickness=THICKNESS, method=method
         )
     faces = [cd.Symmetry("zmin"), cd.Symmetry("zmax")]
-    return cd.Problem(mesh, material, conditions + faces, method=METHOD)
+    return cd.Problem(mesh, material, conditions + faces, method=method)
 
 
 def strip(dim, length, cells):
@@ -43,11 +43,8 @@ def plate(dim, size=0.3):
 
 def hole(mesh, ratio=1.0, plane="strain"):
     """The problem, and the error of the stress concentration, against Kaloni and Ariman's."""
-    N, nu, dim = (
-        np.sqrt(ratio / (1 + ratio)),
-        0.3 if plane == "strain" else 0.3 / 1.3,
-        mesh.dimension,
-    )
+    N, dim = np.sqrt(ratio / (1 + ratio)), mesh.dimension
+    nu = 0.3 if plane == "strain" else 0.3 / 1.3
     F = 8 * (1 - nu) * N**2 / (4 + 4 * N**2 + 4 * N * kv(0, 2 * N) / kv(1, 2 * N))
     pull = cd.Traction("xmax", value=(1e-3, 0, 0)[:dim])
     conditions = [cd.Symmetry("xmin"), cd.Symmetry("ymin"), pull]
@@ -56,11 +53,12 @@ def hole(mesh, ratio=1.0, plane="strain"):
     return problem, stress / 1e-3 / ((3 + F) / (1 + F)) - 1
 
 
-def layer(mesh, ratio=1.0):
+def layer(mesh, ratio=1.0, method=METHOD):
     """Likewise of the force on a wall. The ends of the layer are free to slide along it."""
     conditions = [cd.Displacement(end, y=0) for end in ("xmin", "xmax")]
     slide = cd.RigidMotion("ymax", translation=(1e-7, 0, 0)[: mesh.dimension])
-    problem = problem_on(mesh, paper_material(ratio), [*conditions, cd.Clamp("ymin"), slide])
+    conditions += [cd.Clamp("ymin"), slide]
+    problem = problem_on(mesh, paper_material(ratio), conditions, method=method)
     force = problem.solve().reaction("ymax").force[0]
     return problem, force / (1e-7 * MU * layer_modulus(ratio) * THICKNESS) - 1
 

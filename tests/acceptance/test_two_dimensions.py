@@ -19,7 +19,7 @@ from cosserat_dolfinx.system.model import Model
 
 from helpers.cases import LAM, MU, paper_material, python
 
-CELLS = pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
+SIDES = ("xmin", "xmax", "ymin", "ymax")
 TILT = np.array([[0.8, 0.6], [-0.6, 0.8]])
 
 
@@ -101,6 +101,14 @@ def test_the_layer_and_the_ring(ratio):
     assert abs(planar.ring(planar.strip(2, 20, (10, 1)), ratio)[1]) < 1e-3
 
 
+def test_triangles_default_to_regge_and_take_gamma_spin():
+    mesh = cd.rectangle((1, 1), (4, 4), cell="triangle", origin=(0, -0.5))
+    assert (
+        cd.Problem(mesh, paper_material(), [cd.Clamp(1)], plane="strain").method.coupling == "regge"
+    )
+    assert abs(planar.layer(mesh, method=cd.Method(coupling="gamma-spin"))[1]) < 0.005
+
+
 @pytest.mark.parametrize(("lam", "stretches"), [(LAM, (0.7, 0.9)), (5e3 * MU, (2.5, 2.0))])
 def test_a_neo_hooke_sheet_takes_the_thickness_that_frees_its_faces(lam, stretches):
     a, b = stretches
@@ -130,6 +138,7 @@ def entangled(e, K):
     ("cell", "method"),
     [
         ("triangle", cd.Method(degree=3)),
+        ("triangle", cd.Method(coupling="gamma-spin", degree=3)),
         ("quadrilateral", cd.Method(coupling="standard", degree=3, rotation_degree=2)),
     ],
 )
@@ -158,9 +167,6 @@ def test_a_sheet_that_would_lose_all_thickness_does_not_converge():
     problem = cd.Problem(cd.rectangle((1, 1), (1, 1)), paper_material(), conditions, plane="stress")
     with pytest.raises(cd.ConvergenceError, match=r"0\.58.* inside out"):  # at 7/12
         problem.solve(stability=False)
-
-
-SIDES = ("xmin", "xmax", "ymin", "ymax")
 
 
 @pytest.mark.parametrize(("plane", "modulus"), [("stress", 1200), ("strain", 1200 / 0.91)])

@@ -23,10 +23,8 @@ def refuse_leaving_plane(material: Material, cell_size: float) -> None:
         return
     domain = ufl.Mesh(basix.ufl.element("Lagrange", "tetrahedron", 1, shape=(3,)))
     given, length = ufl.Constant(domain, shape=(2, 3, 3)), material.bending_length or cell_size
-    symbols, state = (
-        {name: ufl.Constant(domain) for name in material.parameters},
-        ufl.variable(given),
-    )
+    symbols = {name: ufl.Constant(domain) for name in material.parameters}
+    state = ufl.variable(given)
     energy = material.energy(state[0, :, :], state[1, :, :] / length, **symbols)
     values = {symbols[name]: value for name, value in material.parameters.items()}
     for number, size in enumerate(_SIZES):

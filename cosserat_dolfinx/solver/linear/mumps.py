@@ -15,7 +15,7 @@ MEGABYTES_ON_RANK, OPERATIONS, MANTISSA = 15, 1, 12  # INFO, RINFOG, RINFOG
 _OF_THE_MATRIX = (-6, -10, -40)  # singular, or not definite where the multigrid needs that
 _OUT_OF_ROOM = (-8, -9, -11, -12, -14, -15, -17, -20)
 _MOST_ROOM = 2000  # per cent of what the analysis foresaw
-SMALLER = 'Use solver = "iterative" (for μc up to about 10 μ), more machines, or a coarser mesh.'
+SMALLER = 'Use more machines, a coarser mesh or, in 3D, solver = "iterative".'
 _MEANINGS = {
     (-5, -7, -13): f"needs more memory than it could get. {SMALLER}",
     _OUT_OF_ROOM: "ran out of working space. Raise mat_mumps_icntl_14, and any mat_mumps_icntl_23.",

@@ -8,7 +8,7 @@ import ufl
 from cosserat_dolfinx.element.couplings.coupling import CellProperties, Coupling, Doubt, Patch, Site
 from cosserat_dolfinx.element.elements import Elements
 from cosserat_dolfinx.element.kernel.workspace import Stage
-from cosserat_dolfinx.element.shapes import TETRAHEDRON, Array, Shape
+from cosserat_dolfinx.element.shapes import Array, Shape, in_space
 from cosserat_dolfinx.physics import density
 from cosserat_dolfinx.physics.energies import Expr
 from cosserat_dolfinx.physics.pointwise import compile_polar
@@ -31,7 +31,7 @@ class _ThroughNedelec(Coupling):
     feels_held_rotations = False
 
     def fits(self, shape: Shape) -> bool:
-        return shape is TETRAHEDRON
+        return shape.is_simplex
 
     def objection(self, degree: int, rotation_degree: int, bubble: bool) -> str | None:
         if degree > 3:
@@ -52,12 +52,13 @@ class _ThroughNedelec(Coupling):
         counts = [0] + [moments.tangents.shape[1] for moments in moments_of(elements)]
         tangents = np.zeros((len(cell.shape), max(counts), 3))
         for start, count, moments in zip(cell.patch_start[1:], counts[1:], moments_of(elements)):
-            tangents[start : start + len(moments.points), :count] = moments.tangents
+            tangents[start : start + len(moments.points), :count] = in_space(moments.tangents)
+        basis = nedelec_element(elements).tabulate(0, np.ascontiguousarray(points))[0]
         data = Workspace(
             cell.extents | {"k": sum(counts), "k of a patch": max(counts)},
             moment_start=np.cumsum([0, *counts]),
             reference_tangents=tangents,
-            reference_basis=nedelec_element(elements).tabulate(0, np.ascontiguousarray(points))[0],
+            reference_basis=in_space(basis),
         )
         return Stage("the Nédélec coupling", couple_through_nedelec, data)
 

@@ -36,7 +36,7 @@ def moment_degree(elements: Elements) -> int:
 def moments_of(elements: Elements) -> list[Moments]:
     """The moments of each edge and face that has some."""
     element = nedelec_element(elements)
-    assert not element.entity_dofs[3][0], "moments inside the cell are not taken"
+    assert element.degree <= 2, "moments inside a solid are not taken"
     return [
         _moments(element, dimension, entity, moment_degree(elements))
         for dimension in (1, 2)
