@@ -7,9 +7,12 @@ from pydantic import PlainValidator
 from cosserat_dolfinx.errors import InputError
 
 from .mesh import Mesh
-from .validation import Input, Positive, choice, validated
+from .validation import Input, choice, real_where, validated
 
 PLANES = ("strain", "stress")
+Thickness = Annotated[
+    float, PlainValidator(real_where(lambda number: number >= 1e-60, "use a number above 1e-60"))
+]
 
 
 @validated
@@ -19,7 +22,7 @@ class Section(Input):
     title = "Problem"
 
     plane: Annotated[str, PlainValidator(choice(*PLANES))]
-    thickness: Positive = 1.0
+    thickness: Thickness = 1.0
 
 
 def section_of(mesh: Mesh, plane: Any, thickness: Any) -> Section | None:

@@ -319,7 +319,7 @@ def slanted_fibres(e, K):
     [
         (lambda: square(plane=None), 'The mesh is 2D, so say .* plane = "strain"'),
         (lambda: square(plane="stres"), 'Did you mean "stress"'),
-        (lambda: square(thickness=0), "thickness = 0: use a number above 0"),
+        (lambda: square(thickness=0), "thickness = 0: use a number above"),
         (lambda: cube(plane="strain"), "for 2D meshes, and this mesh is 3D"),
         (lambda: cube(thickness=2), "for 2D meshes"),
         (

@@ -17,8 +17,8 @@ from cosserat_dolfinx.inputs.mesh.picking import Region
 from cosserat_dolfinx.inputs.mesh.raw import MAX_CELLS, MAX_ORDER
 from cosserat_dolfinx.inputs.mesh.reading import needs_meshing
 from cosserat_dolfinx.inputs.mesh.voxel_grids import VoxelOptions
-from cosserat_dolfinx.inputs.section import PLANES
-from cosserat_dolfinx.inputs.validation import Input, Positive, Vector, validated
+from cosserat_dolfinx.inputs.section import PLANES, Thickness
+from cosserat_dolfinx.inputs.validation import Input, Vector, validated
 
 MOST_PARAMETERS = 1_000
 
@@ -119,7 +119,7 @@ class MeshTable(Input):
     box: Box | None = None
     rectangle: Rectangle | None = None
     plane: Annotated[str | None, PlainValidator(read.choice(*PLANES))] = None
-    thickness: Positive = 1.0
+    thickness: Thickness = 1.0
     voxels: Voxels | None = None
     points: Regions = None
     curves: Regions = None
