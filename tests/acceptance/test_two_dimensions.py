@@ -162,6 +162,15 @@ def test_the_tangent_in_plane_stress_is_the_derivative_of_the_forces(cell, metho
     assert np.abs((ahead - behind) / 2e-6 - predicted).max() < 1e-7 * np.abs(predicted).max()
 
 
+def test_a_states_energy_ignores_later_changes_to_what_the_users_function_refers_to():
+    factors = [1]
+    material = cd.Material.custom(lambda e, K: factors[-1] * entangled(e, K))
+    state = square(cd.Force("xmax", total=(1e-4, 0)), material=material).solve(estimate=False)
+    factors.append(2)
+    moved = state.displacement_at((1, 0.5))[0]
+    assert state.stored_energy == pytest.approx(1e-4 * moved / 2, rel=0.1)
+
+
 def test_a_sheet_that_would_lose_all_thickness_does_not_converge():
     conditions = [cd.Displacement(side, value=lambda x, load: 2 * load * x) for side in SIDES]
     problem = cd.Problem(cd.rectangle((1, 1), (1, 1)), paper_material(), conditions, plane="stress")
