@@ -21,6 +21,7 @@ from .solver.linearisation import Equilibrium
 from .solver.stability.buckling import Mode
 from .solver.statistics import Statistics
 from .system.action import InternalEnergy, fill, nodal_function
+from .system.constraints.plates import PlatenMotion
 from .system.constraints.reactions import Reaction, reaction
 from .system.fields import Fields, lattice_element
 from .system.model import Model
@@ -97,6 +98,18 @@ class State:
         found = reaction(self._model.supports, group, self._at, self._equilibrium.residual.forces)
         moves, turns = self._shape.moves, self._shape.turns
         return Reaction(found.force[moves], found.moment[turns], found.couple[turns])
+
+    def platen(self, group: str | int) -> PlatenMotion:
+        """How the platen on a group has moved."""
+        roll_call(self._model.comm)
+        translation, rotation = self._model.supports.plate_on(group).motion(self._at, self.load)
+        return PlatenMotion(translation[self._shape.moves], rotation[self._shape.turns])
+
+    @property
+    def platens(self) -> dict[str, PlatenMotion]:
+        """The same for all platens, by their groups."""
+        groups = (str(plate.platen.on) for plate in self._model.supports.plates.values())
+        return {group: self.platen(group) for group in groups}
 
     @property
     def stored_energy(self) -> float:

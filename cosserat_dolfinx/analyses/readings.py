@@ -28,7 +28,7 @@ class Reading:
 
 
 def reading_of(state: State, model: Model, plan: Plan) -> Reading:
-    """The energy, and the plan's probes and reactions. Collective."""
+    """The energy, the plan's probes and reactions, and loose platens. Collective."""
     found = list(_quantities(state, model, plan))
     values = {name: value for name, value, _ in found}
     return Reading(state.load, values, {name: usual for name, _, usual in found})
@@ -62,6 +62,10 @@ def _quantities(state: State, model: Model, plan: Plan) -> Iterator[tuple[str, A
         yield f"probes.{name}.rotation", fields.rotation, motion / size
         for key, usual in zip(STRESSES, (stress, math.sqrt(2) * length * stress)):
             yield f"probes.{name}.{key}", getattr(fields, key), usual
+    for on in (str(plate.platen.on) for plate in model.supports.loose_plates):
+        translation, rotation = state.platen(on)
+        yield f"platens.{on}.translation", translation, motion
+        yield f"platens.{on}.rotation", rotation, motion / size
     for group in plan.reactions:
         reaction = state.reaction(group)
         yield f"reactions.{group}.force", reaction.force, work / motion

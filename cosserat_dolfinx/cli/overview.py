@@ -27,12 +27,15 @@ def describe_case(case: Case, problem: Problem) -> str:
 
 
 def describe_answers(state: State, plan: Plan) -> str:
-    """The energy, the probes and the reactions of a state. Collective."""
+    """The energy, probes, platens and reactions of a state. Collective."""
     rows = [("load", f"{state.load:.6g}"), ("stored energy", f"{state.stored_energy:.6g}")]
     for name, point in plan.probes.items():
         fields = state.at(point)
         rows.append((f"displacement at {name}", shown_vector(fields.displacement)))
         rows.append((f"rotation at {name}", shown_vector(fields.rotation)))
+    for name, motion in state.platens.items():
+        rows.append((f"translation of {name}", shown_vector(motion.translation)))
+        rows.append((f"rotation of {name}", shown_vector(motion.rotation)))
     for group in plan.reactions:
         reaction = state.reaction(group)
         rows.append((f"force on {group}", shown_vector(reaction.force)))

@@ -52,7 +52,7 @@ def _tangent_work(state: Equilibrium) -> float:
     equations, unknowns = state.workspace.equations, state.at.unknowns
     if state.iterations == 1:  # the problem is linear
         return 0.0
-    forces = equations.basis.forces(
+    forces = state.transform.forces(
         unknowns.owned_sums(forces_of(equations.terms, state.at, state.load))
     )
     forces *= ~equations.basis.held

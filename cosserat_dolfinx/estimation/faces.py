@@ -97,7 +97,7 @@ class Faces:
         )
         forces = -forces_of(self._loads, at, load)
         np.add.at(forces, dofs, nodal_forces)
-        free = basis.motion(basis.coordinates(unknowns.owned_sums(forces)) * ~basis.held)
+        free = basis.unsupported(unknowns.owned_sums(forces))
         return np.asarray(unknowns.with_ghosts(free)[dofs] / self._areas)
 
     def _by_node(self, on_faces: Array) -> Array:

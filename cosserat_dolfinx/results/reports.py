@@ -30,6 +30,7 @@ def measurements(state: State, model: Model, plan: Plan) -> dict[str, Any]:
         "stored_energy": state.stored_energy,
         "energies": {name: state.energy_in(name) for name in model.filled_volumes},
         "probes": {name: asdict(state.at(point)) for name, point in plan.probes.items()},
+        "platens": {on: motion._asdict() for on, motion in state.platens.items()},
         "reactions": {str(on): state.reaction(on)._asdict() for on in plan.reactions},
     }
 
@@ -57,6 +58,7 @@ def history_row(measured: dict[str, Any], step: int, iterations: int) -> dict[st
         row |= {f"energies.{name}": energy for name, energy in measured["energies"].items()}
     for table, keys in [
         ("probes", ("displacement", "rotation")),
+        ("platens", ("translation", "rotation")),
         ("reactions", ("force", "moment")),
     ]:
         for name, values in measured[table].items():

@@ -74,8 +74,8 @@ def _patterns(equations: Equations) -> Iterator[Array]:
 
 def _linear_rotations(rest: Linearisation, couples: BodyCouples) -> Array:
     """The rotations of the owned nodes under the body couples alone."""
-    equations, basis = rest.workspace.equations, rest.workspace.equations.basis
+    equations, T = rest.workspace.equations, rest.transform
     alone = equations.kernel.residual(rest.at, couples, np.zeros(equations.unknowns.local_count))
-    motion = rest.solve(Drive(basis.forces(-alone.forces)), 1e-4)
+    motion = rest.solve(Drive(T.forces(-alone.forces)), 1e-4)
     nodes = equations.unknowns.rotation
-    return basis.motion(motion)[nodes.dofs[nodes.owned]]
+    return T.motion(motion)[nodes.dofs[nodes.owned]]

@@ -11,6 +11,7 @@ from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.runtime.parallel import inform
 from cosserat_dolfinx.system.assembly import Residual
 from cosserat_dolfinx.system.configuration import Configuration
+from cosserat_dolfinx.system.constraints.transform import Transform
 
 from .linear.solver import Stalled, StepFailed
 from .workspace import Workspace
@@ -44,6 +45,11 @@ class Linearisation:
     residual: Residual
     stresses: Array | None = None
 
+    @property
+    def transform(self) -> Transform:
+        """What the solver's unknowns mean here."""
+        return self.workspace.equations.basis.at(self.at)
+
     def assemble(self, held_motion: Array | None = None) -> Array | None:
         """Make this the workspace's tangent, and return the forces of a motion of held unknowns."""
         return self.workspace.solver.tangent.update(self.at, self.load, self.stresses, held_motion)
@@ -63,7 +69,7 @@ class Linearisation:
         equations, change = self.workspace.equations, math.copysign(_DIFFERENCE, toward - self.load)
         held_motion = self._shift(change) / change
         beyond = equations.residual(self.at, self.load + change)
-        forces = equations.basis.forces(self.residual.forces - beyond.forces) / change
+        forces = self.transform.forces(self.residual.forces - beyond.forces) / change
         pull = self.assemble(held_motion if equations.unknowns.largest(held_motion) > 0 else None)
         return Drive(forces if pull is None else forces - pull, held_motion)
 
@@ -72,7 +78,7 @@ class Linearisation:
         equations = self.workspace.equations
         basis, corrections = equations.basis, equations.supports.corrections
         shift = corrections(self.at, self.load + change) - corrections(self.at, self.load)
-        return np.asarray(basis.coordinates(shift) * basis.held)
+        return np.asarray(self.transform.coordinates(shift) * basis.held)
 
     def _solve_as_assembled(self, drive: Drive, accuracy: float) -> Array:
         basis, solver = self.workspace.equations.basis, self.workspace.solver
@@ -123,7 +129,7 @@ class Equilibrium(Linearisation):
         drive = self.drive_per_load(toward)
         if self._counts_pivots:
             self.factorise()
-        return self.workspace.equations.basis.motion(self.solve(drive))
+        return self.transform.motion(self.solve(drive))
 
     def solve_roughly(self, drive: Drive, accuracy: float) -> Array:
         """As `solve`, but Newton's last tangent will do, and a solve that fails gives no motion."""
@@ -146,16 +152,16 @@ class Equilibrium(Linearisation):
         )
         if motions.peak(stale) > _CLOSE_BY * motions.peak(whole):
             self.assemble()
-        equations, basis = self.workspace.equations, self.workspace.equations.basis
+        equations, T = self.workspace.equations, self.transform
         shift = self._shift(change := _LAST_SHARE * (start.load - self.load))
         unknowns, earlier = equations.unknowns, self.load + change
         if unknowns.largest(shift) > 0:
-            at = self.at.moved(unknowns.with_ghosts(basis.motion(shift)))
+            at = self.at.moved(unknowns.with_ghosts(T.motion(shift)))
             forces = self.residual.forces - equations.residual(at, earlier).forces
         else:
             forces = equations.drop(self.at, self.load, earlier, self.residual.forces)
-        back = self._solve_as_assembled(Drive(basis.forces(forces), shift), _ROUGHLY)
-        return basis.motion(-back / _LAST_SHARE)
+        back = self._solve_as_assembled(Drive(T.forces(forces), shift), _ROUGHLY)
+        return T.motion(-back / _LAST_SHARE)
 
     @property
     def _counts_pivots(self) -> bool:

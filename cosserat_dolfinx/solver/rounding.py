@@ -28,8 +28,8 @@ def measure_blur(state: Linearisation) -> None:
     if workspace.is_blurred is not None or not solver.factorises or state.stresses is not None:
         return
     equations, basis = workspace.equations, workspace.equations.basis
-    soft, again = basis.vector(), basis.vector()
-    irregular = basis.coordinates(workspace.motions.irregular()) * ~basis.held
+    T, soft, again = state.transform, basis.vector(), basis.vector()
+    irregular = T.coordinates(workspace.motions.irregular()) * ~basis.held
     solver.estimate(basis.vector(irregular), soft)
 
     def error(forces: PETSc.Vec) -> float:
@@ -38,13 +38,13 @@ def measure_blur(state: Linearisation) -> None:
 
     blur = error(product(solver.tangent.matrix, soft)) if 0 < soft.norm() < float("inf") else 0.0
     if _PLAINLY_SHARP < blur < _BLURRED:  # the matrix cannot show the rounding of its own entries
-        motion = equations.unknowns.with_ghosts(basis.motion(soft.array_r))
+        motion = equations.unknowns.with_ghosts(T.motion(soft.array_r))
         scale = _PROBE / workspace.motions.peak(motion[: equations.unknowns.owned_count])
         ahead, behind = (
             equations.residual(state.at.moved(side * scale * motion), state.load).forces
             for side in (1, -1)
         )
-        blur = error(basis.vector(basis.forces(ahead - behind) * ~basis.held / (2 * scale)))
+        blur = error(basis.vector(T.forces(ahead - behind) * ~basis.held / (2 * scale)))
     workspace.is_blurred = blur >= _BLURRED
     if workspace.is_blurred:
         warn(

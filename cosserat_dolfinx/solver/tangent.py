@@ -5,6 +5,7 @@ from petsc4py import PETSc
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.system.configuration import Configuration
+from cosserat_dolfinx.system.constraints.transform import Transform
 from cosserat_dolfinx.system.equations import Equations
 
 from .statistics import Statistics
@@ -33,6 +34,11 @@ class Tangent:
         self._load, self._is_current = 0.0, False
         self._stresses: Array | None = None
 
+    @property
+    def transform(self) -> Transform:
+        """Its T."""
+        return self.equations.basis.at(self.at)
+
     def update(
         self,
         at: Configuration,
@@ -51,7 +57,7 @@ class Tangent:
         with self._statistics.timing("tangent"):
             self._assemble(at, load, stresses)
         self.at, self._load, self._stresses, self._is_current = at, load, stresses, True
-        self.matrix, forces = basis.transform(self._assembled, self.matrix), None
+        self.matrix, forces = self.transform.matrix(self._assembled, self.matrix), None
         if held_motion is not None:
             forces = self._forces_of(held_motion)
         basis.hold(self.matrix)

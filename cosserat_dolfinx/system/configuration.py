@@ -13,6 +13,7 @@ from .unknowns import Unknowns
 
 _BRANCH_STEP = 0.5  # radians: short enough that the nearest branch of a chart is the right one
 _MOST_BRANCH_STEPS = 32
+_FAR = 3.0  # radians: up to here, the rotation vector stands in for the sum of the spins
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +25,14 @@ class Configuration:
     displacement: Array
     rotation: Array  # quaternions
     coordinates: Array  # of the rotations in the chart; zeros without one
+    spun: Array  # the sums of the spins that led here, which tell how often a node has gone round
 
     @classmethod
     def at_rest(cls, unknowns: Unknowns, chart: Chart | None) -> Self:
         """The reference configuration."""
         moves, turns = len(unknowns.displacement.x), len(unknowns.rotation.x)
-        rotation = quaternions.identity(turns)
-        return cls(unknowns, chart, np.zeros((moves, 3)), rotation, np.zeros((turns, 3)))
+        rotation, (coordinates, spun) = quaternions.identity(turns), np.zeros((2, turns, 3))
+        return cls(unknowns, chart, np.zeros((moves, 3)), rotation, coordinates, spun)
 
     def moved(self, correction: Array) -> Self:
         """Apply a correction of all owned and ghost unknowns: u + δu, and exp(Anti d) R."""
@@ -44,12 +46,15 @@ class Configuration:
             for share in np.linspace(0, 1, int(count) + 2)[1:]:
                 coordinates = self.chart.nearest(turned(share), coordinates)
         displacement = self.displacement + correction[self.unknowns.displacement.dofs]
-        return type(self)(self.unknowns, self.chart, displacement, turned(1), coordinates)
+        spun = self.spun + spin
+        return type(self)(self.unknowns, self.chart, displacement, turned(1), coordinates, spun)
 
     def by_cell(self) -> dict[str, Array]:
-        """The nodal values cell by cell, which mean the same on any number of ranks."""
+        """The nodal values cell by cell, which mean the same on any number of ranks. Collective."""
         moves, turns = self.unknowns.displacement.of_cells, self.unknowns.rotation.of_cells
         values = {"displacement": self.displacement[moves], "rotation": self.rotation[turns]}
+        if self.unknowns.largest(np.linalg.norm(self.spun, axis=1)) > _FAR:
+            values["spun"] = self.spun[turns]
         return values | ({"coordinates": self.coordinates[turns]} if self.chart else {})
 
     def restored(self, by_cell: dict[str, Array]) -> Self:
@@ -59,4 +64,5 @@ class Configuration:
         restored.displacement[self.unknowns.displacement.of_cells] = by_cell["displacement"]
         restored.rotation[turns] = by_cell["rotation"]
         restored.coordinates[turns] = by_cell.get("coordinates", 0.0)
+        restored.spun[turns] = by_cell.get("spun", quaternions.log(by_cell["rotation"]))
         return restored

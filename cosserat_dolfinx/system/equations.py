@@ -73,7 +73,8 @@ class Equations:
     @property
     def tangent_follows_load(self) -> bool:
         """Whether the tangent in one configuration may differ from load to load."""
-        return any(term.tangent_follows_load for term in self.terms)
+        may_swing = bool(self.supports.turning_plates)  # and carry the loads on them along
+        return any(may_swing or term.tangent_follows_load for term in self.terms)
 
     def residual(self, at: Configuration, load: float) -> Residual:
         """The residual."""
@@ -97,7 +98,7 @@ class Equations:
 
     def create_matrix(self, in_blocks: bool = True) -> PETSc.Mat:
         """Room for the tangent: in blocks, which insert faster, unless it has to be turned."""
-        in_blocks &= self.unknowns.block_size > 1 and not self.basis.is_oblique
+        in_blocks &= self.unknowns.block_size > 1 and self.basis.is_diagonal
         return self.kernel.create_matrix("baij" if in_blocks else "aij")
 
     def assemble_tangent(
@@ -113,6 +114,13 @@ class Equations:
         self.kernel.add_tangent(matrix, at, self._couples(load), stresses, split)
         for term in self.terms:
             term.add_tangent(matrix, at, load)
+        if plates := self.supports.turning_plates:
+            if stresses is None:
+                forces = self.residual(at, load).forces
+            else:
+                forces = self.mixed_residual(at, load, stresses)[0].forces
+            for plate in plates:
+                plate.add_tangent(matrix, at, forces)
         matrix.assemble()
 
     def _couples(self, load: float) -> BodyCouples:

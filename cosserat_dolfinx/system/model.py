@@ -51,7 +51,11 @@ class Model:
         self.comm = mesh.comm
         self.body = body = Body(mesh, material, method, section)
         self.supports = Supports([c for c in conditions if isinstance(c, Support)], body.unknowns)
-        warnings = [*body.warnings, *(each for term in self.loads for each in term.warnings)]
+        platens = {plate.platen.on: plate for plate in self.supports.plates.values()}
+        warnings = list(body.warnings)
+        for term in self.loads:
+            plate = platens.get(term.condition.on)
+            warnings += plate.doubts(term.condition) if plate else term.warnings
         refuse_free_motion(body, self.supports)
         for message in [*warnings, *_chiral_mirrors(body, conditions)]:
             warn(self.comm, message)

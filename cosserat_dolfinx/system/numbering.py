@@ -4,13 +4,15 @@ Vectors of displacements and spins keep all six components, and terms and kernel
 entries to the tangent. A planar matrix numbers the other unknowns −1, so that PETSc drops them.
 """
 
+from functools import cached_property
+
 import basix.ufl
 import numpy as np
 from dolfinx import fem
 from petsc4py import PETSc
 
 from cosserat_dolfinx.element.elements import Elements
-from cosserat_dolfinx.element.shapes import Integers
+from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.inputs.mesh import Mesh
 
 from .spaces import space_of
@@ -23,27 +25,40 @@ class Numbering:
         space: That of the solver's unknowns.
         solved: Picks the solver's owned unknowns, in its order, from those of the whole space.
         sizes: Their number on this rank, and on all.
+        first: The number of this rank's first one.
     """
 
     def __init__(self, mesh: Mesh, elements: Elements, whole: fem.FunctionSpace) -> None:
         self.drops_entries = elements.shape.is_planar
-        self.space, self._whole = whole, whole
+        self.space, self._whole, self._comm = whole, whole, mesh.comm
         self.solved: Integers | slice = slice(None)
         self._in_whole: Integers | slice = slice(None)  # likewise with the ghosts
         if self.drops_entries:
             self._keep_plane(mesh, elements)
         index_map, self.block_size = self.space.dofmap.index_map, self.space.dofmap.index_map_bs
         self.sizes = self.block_size * index_map.size_local, self.block_size * index_map.size_global
+        self.first = self.block_size * index_map.local_range[0]
 
-    def number(self, matrix: PETSc.Mat) -> None:
-        """Let a matrix of the solver's unknowns take entries by the whole space's local indices."""
+    @cached_property
+    def numbers(self) -> Integers:
+        """The solver's global number for each owned and ghost unknown of the whole space."""
         index_map, size = self.space.dofmap.index_map, self.block_size
         blocks = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
         numbers = np.full(_local_count(self._whole), -1, PETSc.IntType)
         numbers[self._in_whole] = (size * blocks[:, None] + np.arange(size)).ravel()
-        to_global = PETSc.LGMap().create(numbers, comm=PETSc.COMM_SELF)
+        return numbers
+
+    def number(self, matrix: PETSc.Mat) -> None:
+        """Let a matrix of the solver's unknowns take entries by the whole space's local indices."""
+        to_global = PETSc.LGMap().create(self.numbers, comm=PETSc.COMM_SELF)
         matrix.setLGMap(to_global, to_global)
         to_global.destroy()
+
+    def vector(self, owned: Array | float) -> PETSc.Vec:
+        """A PETSc vector of the solver's unknowns."""
+        vector = PETSc.Vec().createMPI(self.sizes, bsize=self.block_size, comm=self._comm)
+        vector.array[:] = owned
+        return vector
 
     def _keep_plane(self, mesh: Mesh, elements: Elements) -> None:
         moves, turns = elements.displacement, elements.rotation

@@ -149,14 +149,16 @@ def test_the_tangent_in_plane_stress_is_the_derivative_of_the_forces(cell, metho
     model = Model(mesh, cd.Material.custom(entangled), conditions, method, Section("stress", 0.3))
     equations, basis = model.equations, model.equations.basis
     pose, step = np.random.default_rng(0).normal(size=(2, len(basis.held)))
-    at = model.body.at_rest.moved(basis.motion(0.01 * pose))
+    at = model.body.at_rest.moved(basis.by_node.motion(0.01 * pose))
 
     matrix = equations.create_matrix()
     equations.assemble_tangent(matrix, at, 1.0)
     assert (matrix.size[0], matrix.getInfo()["nz_used"]) == tangent_size(mesh, method)
-    predicted = (basis.transform(matrix, None) @ basis.vector(step)).array
+    predicted = (basis.by_node.matrix(matrix, None) @ basis.vector(step)).array
     ahead, behind = (
-        basis.forces(equations.residual(at.moved(basis.motion(h * step)), 1.0).forces)
+        basis.by_node.forces(
+            equations.residual(at.moved(basis.by_node.motion(h * step)), 1.0).forces
+        )
         for h in (1e-6, -1e-6)
     )
     assert np.abs((ahead - behind) / 2e-6 - predicted).max() < 1e-7 * np.abs(predicted).max()

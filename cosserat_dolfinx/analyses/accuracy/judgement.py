@@ -13,6 +13,7 @@ from cosserat_dolfinx.estimation.estimate import Estimate, weight_of_defects
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.state import BucklingMode, State
+from cosserat_dolfinx.system.constraints.plates import PlatenMotion
 from cosserat_dolfinx.system.model import Model
 
 from .marking import Source
@@ -103,6 +104,9 @@ class Judgement:
                 found.append(Source(sources.of_mode(self._motion_of(mode)), worst))
         motions = {
             p: _keys("probes", n, ("displacement", "rotation")) for n, p in self._probes.items()
+        } | {
+            plate: _keys("platens", str(plate.platen.on), PlatenMotion._fields)
+            for plate in self._model.supports.loose_plates
         }
         grips = {on: _keys("reactions", on, ("force", "moment")) for on in self._plan.reactions}
         if worst := _worst(excess, [key for keys in (motions | grips).values() for key in keys]):

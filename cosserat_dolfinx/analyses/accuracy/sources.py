@@ -10,6 +10,7 @@ from cosserat_dolfinx.estimation.defects import COUPLE, Defects, Recovery, rates
 from cosserat_dolfinx.inputs.conditions import Support
 from cosserat_dolfinx.solver.linearisation import Drive, Equilibrium
 from cosserat_dolfinx.system.configuration import Configuration
+from cosserat_dolfinx.system.constraints.plates import Plate
 from cosserat_dolfinx.system.fields import Probe
 from cosserat_dolfinx.system.places import Place
 
@@ -49,22 +50,22 @@ class Sources:
         return self._work_of(defects)[:, None] * self._shares_of(defects, fields)
 
     def of_answers(
-        self, probes: Mapping[Probe, Wrench], grips: Mapping[str | int, Wrench]
+        self, probes: Mapping[Probe | Plate, Wrench], grips: Mapping[str | int, Wrench]
     ) -> Array:
-        """The parts of the error of a weighted sum of probes' motions and groups' reactions.
+        """The parts of the error of a weighted sum of motions, and of groups' reactions.
 
         By Betti's theorem, it is the work of the defects on those of the body under the weights.
         """
-        state, basis, unknowns = self._state, self._equations.basis, self._equations.unknowns
+        state, T, unknowns = self._state, self._state.transform, self._equations.unknowns
         loads = np.zeros(unknowns.local_count)
         for probe, wrench in probes.items():
             probe.add_load(loads, *wrench)
         forces, held = unknowns.owned_sums(loads), self._held_motion(grips)
-        moved, step = self._nudged(basis.motion(held))
+        moved, step = self._nudged(T.motion(held))
         forces -= (
             self._equations.residual(moved, state.load).forces - state.residual.forces
         ) / step
-        dual = basis.motion(state.solve_roughly(Drive(basis.forces(forces), held), _ROUGHLY))
+        dual = T.motion(state.solve_roughly(Drive(T.forces(forces), held), _ROUGHLY))
         weights = self._work_of(self._defects_of(dual))
         return np.asarray(np.sqrt(self.work * weights)[:, None] * self._shares)
 
@@ -96,7 +97,7 @@ class Sources:
                 turn, (nodes.x + self._state.at.displacement)[on]
             )
             motion[unknowns.rotation.dofs[on]] += turn
-        return np.asarray(basis.coordinates(motion) * basis.held)
+        return np.asarray(self._state.transform.coordinates(motion) * basis.held)
 
     @cached_property
     def _shares(self) -> Array:

@@ -31,7 +31,9 @@ def carried(at: Configuration, adapted: Adapted, body: Body) -> Configuration:
     displacement = shapes @ adapted.inherit(values["displacement"]) - shift
     displacement += np.vecdot(quaternions.to_matrix(rotation), shift[..., None, :])
     moved = body.at_rest.restored({"displacement": displacement, "rotation": rotation})
-    return _alike_on_all_ranks(moved)
+    moved = _alike_on_all_ranks(moved)
+    moved.spun[nodes.of_cells] = shapes @ adapted.inherit(at.spun[old.rotation.of_cells])
+    return moved
 
 
 def _alike_on_all_ranks(at: Configuration) -> Configuration:

@@ -2,6 +2,7 @@
 
 from .base import Condition
 from .loads import BodyCouple, BodyForce, CoupleTraction, Force, Load, Moment, Pressure, Traction
+from .platen import Platen
 from .supports import Clamp, Displacement, RigidMotion, Rotation, Support, Symmetry
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "Force",
     "Load",
     "Moment",
+    "Platen",
     "Pressure",
     "RigidMotion",
     "Rotation",

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COLUMN = re.compile(r"(?:probes|reactions)\.(.*)\.(\w+)\.([xyz])", re.DOTALL)
+_COLUMN = re.compile(r"(?:probes|platens|reactions)\.(.*)\.(\w+)\.([xyz])", re.DOTALL)
 _PANELS = {
     "displacement": "displacement",
     "rotation": "rotation (rad)",
@@ -120,7 +120,8 @@ def _panels(history: dict[str, Array], size: float) -> dict[str, dict[str, Array
     """The curves of each kind, without a kind that is only rounding beside its partner."""
     panels: dict[str, dict[str, Array]] = {kind: {} for kind in _PANELS}
     for column, values in history.items():
-        if (match := _COLUMN.fullmatch(column)) and match[2] in _PANELS:
+        match = _COLUMN.fullmatch(re.sub(r"translation(?=\.[xyz]$)", "displacement", column))
+        if match and match[2] in _PANELS:
             panels[match[2]][f"{_printable(match[1])} {match[3]}"] = values
     for long, short in [("displacement", "rotation"), ("moment", "force")]:
         peaks = {kind: max(map(_peak, panels[kind].values()), default=0) for kind in (long, short)}

@@ -67,7 +67,7 @@ def _compliance(tangent: SplitTangent, Z: Array) -> PETSc.Mat:
     on_faces = PETSc.Mat().createAIJ(
         sizes, csr=(*indices, forces[:, in_faces].ravel()), comm=unknowns.comm
     )
-    on_faces = basis.turn_rows(on_faces.transpose(PETSc.Mat()))
+    on_faces = basis.by_node.rows(on_faces.transpose(PETSc.Mat()))
     on_faces.diagonalScale(basis.vector(_WHOLE_FACE**0.5 * ~basis.held))
 
     matrix = on_faces.transposeMatMult(on_faces)

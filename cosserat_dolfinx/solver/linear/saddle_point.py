@@ -188,7 +188,7 @@ class SaddlePointSolver(IterativeSolver):
             )
             if not equations.unknowns.largest(missing):
                 return _Excess(0.0, 0.0, stresses)
-            change = equations.basis.forces(equations.residual(at, load).forces - forces)
+            change = equations.basis.at(at).forces(equations.residual(at, load).forces - forces)
         return _Excess(change * ~equations.basis.held, missing, stresses)
 
     def _stiff_energy(self, strains: Array) -> float:

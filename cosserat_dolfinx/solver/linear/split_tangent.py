@@ -71,7 +71,7 @@ class SplitTangent(Tangent):
 
     def strains(self, motion: Array) -> Array:
         """B y."""
-        self._ghosted.array[: len(motion)] = self.equations.basis.motion(motion)
+        self._ghosted.array[: len(motion)] = self.transform.motion(motion)
         self._ghosted.scatter_forward()
         return np.asarray(np.matvec(self.split.rows, self._ghosted.array[self.dofs]))
 
@@ -79,7 +79,7 @@ class SplitTangent(Tangent):
         """Bᵀp, on the free unknowns."""
         basis = self.equations.basis
         total = self.add_up(self.dofs, np.vecmat(multipliers, self.split.rows))
-        return np.asarray(basis.forces(total.array[: len(basis.held)]) * ~basis.held)
+        return np.asarray(self.transform.forces(total.array[: len(basis.held)]) * ~basis.held)
 
     def add_up(self, dofs: Integers, shares: Array) -> la.Vector:
         """The sums of the cells' shares, on the owned unknowns. The next call reuses the vector."""

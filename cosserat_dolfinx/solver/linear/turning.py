@@ -22,7 +22,7 @@ class Turning:
         nearest = np.linalg.norm(points[0][:, None] - points[1], axis=-1).argmin(axis=1)
         partner = np.empty(len(moves.x), int)
         partner[moves.of_cells] = turns.of_cells[:, nearest]
-        self._basis = basis
+        self._by_node = basis.by_node
         self._dofs = np.concatenate([moves.dofs[moves.owned], turns.dofs[turns.owned]])
         nodes = np.concatenate([partner[moves.owned], np.flatnonzero(turns.owned)])
         self._rotations = quaternions.to_matrix(change[nodes])
@@ -36,6 +36,6 @@ class Turning:
         return self._turn("nji,nj->ni", y)
 
     def _turn(self, product: str, y: Array) -> Array:
-        d = self._basis.motion(y)
+        d = self._by_node.motion(y)
         d[self._dofs] = np.einsum(product, self._rotations, d[self._dofs])
-        return self._basis.coordinates(d)
+        return self._by_node.coordinates(d)

@@ -34,15 +34,17 @@ def amend(
         residual, excess = equations.mixed_residual(reached.at, reached.load, reached.stresses)
         if residual.failure:
             return before
-        forces = basis.forces(residual.forces + kernel.forces_of(start.at, excess)) * ~basis.held
+        then, now = basis.at(start.at), basis.at(reached.at)
+        forces = now.forces(residual.forces) + then.forces(kernel.forces_of(start.at, excess))
+        forces *= ~basis.held
         workspace.solver.estimate(basis.vector(-forces), solution := basis.vector())
-        amendment = basis.motion(solution.array_r)
+        amendment = then.motion(solution.array_r)
         if not norm(amendment) < norm(last):  # then the last one has led astray
             return before
         motion, missed, last = motion + amendment, missed + excess, amendment
         stresses = missed + kernel.extrapolate(start.at, unknowns.with_ghosts(motion))
-        at = reached.at.moved(unknowns.with_ghosts(amendment))
-        before, reached = reached, Guess(at, reached.load, stresses)
+        at = reached.at.moved(unknowns.with_ghosts(now.motion(solution.array_r)))
+        before, reached = reached, Guess(basis.settled(at, reached.load), reached.load, stresses)
         if abs(unknowns.total(float(forces @ solution.array_r))) <= tolerance**2 * residual.work:
             break
     return reached

@@ -80,9 +80,11 @@ def _first_guess(start: Equilibrium, load: float, nudge: Array | None) -> Guess:
     equations, basis = start.workspace.equations, start.workspace.equations.basis
     chords = equations.supports.corrections(start.at, load)
     tangents = equations.supports.along_tangents(chords) if nudge is None else None
-    held_motion = basis.coordinates(chords if tangents is None else tangents) * basis.held
+    held_motion = start.transform.coordinates(chords if tangents is None else tangents) * basis.held
     moves = equations.unknowns.largest(held_motion) > 0
     guess = Guess(
         start.at, load, start.stresses, held_motion if moves else None, tangents is not None
     )
-    return guess if nudge is None else move(start.workspace, guess, basis.coordinates(nudge))
+    return (
+        guess if nudge is None else move(start.workspace, guess, start.transform.coordinates(nudge))
+    )

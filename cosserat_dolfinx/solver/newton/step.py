@@ -55,7 +55,7 @@ class Guess(NamedTuple):
     def motion(self, basis: Basis, step: Array) -> Array:
         """The displacements and spins of a correction, those of the supports included."""
         held_motion = 0.0 if self.held_motion is None else self.held_motion
-        return basis.motion(np.where(basis.held, held_motion, step))
+        return basis.at(self.at).motion(np.where(basis.held, held_motion, step))
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def evaluate(workspace: Workspace, guess: Guess) -> Iterate:
     residual = equations.residual(guess.at, guess.load)
     if residual.failure:
         raise StepFailed(FAILURES[residual.failure])
-    forces = basis.forces(residual.forces)
+    forces = basis.at(guess.at).forces(residual.forces)
     if not np.isfinite(residual.work + equations.unknowns.total(forces.sum())):
         raise StepFailed("the material's energy is not finite")
     linearisation = Linearisation(workspace, guess.at, guess.load, residual, guess.stresses)
@@ -96,21 +96,22 @@ def move(workspace: Workspace, guess: Guess, step: Array, longest_turn: float = 
     if not guess.is_first and turn > WILD_TURN:
         raise StepFailed("Newton's method diverges")
     stresses = workspace.solver.extrapolate(guess.at, correction)
-    at, back = guess.at.moved(correction), None
-    if guess.leaves_the_arc:
-        back = basis.coordinates(equations.supports.corrections(at, guess.load)) * basis.held
-    return Guess(at, guess.load, stresses, back)
+    at = guess.at.moved(correction)
+    if guess.leaves_the_arc or equations.supports.swings_a_plate(correction):
+        return Guess(at, guess.load, stresses, basis.held_motion(at, guess.load))
+    return Guess(basis.settled(at, guess.load), guess.load, stresses)
 
 
 def into_plane(iterate: Iterate, step: Array, plane: Plane, drive: Drive) -> tuple[Guess, Array]:
     """Change the load, and with it a correction, to keep both in the plane."""
     guess, equations = iterate.guess, iterate.linearisation.workspace.equations
     basis, rate = equations.basis, iterate.linearisation.solve(drive, BORDERED_SOLVE)
-    off, per_load = equations.unknowns.total(np.array([step, rate]) @ basis.forces(plane.normal))
+    normal = basis.at(guess.at).forces(plane.normal)
+    off, per_load = equations.unknowns.total(np.array([step, rate]) @ normal)
     with np.errstate(all="ignore"):
         change = float(-off / (per_load + plane.load_weight))
     if not abs(change) < 1e3 * (1 + abs(guess.load)):
         raise StepFailed("the path runs along the step's plane")
     load = guess.load + change
-    held_motion = basis.coordinates(equations.supports.corrections(guess.at, load))
+    held_motion = basis.held_motion(guess.at, load)
     return guess._replace(load=load, held_motion=held_motion), step + change * rate

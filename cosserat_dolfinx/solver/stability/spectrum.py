@@ -136,7 +136,7 @@ def _by_lobpcg(state: Equilibrium, find: Callable[[], inertia.Eigenpairs]) -> li
 def _as_mode(workspace: Workspace, vector: Array) -> Array:
     """With a peak of 1, and the same sign on any number of ranks."""
     basis, motions = workspace.equations.basis, workspace.motions
-    motion = basis.motion(vector * ~basis.held)
+    motion = workspace.solver.tangent.transform.motion(vector * ~basis.held)
     return motion / math.copysign(motions.peak(motion), motions.dot(motion, motions.irregular()))
 
 
@@ -163,7 +163,8 @@ def _eigensolver(
     from slepc4py import SLEPc
 
     basis, comm = workspace.equations.basis, workspace.equations.comm
-    vector = basis.vector(basis.coordinates(workspace.motions.irregular()) * ~basis.held)
+    irregular = workspace.solver.tangent.transform.coordinates(workspace.motions.irregular())
+    vector = basis.vector(irregular * ~basis.held)
     sizes = vector.sizes, vector.sizes
     operator = PETSc.Mat().createPython(sizes, _Response(workspace, forces_of), comm)
     solver = SLEPc.EPS().create(comm)

@@ -1,4 +1,5 @@
-"""The motions d = T y + g that the supports allow. `Basis` is T, and `Supports` gives g.
+"""The motions d = T y + g that the supports allow. `Basis` gives T, and `Supports` gives g.
 
 A support only says which directions it holds, and at what values: see `inputs.conditions.Support`.
+Nodes that share unknowns, as a platen's do, are held too, and tied to leaders: see `Transform`.
 """

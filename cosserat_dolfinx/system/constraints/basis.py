@@ -1,98 +1,86 @@
-"""The solver's unknowns: free of units, and turned where a support is oblique."""
-
-from functools import cached_property
+"""The solver's unknowns: which are held, and what they mean in each configuration."""
 
 import numpy as np
 from petsc4py import PETSc
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.system.body import Body
+from cosserat_dolfinx.system.configuration import Configuration
 
 from .supports import Supports
+from .transform import Frame, Transform
+
+_KEPT = 4  # transforms: a step goes back and forth between few configurations
 
 
 class Basis:
-    """The change of unknowns d = T y, from the solver's y to displacements and spins d.
+    """Arrays hold the owned unknowns, and every method is collective.
 
-    Forces become Tᵀr, so y · Tᵀr is still work, and TᵀKT is the same in any units. Arrays hold the
-    owned unknowns. In a planar body, y lacks those that leave the plane.
+    Attributes:
+        held: Marks the unknowns whose motion is given.
+        by_node: The part of T that only scales each node, and turns it to an oblique support.
     """
 
     def __init__(self, body: Body, supports: Supports) -> None:
-        unknowns, groups = body.unknowns, supports.held
-        self._unknowns, self._solved = unknowns, unknowns.numbering.solved
+        self._supports, self._length = supports, body.cell_size
+        self._unknowns = unknowns = body.unknowns
         energy = max(material.shear_modulus for material in body.materials) * body.cell_volume
-        self.scale = np.full(unknowns.owned_count, energy**-0.5)
-        self.scale[unknowns.displacement.dofs[unknowns.displacement.owned]] *= body.cell_size
+        scale = np.full(unknowns.owned_count, energy**-0.5)
+        scale[unknowns.displacement.dofs[unknowns.displacement.owned]] *= body.cell_size
+        turned = [held for held in supports.held if not np.array_equal(held.frame, np.eye(3))]
+        self.by_node = Transform(unknowns, scale, [Frame(held.dofs, held.frame) for held in turned])
 
-        is_held = np.zeros(unknowns.owned_count, bool)
-        for held in groups:
+        is_held, shares = np.zeros(unknowns.owned_count, bool), np.ones(unknowns.owned_count)
+        for held in supports.held:
             is_held[held.dofs[:, held.held_axes]] = True
-        self.held = is_held[self._solved]
-        self._turned = [held for held in groups if not np.array_equal(held.frame, np.eye(3))]
-        self.is_oblique = unknowns.total(len(self._turned)) > 0
+        self._supported = is_held[unknowns.numbering.solved].copy()
+        for plate in supports.loose_plates:
+            fields = plate.leading, np.split(plate.is_free, 2), plate.leverage(self._length)
+            for dofs, is_free, leverage in zip(*fields):
+                is_held[dofs], shares[dofs] = ~is_free, 1 / leverage
+        self.held, self._shares = (each[unknowns.numbering.solved] for each in (is_held, shares))
+        self._recent: dict[Configuration, Transform] = {}
 
-    def vector(self, values: Array | None = None) -> PETSc.Vec:
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether TᵀKT has the sparsity of K."""
+        return not self._supports.loose_plates and self.by_node.is_diagonal
+
+    def at(self, configuration: Configuration) -> Transform:
+        """T."""
+        if not self._supports.loose_plates:
+            return self.by_node
+        transform = self._recent.pop(configuration, None) or self._transform(configuration)
+        self._recent = dict([*self._recent.items(), (configuration, transform)][-_KEPT:])
+        return transform
+
+    def held_motion(self, at: Configuration, load: float) -> Array:
+        """What brings the held unknowns to their values."""
+        return self.at(at).coordinates(self._supports.corrections(at, load)) * self.held
+
+    def settled(self, at: Configuration, load: float) -> Configuration:
+        """After a slight correction: the nodes of turning plates, put back on their arcs."""
+        if not self._supports.turning_plates:
+            return at
+        return at.moved(self._unknowns.with_ghosts(self.at(at).motion(self.held_motion(at, load))))
+
+    def unsupported(self, forces: Array) -> Array:
+        """The parts of nodal forces that no support takes."""
+        return self.by_node.motion(self.by_node.coordinates(forces) * ~self._supported)
+
+    def vector(self, values: Array | float = 0.0) -> PETSc.Vec:
         """A PETSc vector of the owned unknowns."""
-        unknowns = self._unknowns
-        sizes = unknowns.numbering.sizes
-        vector = PETSc.Vec().createMPI(sizes, bsize=unknowns.block_size, comm=unknowns.comm)
-        vector.array[:] = 0.0 if values is None else values
-        return vector
-
-    def motion(self, y: Array) -> Array:
-        """T y."""
-        d = np.zeros(len(self.scale))
-        d[self._solved] = y
-        d *= self.scale
-        for held in self._turned:
-            d[held.dofs] = d[held.dofs] @ held.frame
-        return d
-
-    def coordinates(self, d: Array) -> Array:
-        """T⁻¹ d."""
-        return self.forces(d) / self.scale[self._solved] ** 2
-
-    def forces(self, r: Array) -> Array:
-        """Tᵀ r."""
-        forces = self.scale * r
-        for held in self._turned:
-            forces[held.dofs] = forces[held.dofs] @ held.frame.T
-        return forces[self._solved]
-
-    def transform(self, K: PETSc.Mat, earlier: PETSc.Mat | None) -> PETSc.Mat:
-        """TᵀKT, in the place of K or of an earlier result."""
-        K.diagonalScale(self._scale_vector, self._scale_vector)
-        return K.ptap(self._frames, result=earlier) if self.is_oblique else K
-
-    def turn_rows(self, matrix: PETSc.Mat) -> PETSc.Mat:
-        """A matrix whose rows are along the global axes, with them along the unknowns' own."""
-        return self._frames.transposeMatMult(matrix) if self.is_oblique else matrix
+        return self._unknowns.numbering.vector(values)
 
     def hold(self, K: PETSc.Mat) -> None:
         """Replace the rows and columns of held unknowns by those of the identity."""
-        rows = K.getOwnershipRange()[0] + np.flatnonzero(self.held)
+        rows = self._unknowns.numbering.first + np.flatnonzero(self.held)
         K.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
         K.zeroRowsColumns(rows.astype(PETSc.IntType), diag=1.0)
 
-    @cached_property
-    def _scale_vector(self) -> PETSc.Vec:
-        return self.vector(self.scale[self._solved])
-
-    @cached_property
-    def _frames(self) -> PETSc.Mat:
-        """The orthogonal part of T."""
-        unknowns = self._unknowns
-        sizes = unknowns.numbering.sizes
-        frames = PETSc.Mat().createAIJ((sizes, sizes), unknowns.block_size, 3, comm=unknowns.comm)
-        unknowns.numbering.number(frames)
-        for field in (unknowns.displacement, unknowns.rotation):
-            blocks = np.tile(np.eye(3), (len(field.x), 1, 1))
-            for held in self._turned:
-                if held.field is field:
-                    blocks[held.nodes] = held.frame.T
-            dofs = field.dofs[field.owned].astype(PETSc.IntType)
-            if len(dofs):
-                frames.setValuesLocalRCV(dofs, dofs, blocks[field.owned].reshape(-1, 9))
-        frames.assemble()
-        return frames
+    def _transform(self, at: Configuration) -> Transform:
+        PETSc.garbage_cleanup(self._unknowns.comm)  # the matrices of those that were dropped
+        plates, by_node = self._supports.loose_plates, self.by_node
+        frames = [*by_node.frames, *(frame for plate in plates for frame in plate.frames(at))]
+        ties = [entries for plate in plates for entries in plate.ties(at, self._length)]
+        return Transform(self._unknowns, by_node.scale, frames, ties, self._shares)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.validation import shown_vector
 from cosserat_dolfinx.system.body import Body
 from cosserat_dolfinx.system.unknowns import Nodes
 
+from .plates import Plate
 from .supports import HeldNodes, Supports
 
 _FREE = 1e-10  # of the best-held motion's stiffness; rounded coordinates give less
@@ -16,17 +17,21 @@ _OUT_OF_PLANE = [0, 0, 1, 1, 1, 0, 1, 1, 0]
 
 def refuse_free_motion(body: Body, supports: Supports) -> None:
     """Each separate piece must be held against three translations and three rotations."""
-    unknowns, (count, piece_of_cell) = body.unknowns, body.mesh.bodies()
+    unknowns, (count, piece_of_cell) = body.unknowns, _joined_pieces(body, supports)
     x = unknowns.displacement.x
     centre = unknowns.total(x.sum(axis=0)) / unknowns.total(len(x))
     size = unknowns.largest(x - centre)
 
     # How firmly nine motions are held: translation, turning the points, turning the microstructure.
     firmness = np.zeros((count, 9, 9))
-    for held in supports.held:
+    loose = {n for n, plate in supports.plates.items() if plate in supports.loose_plates}
+    for held in (held for held in supports.held if loose.isdisjoint(held.supports)):
         rows = _held_components(held, held.field is unknowns.rotation, centre, size)
         pieces = _pieces(held.field, piece_of_cell)[held.nodes]
         np.add.at(firmness, pieces, rows.swapaxes(1, 2) @ rows)
+    for plate in supports.loose_plates:
+        rows = _plate_components(plate, centre, size)
+        firmness[piece_of_cell[plate.place.cells[:1]]] += rows.T @ rows
     firmness = unknowns.total(firmness) + np.diag(_OUT_OF_PLANE) * unknowns.elements.shape.is_planar
     has_mu_c = np.array([material.couple_modulus > 0 for material in body.materials])
     coupled = unknowns.total(np.bincount(piece_of_cell[has_mu_c[body.material_of]], None, count))
@@ -47,6 +52,17 @@ def refuse_free_motion(body: Body, supports: Supports) -> None:
             )
 
 
+def _joined_pieces(body: Body, supports: Supports) -> tuple[int, Integers]:
+    """Their count, and the piece of each cell. A loose plate makes one of all that it touches."""
+    count, piece_of_cell = body.mesh.bodies()
+    labels = np.arange(count)
+    for plate in supports.loose_plates:
+        touched = np.concatenate(body.comm.allgather(labels[piece_of_cell[plate.place.cells]]))
+        labels[np.isin(labels, touched)] = touched.min()
+    kept, labels = np.unique(labels, return_inverse=True)
+    return len(kept), labels[piece_of_cell]
+
+
 def _pieces(field: Nodes, piece_of_cell: np.ndarray) -> np.ndarray:
     piece_of = np.zeros(len(field.x), int)
     piece_of[field.of_cells] = piece_of_cell[:, None]
@@ -62,6 +78,13 @@ def _held_components(held: HeldNodes, is_rotation: bool, centre: Array, size: fl
         rows[..., :3] = held.directions
         rows[..., 3:6] = np.cross((held.x - centre)[:, None] / size, held.directions)
     return rows
+
+
+def _plate_components(plate: Plate, centre: Array, size: float) -> Array:
+    """Likewise [direction, motion]: its held motions, and the bond of the microstructure to it."""
+    rows = np.eye(9)
+    rows[:3, 3:6], rows[6:, 3:6] = np.cross((plate.centre - centre) / size, np.eye(3)), -np.eye(3)
+    return np.delete(rows, np.flatnonzero(plate.is_free), axis=0)
 
 
 def _describe(free: Array) -> str:

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.shapes import Array, Integers
-from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.conditions import Support
+from cosserat_dolfinx.errors import InputError, did_you_mean
+from cosserat_dolfinx.inputs.conditions import Platen, Support
+from cosserat_dolfinx.inputs.conditions.platen import MOTIONS
 from cosserat_dolfinx.inputs.validation import shown
 from cosserat_dolfinx.runtime.parallel import shared_errors, warn
 from cosserat_dolfinx.system.configuration import Configuration
@@ -17,6 +19,7 @@ from cosserat_dolfinx.system.places import Place
 from cosserat_dolfinx.system.unknowns import Nodes, Unknowns
 
 from .planes import plane_axes
+from .plates import Plate, Pose
 
 # Both allow for mirror planes whose coordinates were saved with few digits.
 _SLIGHT_TURN = 0.01  # radians: a chord then serves as well as the tangent
@@ -24,6 +27,9 @@ _INDEPENDENT = 1e-3  # the least sine between directions that count as different
 _AGREEMENT = 1e-5  # relative
 
 _TURN_SAMPLES = 8  # intervals between two loads, in which a user's function counts as linear
+
+type Stating = Sequence[Support | Pose]
+"""What gives the values of each support."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +70,12 @@ class HeldNodes:
 
 
 class Supports:
-    """All supports of a problem. They give the g of d = T y + g, and `held` decides T."""
+    """All supports of a problem. They give the g of d = T y + g, and `held` decides T.
+
+    Attributes:
+        plates: Those of the platens, by their numbers among the conditions.
+        loose_plates: Those with a free motion, and `turning_plates` those with a free rotation.
+    """
 
     def __init__(self, conditions: Sequence[Support], unknowns: Unknowns) -> None:
         self.conditions, self.unknowns = conditions, unknowns
@@ -78,6 +89,26 @@ class Supports:
         self.held = self._moves + self._turns
         self._size = unknowns.largest(unknowns.displacement.x)
         self._asked: set[str | int] = set()
+        self.plates = {
+            number: Plate(support, self.places[number], unknowns)
+            for number, support in enumerate(conditions)
+            if isinstance(support, Platen)
+        }
+        self.loose_plates = [plate for plate in self.plates.values() if plate.is_free.any()]
+        self.turning_plates = [plate for plate in self.loose_plates if plate.free_turns]
+        for number in self.plates:
+            self._refuse_stopped(number)
+
+    def plate_on(self, group: str | int) -> Plate:
+        """The plate of the platen on a group."""
+        plates = {str(plate.platen.on): plate for plate in self.plates.values()}
+        if str(group) not in plates:
+            names = ", ".join(map(shown, plates))
+            fix = f"The platens are on {names}" if plates else "Add a cd.Platen to the conditions"
+            raise InputError(
+                f"No platen is on {shown(group)}.{did_you_mean(str(group), plates)} {fix}."
+            )
+        return plates[str(group)]
 
     def places_in(self, group: str | int) -> list[Place]:
         """Each support's faces, edges or vertices that belong to a group."""
@@ -99,13 +130,16 @@ class Supports:
     def corrections(self, at: Configuration, load: float) -> Array:
         """The correction of the owned unknowns that brings the held ones to their values."""
         correction = np.zeros(self.unknowns.owned_count)
+        stating: list[Support | Pose] = list(self.conditions)
+        for number, plate in self.plates.items():
+            stating[number] = plate.target(at, load)
         with shared_errors(self.unknowns.comm):
             for held in self._moves:
                 axes = held.frame[held.held_axes]
-                missing = self._displacements(held, load) - at.displacement[held.nodes]
+                missing = self._displacements(held, stating, load) - at.displacement[held.nodes]
                 correction[held.dofs] = missing @ axes.T @ axes
             for held in self._turns:
-                if (vectors := self._rotations(held, load)) is not None:
+                if (vectors := self._rotations(held, stating, load)) is not None:
                     undo = quaternions.inverse(at.rotation[held.nodes])
                     missing = quaternions.compose(quaternions.exp(vectors), undo)
                     correction[held.dofs] = quaternions.log(missing)
@@ -130,6 +164,13 @@ class Supports:
                         tangential[held.dofs] = correction[held.dofs] @ unbend.T
         return tangential if any_turns else None
 
+    def swings_a_plate(self, correction: Array) -> bool:
+        """Whether a correction turns a plate so far, with a free spin, that it leaves its arc."""
+        return any(
+            self.unknowns.largest(correction[plate.leading[1]]) > _SLIGHT_TURN
+            for plate in self.turning_plates
+        )
+
     def largest_turn(self, start: float, end: float) -> float:
         """How far a prescribed rotation would turn between two loads, at its greatest rate.
 
@@ -142,7 +183,8 @@ class Supports:
         shares, rates = np.unique(shares.round(9)), [0.0]
         with shared_errors(self.unknowns.comm):
             for held in self._turns:
-                path = [self._rotations(held, start + share * (end - start)) for share in shares]
+                loads = start + shares * (end - start)
+                path = [self._rotations(held, self.conditions, load) for load in loads.tolist()]
                 if path[0] is not None:
                     turns = np.linalg.norm(np.diff(np.array(path), axis=0), axis=2).max(axis=1)
                     rates.append(np.max(turns / np.diff(shares)))
@@ -166,11 +208,11 @@ class Supports:
             groups.append(HeldNodes(field, members, supports, directions, holders, *frame))
         return groups
 
-    def _displacements(self, held: HeldNodes, load: float) -> Array:
+    def _displacements(self, held: HeldNodes, stating: Stating, load: float) -> Array:
         """The shortest displacements that meet all supports of these nodes."""
         rows, values = np.zeros((0, 3)), np.zeros((len(held.nodes), 0))
         for number in held.supports:
-            stated = self.conditions[number].held_displacement(held.x, load)
+            stated = stating[number].held_displacement(held.x, load)
             own = self.directions[number][0]
             rows = np.vstack([rows, own])
             wanted = stated[1] if stated else np.zeros((len(held.nodes), len(own)))
@@ -181,14 +223,14 @@ class Supports:
             self._refuse_conflict(held, number, misfit > slack, "displacements", load)
         return np.asarray(displacements)
 
-    def _rotations(self, held: HeldNodes, load: float) -> Array | None:
+    def _rotations(self, held: HeldNodes, stating: Stating, load: float) -> Array | None:
         """The rotation vectors of these nodes, or None if only mirror planes hold them."""
-        vectors = self.conditions[held.supports[0]].held_rotation(held.x, load)
+        vectors = stating[held.supports[0]].held_rotation(held.x, load)
         if vectors is None:
             return None
         q = quaternions.exp(vectors)
         for number in held.supports[1:]:
-            other = self.conditions[number].held_rotation(held.x, load)
+            other = stating[number].held_rotation(held.x, load)
             if other is None:
                 misfit = q[:, 1:] @ self.directions[number][1].T
             else:
@@ -197,6 +239,22 @@ class Supports:
             differ = np.abs(misfit).max(axis=1) > slack
             self._refuse_conflict(held, number, differ, "rotations", load)
         return vectors
+
+    def _refuse_stopped(self, number: int) -> None:
+        """No support that shares nodes with a plate may stand in the way of its free motions."""
+        plate, stops = self.plates[number], np.zeros((len(self.conditions), len(MOTIONS)))
+        for held in (held for held in self.held if number in held.supports):
+            part = int(held.field is self.unknowns.rotation)
+            motions = plate.trial_motions(held.x)[part]
+            for other in set(held.supports) - {number}:
+                along = np.abs(motions @ self.directions[other][part].T).max(axis=(1, 2))
+                stops[other] += plate.is_free & (along > _INDEPENDENT)
+        for support, stopped in zip(self.conditions, self.unknowns.total(stops)):
+            if names := ", ".join(compress(MOTIONS, stopped)):
+                raise InputError(
+                    f"{plate.platen} leaves {names} free, and {support} stops that where they "
+                    f"meet. Take {names} out of free, or put the two on groups that share no node."
+                )
 
     def _refuse_conflict(
         self, held: HeldNodes, number: int, differ: np.ndarray, what: str, load: float

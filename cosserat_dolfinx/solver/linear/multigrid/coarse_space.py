@@ -58,7 +58,7 @@ class CoarseSpace:
         csr = starts.astype(PETSc.IntType), columns[order].astype(PETSc.IntType), values[order]
         sizes = (unknowns.owned_count, unknowns.count), (6 * self._map.size_local, None)
         matrix = PETSc.Mat().createAIJ(sizes, (unknowns.block_size, 6), csr=csr, comm=unknowns.comm)
-        return self._equations.basis.turn_rows(matrix)
+        return self._equations.basis.at(at).rows(matrix)
 
     def rigid_motions(self, at: Configuration) -> PETSc.NullSpace:
         """The rigid modes of the deformed body: points and microstructure turn together."""

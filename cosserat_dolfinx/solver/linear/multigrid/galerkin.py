@@ -14,13 +14,14 @@ _BLOCK = (6, 6)
 
 
 def galerkin(fine: PETSc.Mat, prolongation: PETSc.Mat, coarse: PETSc.Mat) -> None:
-    """Put the product's symmetric part in `coarse`, which has room for it."""
+    """Put the product's symmetric part in `coarse`, which has room for each cell's vertices."""
     coarse.zeroEntries()
     if is_in_blocks(fine):
         _add_by_slabs(fine, prolongation, coarse)
     else:
         product = fine.ptap(prolongation)
-        coarse.setValuesCSR(*product.getValuesCSR(), addv=True)
+        coarse.assemble()
+        coarse.axpy(1.0, product)  # it makes room for the vertices that a platen joins
         product.destroy()
     coarse.assemble()
     if not fine.isSymmetricKnown()[1]:
