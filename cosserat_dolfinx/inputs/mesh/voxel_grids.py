@@ -21,7 +21,7 @@ from cosserat_dolfinx.element.shapes import (
     in_space,
     shapes_of_dim,
 )
-from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.errors import InputError, OutOfMemory
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.runtime.parallel import warn
 
@@ -30,7 +30,7 @@ from .checked import CheckedMesh, check
 from .connectivity import label_pieces
 from .distributed import Mesh, distribute
 from .formats.images import check_voxel_count, read_image
-from .raw import RawGroup, RawMesh, check_room
+from .raw import MAX_CELLS, RawGroup, RawMesh, check_room
 
 MOST_LABELS = 10_000
 
@@ -134,7 +134,12 @@ def _build(labels: np.ndarray, options: VoxelOptions) -> CheckedMesh:
     corners = np.array(list(product((0, 1), repeat=labels.ndim)))
     parts = PATTERNS["kuhn"](corners) // 2 if shape.is_simplex else shape.vertices[None]
     local = (parts[:, :, None] == corners).all(axis=3).argmax(axis=2)
-    check_room(len(local) * int(np.count_nonzero(solid)), shape, 1)
+    if (count := len(local) * int(np.count_nonzero(solid))) > MAX_CELLS:
+        raise OutOfMemory(
+            f"The voxels that are not 0 would give {count:,} cells, and the limit is "
+            f"{MAX_CELLS:,}. Crop or coarsen the image. For shades of grey, give a threshold."
+        )
+    check_room(count, shape, 1)
 
     body = _without_islands(solid)
     places = np.argwhere(body)

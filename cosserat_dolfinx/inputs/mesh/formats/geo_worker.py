@@ -25,10 +25,6 @@ _FLAT = 1e-9  # a flat patch's height over its extent
 _ON_PATCH = 1e-3  # a vertex's distance from its patch, over the size of its element
 _SEAM = 1e-6  # the widest gap between faces that is closed, over the body's size
 _NO_NAME = re.compile(r"Open CASCADE.*|SOLID|COMPOUND|SHELL|FACE|NONE|Shapes|=>.*|\d*")
-_NO_VOLUME = (
-    "The file holds no solid, and its surfaces enclose no volume. Close or thicken them in your "
-    "CAD program, and export the solid as STEP. For a 2D problem, draw faces in the xy plane."
-)
 
 type Entity = tuple[int, int]  # a dimension and a tag
 
@@ -136,7 +132,7 @@ def _import_cad(file: str, form: str) -> None:
         ) from error
     faces = occ.getEntities(2)
     if not faces:
-        raise Refusal(_NO_VOLUME)
+        raise Refusal("The file holds no solid and no face, or it is damaged. Export the solid.")
     dim = 2 if _are_level(faces) else 3
     if bodies := occ.getEntities(dim):
         names, pieces = [_label(*body) for body in bodies], _fused(bodies)
@@ -172,7 +168,11 @@ def _sewn() -> list[Entity]:
             shell += sorted(near)
             loose -= near
     if not all(map(_is_closed, shells)):
-        raise Refusal(_NO_VOLUME)
+        raise Refusal(
+            "The file holds no solid, and its surfaces enclose no volume. Close or thicken them in "
+            "your CAD program, and export the solid as STEP. For a 2D problem, draw faces in the "
+            "xy plane."
+        )
     # Sewing once more mends the poles of spheres and cones, and may leave old faces behind.
     solids = [(3, occ.addVolume([occ.addSurfaceLoop(shell, sewing=True)])) for shell in shells]
     occ.remove(occ.getEntities(2), recursive=True)
