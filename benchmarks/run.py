@@ -1,4 +1,4 @@
-"""Measure the figures of docs/performance.md. Run nothing else on the machine meanwhile.
+"""Measure Γ-SPIN with the direct solver. Run nothing else on the machine meanwhile.
 
 ./run python benchmarks/run.py [SUITE ...]
 """
