@@ -36,14 +36,20 @@ def estimate_error(state: Equilibrium) -> Estimate:
     return Estimate(min(p, 1.0), shares / max(p, 1.0), advice)
 
 
-def weight_of_defects(state: Equilibrium) -> float:
-    """The relative error of the response, for defects that do a unit of work."""
-    work, body = state.residual.work, state.workspace.equations.body
+def is_unstrained(state: Equilibrium) -> bool:
+    """Whether the body is at rest, or has moved rigidly, so that its stresses are rounding."""
+    body = state.workspace.equations.body
     largest, cells = body.unknowns.largest, body.cells
     motion = largest(state.at.displacement) / body.cell_size + largest(state.at.rotation[:, 1:])
     modulus = largest(np.array([cells.shear_modulus, cells.bulk_modulus, cells.couple_modulus]))
-    if work <= modulus * body.volume * (_ROUNDING * motion) ** 2:
-        return 0.0  # at rest, or moved as a rigid body
+    return bool(state.residual.work <= modulus * body.volume * (_ROUNDING * motion) ** 2)
+
+
+def weight_of_defects(state: Equilibrium) -> float:
+    """The relative error of the response, for defects that do a unit of work."""
+    if is_unstrained(state):
+        return 0.0
+    work = state.residual.work
     return max(_tangent_work(state) / work, 1.0) / work
 
 

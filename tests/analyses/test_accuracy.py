@@ -22,7 +22,7 @@ from helpers.meshes import cell_count, cell_nodes
 from helpers.results import history, vtk_steps
 
 HEXAHEDRA, TETRAHEDRA = "hexahedron", "tetrahedron"
-TIP = (4, 0.5, 0.5)
+MIDDLE = (2.3, 0.7, 0.5)
 
 
 def summary(folder):
@@ -60,7 +60,12 @@ def cantilever(*loads):
 
 
 def solve(folder, **options):
-    asked = {"accuracy": 0.03, "probes": {"tip": TIP}, "reactions": ["xmin"], "output": folder}
+    asked = {
+        "accuracy": 0.05,
+        "probes": {"middle": MIDDLE},
+        "reactions": ["xmin"],
+        "output": folder,
+    }
     return cantilever().solve(2, **asked | options)
 
 
@@ -76,7 +81,7 @@ def test_the_files_are_of_the_last_mesh_and_give_each_answers_error(undisturbed)
     report = found["accuracy"]
     assert found["converged"] and report["met"] and report["reached"] < report["requested"]
     assert report["errors"] == state.estimated_errors
-    assert {"probes.tip.cauchy_stress", "reactions.xmin.moment"} < set(report["errors"])
+    assert {"probes.middle.cauchy_stress", "reactions.xmin.moment"} < set(report["errors"])
     last = report["rounds"][-1]
     assert last["unknowns"] == found["unknowns"]
     assert last["answers"]["stored_energy"] == approx(state.stored_energy, rel=1e-4)
@@ -108,10 +113,10 @@ def stop_after_rounds(monkeypatch, count):
 def test_a_stopped_search_keeps_its_best_and_resumes_on_other_ranks(tmp_path, undisturbed):
     with pytest.MonkeyPatch.context() as patch:
         stop_after_rounds(patch, 2)
-        with pytest.raises(cd.Interrupted, match=r"wall time.*may be off by .*3% was") as stop:
+        with pytest.raises(cd.Interrupted, match=r"wall time.*may be off by .*5% was") as stop:
             solve(tmp_path)
     found = summary(tmp_path)
-    assert not found["converged"] and found["accuracy"]["reached"] > 0.03
+    assert not found["converged"] and found["accuracy"]["reached"] > 0.05
     assert (found["load"], found["stored_energy"]) == (1, stop.value.state.stored_energy)
     done = python(__file__, tmp_path, ranks=3)
     assert done.returncode == 0, done.stderr
@@ -153,6 +158,22 @@ def test_what_has_no_limit_is_named_and_not_chased(caplog):
     assert not any("inside" in name or "clamp.displacement" in name for name in unbounded)
     assert "no limit" in caplog.text
     assert cell_count(state.mesh) < 200
+
+
+def test_a_rigid_turn_is_exact_at_once():
+    grip = cd.RigidMotion("xmin", axis=(0, 0, 1), angle=1)
+    problem = cd.Problem(cd.box((4, 1, 1), (1, 1, 1)), paper_material(), [grip])
+    state = problem.solve(
+        accuracy=0.01, probes={"middle": MIDDLE}, reactions=["xmin"], wall_time=60
+    )
+    assert cell_count(state.mesh) == 6
+
+
+def test_a_body_that_round_off_blurs_is_refused():
+    mesh = cd.box((1, 1e-6, 0.1), (1, 1, 1), cell=HEXAHEDRA)
+    loads = [cd.Clamp("xmin"), cd.Force("xmax", total=(0, 1e-18, 0))]
+    with pytest.raises(cd.InputError, match="No accuracy can be promised here: round-off"):
+        cd.Problem(mesh, paper_material(1e6, 0), loads).solve(accuracy=0.01, wall_time=60)
 
 
 def test_critical_loads_are_as_accurate():

@@ -133,11 +133,16 @@ class Round:
         return self.run
 
     def _judge(self, outcome: Outcome, state: State, equilibrium: Equilibrium) -> None:
-        if equilibrium.workspace.is_blurred:
-            raise InputError(f"No accuracy can be promised here: {ROUND_OFF}.")
+        refuse_round_off(equilibrium)
         earlier = [each for each in self._earlier if each.load == state.load]
         outcome.judgements.append(
             found := Judgement(self._model, self._plan, state, equilibrium, earlier)
         )
         outcome.sources += found.sources()
         outcome.starts[state.load] = Start(equilibrium.at, state.stable)
+
+
+def refuse_round_off(state: Equilibrium) -> None:
+    """A finer mesh would only make it worse."""
+    if state.workspace.is_blurred:
+        raise InputError(f"No accuracy can be promised here: {ROUND_OFF}.") from None

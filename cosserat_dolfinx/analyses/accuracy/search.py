@@ -11,6 +11,7 @@ from cosserat_dolfinx.analyses.findings import Findings
 from cosserat_dolfinx.analyses.identity import identity_of
 from cosserat_dolfinx.analyses.run import Run, open_results
 from cosserat_dolfinx.errors import ConvergenceError, InputError, Interrupted, OutOfMemory
+from cosserat_dolfinx.estimation.estimate import is_unstrained
 from cosserat_dolfinx.inputs.mesh import Mesh, cell_count
 from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.inputs.plan import Plan
@@ -27,7 +28,7 @@ from cosserat_dolfinx.system.model import Model
 
 from .marking import Source, halvings_for
 from .record import Record, Refinement
-from .rounds import Outcome, Round, Start
+from .rounds import Outcome, Round, Start, refuse_round_off
 from .sources import Sources
 from .transfer import carried
 
@@ -189,6 +190,7 @@ class Search:
         """A coarse mesh may fail where the body does not. Tell whether to try a finer one."""
         assert failed.run is not None
         last, body = failed.run.equilibrium, self._model.body
+        refuse_round_off(last)
         inform(self._comm, f"{self._title()}: no equilibrium beyond load {last.load:.6g}")
         sources = Sources(last)
         excess = (
@@ -210,7 +212,7 @@ class Search:
             outcome.run.equilibrium,
             judgements[-1].observation.load == self._plan.levels[-1],
         )
-        work = last.residual.work if is_last else None
+        work = last.residual.work if is_last and not is_unstrained(last) else None
         estimate = judgements[-1].estimate if judgements[-1].observation.load == last.load else None
         findings = Findings(
             self._accuracy, errors, is_met, record.rounds, work=work, estimate=estimate

@@ -1,5 +1,6 @@
 """Which cells cause the error of each kind of answer."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.estimation.defects import COUPLE, Defects, Recovery, rates
+from cosserat_dolfinx.estimation.estimate import is_unstrained
 from cosserat_dolfinx.inputs.conditions import Support
 from cosserat_dolfinx.solver.linearisation import Drive, Equilibrium
 from cosserat_dolfinx.system.configuration import Configuration
@@ -83,7 +85,7 @@ class Sources:
         own = [self.work[cells], self._recovery.volumes[cells], in_layer]
         work, volume, in_layers = body.unknowns.total(np.array([each.sum() for each in own]))
         size = body.unknowns.largest(body.cells.diameter[cells])
-        usual = max(self._state.residual.work / body.volume, np.finfo(float).tiny)
+        usual = math.inf if is_unstrained(self._state) else self._state.residual.work / body.volume
         return float(np.sqrt(work / volume / usual)), size, bool(in_layers > work / 2)
 
     def _held_motion(self, grips: Mapping[str | int, Wrench]) -> Array:
