@@ -156,7 +156,7 @@ def test_every_cell_of_a_thin_wall_keeps_an_edge_across_it():
         count, mesh = cells_after(mesh, halvings), adapt(mesh, halvings, 1).mesh
         assert cell_count(mesh) == count
     edges = corners(mesh)[:, :, None] - corners(mesh)[:, None]
-    is_across = ~edges[..., :2].any(axis=3) & (edges[..., 2] > 0)
+    is_across = (np.abs(edges[..., :2]).max(axis=3) < 1e-12) & (edges[..., 2] > 1e-6)
     assert is_across.any(axis=(1, 2)).all()
 
 
