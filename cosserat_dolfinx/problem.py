@@ -17,6 +17,7 @@ from .element.shapes import shape_of
 from .errors import InputError
 from .inputs import validation as read
 from .inputs.conditions import Condition
+from .inputs.conditions.supports import read_rigid_motions
 from .inputs.materials import Material
 from .inputs.mesh import Mesh
 from .inputs.method import Method, method_on
@@ -41,6 +42,8 @@ class Problem:
         conditions: Supports and loads.
         plane: For a 2D mesh, "strain" or "stress".
         thickness: That of a 2D body. Total forces, reactions and energies are those of all of it.
+        rigid_motions: What to do with those that the supports leave free: "refuse" the problem, or
+            "remove" them, so that the mean translation and rotation along them are zero.
         method: The discretisation; by default of degree 2, with a coupling that suits the cells.
         petsc_options: Options for SNES, KSP and PC, with no prefix. They win over ours.
     """
@@ -53,6 +56,7 @@ class Problem:
         *,
         plane: str | None = None,
         thickness: float = 1,
+        rigid_motions: str = "refuse",
         method: Method = _DEFAULT_METHOD,
         petsc_options: Mapping[str, Any] | None = None,
     ) -> None:
@@ -61,6 +65,7 @@ class Problem:
         _require("conditions", conditions, Iterable, "a list such as [cd.Clamp(...)]")
         _require("petsc_options", petsc_options or {}, Mapping, "a dict")
         self._section = section_of(mesh, plane, thickness)
+        self._removes = read_rigid_motions(rigid_motions) == "remove"
         method = method_on(method, shape_of(mesh.domain))
         self._mesh, self._method, self._conditions = mesh, method, tuple(conditions)
         self._material = dict(material) if isinstance(material, Mapping) else material
@@ -170,7 +175,9 @@ class Problem:
     def _discretise(self, mesh: Mesh, method: Method, solver: str = "auto") -> Model:
         with naming_exhaustion(mesh):
             require_memory(mesh, method, self._petsc_options, solver)
-            return Model(mesh, self._material, self._conditions, method, self._section)
+            return Model(
+                mesh, self._material, self._conditions, method, self._section, self._removes
+            )
 
     def _start(self, model: Model, plan: Plan) -> Iterator[State]:
         roll_call(self._mesh.comm)

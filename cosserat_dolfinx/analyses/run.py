@@ -35,6 +35,7 @@ from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.constraints.reactions import loaded_pin
 from cosserat_dolfinx.system.equations import Equations
 from cosserat_dolfinx.system.model import Model
+from cosserat_dolfinx.system.terms.balance import lost_balance
 
 from .findings import Findings
 from .identity import identity_of
@@ -81,7 +82,7 @@ class Run:
         self.state: State
         self.equilibrium: Equilibrium
         self._estimate: Estimate | None = None  # of the last state, once the path has ended
-        self._has_warned_of_pin = False
+        self._has_warned_of_pin = self._has_warned_of_balance = False
         self._modes: tuple[Mode, ...] = ()  # those of the last step
         self._modes_in_file: tuple[Mode, ...] = ()
         self.newton: Newton | None = None
@@ -143,7 +144,7 @@ class Run:
         self._workspace = Workspace(equations, options, self._plan.linear_solver, self._statistics)
         stresses = None
         if self._initial:  # Its own stresses are those of another mesh's errors, and would mislead.
-            at, load = self._initial, self._plan.levels[0]
+            at, load = equations.basis.centred(self._initial), self._plan.levels[0]
             stresses = 0 * equations.kernel.extrapolate(at, np.zeros(at.unknowns.local_count))
         start = Equilibrium(self._workspace, at, load, equations.residual(at, load), stresses)
         self._take_state(start, stable)
@@ -180,6 +181,7 @@ class Run:
             progress.step(self._step, state, iterations, stable, self._control.share_done)
             progress.modes(self._modes)
             self._warn_of_loaded_pin(state)
+            self._warn_of_lost_balance(state)
             peak = max(state, peak, key=lambda each: each.residual.work)
             if self.is_done:
                 self.report(peak)
@@ -197,6 +199,15 @@ class Run:
                 "and the energy do not converge as the mesh is refined. If that matters, "
                 "hold a surface.",
             )
+
+    def _warn_of_lost_balance(self, state: Equilibrium) -> None:
+        if self._has_warned_of_balance:
+            return
+        equations, forces = self._equations, state.residual.forces
+        body, basis, terms = equations.body, equations.basis, equations.terms
+        if message := lost_balance(body, basis, terms, state.at, state.load, forces):
+            self._has_warned_of_balance = True
+            warn(body.comm, message)
 
     def _take_state(self, reached: Equilibrium, stable: bool | None) -> None:
         estimate = cache(partial(estimate_error, reached)) if self._plan.estimate else None

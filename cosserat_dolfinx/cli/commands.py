@@ -169,6 +169,7 @@ def _problem(case: Case, mesh: Mesh) -> Problem:
         case.conditions,
         plane=case.mesh.plane,
         thickness=case.mesh.thickness,
+        rigid_motions=case.rigid_motions,
         method=case.method,
         petsc_options=case.petsc_options,
     )

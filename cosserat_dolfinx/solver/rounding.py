@@ -36,7 +36,7 @@ def measure_blur(state: Linearisation) -> None:
         solver.estimate(forces, again)
         return float((again - soft).norm() / soft.norm())
 
-    blur = error(product(solver.tangent.matrix, soft)) if 0 < soft.norm() < float("inf") else 0.0
+    blur = error(product(solver.tangent.operator, soft)) if 0 < soft.norm() < float("inf") else 0.0
     if _PLAINLY_SHARP < blur < _BLURRED:  # the matrix cannot show the rounding of its own entries
         motion = equations.unknowns.with_ghosts(T.motion(soft.array_r))
         scale = _PROBE / workspace.motions.peak(motion[: equations.unknowns.owned_count])

@@ -1,5 +1,7 @@
 """The tangent matrix in the solver's unknowns, assembled only when it is out of date."""
 
+from functools import cached_property
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -8,6 +10,7 @@ from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.constraints.transform import Transform
 from cosserat_dolfinx.system.equations import Equations
 
+from .low_rank import LowRank, operator_of
 from .statistics import Statistics
 
 
@@ -22,6 +25,7 @@ class Tangent:
 
     Attributes:
         matrix: Always the same PETSc object, from the first `update` on.
+        low_rank: What the matrix lacks where rigid motions are removed: one term, or none.
         at: The configuration that it belongs to.
         edition: Counts the assemblies.
     """
@@ -30,6 +34,7 @@ class Tangent:
         self.equations, self._statistics = equations, statistics
         self._assembled = equations.create_matrix(in_blocks)
         self.matrix: PETSc.Mat = None
+        self.low_rank: list[LowRank] = []
         self.at, self.edition = equations.body.at_rest, 0
         self._load, self._is_current = 0.0, False
         self._stresses: Array | None = None
@@ -38,6 +43,15 @@ class Tangent:
     def transform(self) -> Transform:
         """Its T."""
         return self.equations.basis.at(self.at)
+
+    @cached_property
+    def operator(self) -> PETSc.Mat:
+        """It multiplies by the whole tangent, after the first `update`."""
+        return self.completed(self.matrix)
+
+    def completed(self, matrix: PETSc.Mat) -> PETSc.Mat:
+        """An operator that adds `low_rank` to the matrix, or to a stand-in for it."""
+        return operator_of(matrix, self.low_rank) if self.equations.basis.removal else matrix
 
     def update(
         self,
@@ -58,8 +72,10 @@ class Tangent:
             self._assemble(at, load, stresses)
         self.at, self._load, self._stresses, self._is_current = at, load, stresses, True
         self.matrix, forces = self.transform.matrix(self._assembled, self.matrix), None
+        terms = [LowRank.of(self.matrix, gauge)] if (gauge := self.transform.gauge) else []
         if held_motion is not None:
-            forces = self._forces_of(held_motion)
+            forces = sum((term(held_motion) for term in terms), self._forces_of(held_motion))
+        self.low_rank[:] = [term.among(~basis.held) for term in terms]  # operators share the list
         basis.hold(self.matrix)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRIC, equations.is_symmetric)
         return forces
@@ -71,7 +87,7 @@ class Tangent:
 
     def close(self) -> None:
         """Free the matrices."""
-        for matrix in filter(None, (self.matrix, self._assembled)):
+        for matrix in filter(None, (vars(self).get("operator"), self.matrix, self._assembled)):
             matrix.destroy()
 
     def _assemble(self, at: Configuration, load: float, stresses: Array | None) -> None:

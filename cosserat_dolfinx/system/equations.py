@@ -13,6 +13,7 @@ from .assembly import BodyCouples, CellKernel, Residual, Split
 from .body import Body
 from .configuration import Configuration
 from .constraints.basis import Basis
+from .constraints.removal import Removal
 from .constraints.supports import Supports
 from .terms.potential import have_potential
 from .terms.term import Term, body_couples_of, forces_of
@@ -47,9 +48,11 @@ class Equations:
         terms: Sequence[Term],
         levels: Sequence[float],
         kernel: Callable[[], CellKernel],
+        removal: Removal | None = None,
     ) -> Self:
         """Find out what the terms add up to at the levels. With none, go by what they declare."""
-        basis, doubtful = Basis(body, supports), [term for term in terms if not term.is_symmetric]
+        basis = Basis(body, supports, removal)
+        doubtful = [term for term in terms if not term.is_symmetric]
         tests = (have_potential(doubtful, load, body, supports, basis) for load in levels)
         is_symmetric = not doubtful or (bool(levels) and all(tests))
         shares = body.wide_couple_shares

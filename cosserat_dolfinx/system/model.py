@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,12 @@ from cosserat_dolfinx.runtime.parallel import warn
 from .action import InternalEnergy
 from .assembly import CellKernel
 from .body import Body
-from .constraints.rigid_motions import refuse_free_motion
+from .constraints.removal import MOST_PIECES, removal_of
+from .constraints.rigid_motions import loose_pieces, refusal
 from .constraints.supports import Supports
 from .equations import Equations
 from .fields import Probe, Sampler, lattice_element
+from .terms.balance import refuse_unbalanced
 from .terms.term import Term, term_of
 
 _PROBES_KEPT = 10_000
@@ -43,6 +46,7 @@ class Model:
         conditions: Sequence[Condition],
         method: Method,
         section: Section | None = None,
+        removes_rigid_motions: bool = False,
     ) -> None:
         self.material, self._stated = material, conditions
         self.conditions = conditions = [
@@ -56,7 +60,10 @@ class Model:
         for term in self.loads:
             plate = platens.get(term.condition.on)
             warnings += plate.doubts(term.condition) if plate else term.warnings
-        refuse_free_motion(body, self.supports)
+        loose = list(islice(loose_pieces(body, self.supports), MOST_PIECES + 1))
+        if loose and not removes_rigid_motions:
+            raise refusal(loose[0])
+        self.removal = removal_of(body, loose)
         for message in [*warnings, *_chiral_mirrors(body, conditions)]:
             warn(self.comm, message)
         self._kernel = cache(
@@ -72,7 +79,7 @@ class Model:
     @cached_property
     def equations(self) -> Equations:
         """The equations outside of any run."""
-        return Equations.of(self.body, self.supports, self.loads, (), self._kernel)
+        return Equations.of(self.body, self.supports, self.loads, (), self._kernel, self.removal)
 
     def equations_for(self, plan: Plan) -> Equations:
         """The equations of a new run, whose functions have been tried at some of its loads."""
@@ -86,7 +93,9 @@ class Model:
                 f"({', '.join(sharp)}) as the mesh is refined. Values further away do.",
             )
         levels = telling_loads(self.conditions, _ANY_LEVELS if plan.by_arc_length else plan.levels)
-        return Equations.of(self.body, self.supports, terms, levels, self._kernel)
+        if self.removal:
+            refuse_unbalanced(self.body, self.removal, terms, levels)
+        return Equations.of(self.body, self.supports, terms, levels, self._kernel, self.removal)
 
     def check(self, plan: Plan) -> None:
         """Refuse now what would otherwise stop a run halfway."""
@@ -153,6 +162,7 @@ class Model:
             "method": self.body.method.describe(),
             "conditions": [condition.describe() for condition in self._stated],
             **(self.body.section.describe() if self.body.section else {}),
+            **({"rigid_motions": "remove"} if self.removal else {}),
         }
 
 

@@ -13,6 +13,7 @@ from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.conditions import Condition
 from cosserat_dolfinx.inputs.conditions.base import CONDITIONS
+from cosserat_dolfinx.inputs.conditions.supports import read_rigid_motions
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.conventions import CONVENTIONS
 from cosserat_dolfinx.inputs.mesh import Mesh
@@ -34,7 +35,10 @@ _OUTPUT = ("directory", "probes", "reactions")
 _KEYS = {
     "mesh": read.keys_of(MeshTable),
     "method": read.keys_of(Method),
-    "solve": [key for key in read.keys_of(Plan) if key not in ("output", *_OUTPUT, *_FLAGS)],
+    "solve": [
+        *(key for key in read.keys_of(Plan) if key not in ("output", *_OUTPUT, *_FLAGS)),
+        "rigid_motions",
+    ],
     "output": list(_OUTPUT),
 }
 
@@ -54,6 +58,7 @@ class Case:
     method: Method
     plan_options: dict[str, Any]
     petsc_options: dict[str, str | int | float | bool]
+    rigid_motions: str = "refuse"
 
     def read_mesh(self, comm: MPI.Comm = MPI.COMM_WORLD) -> Mesh:
         """Read or make the case's mesh."""
@@ -80,6 +85,9 @@ def read_case(
             method=Method(**_table(document, "method")),
             plan_options=_plan_options(document, file),
             petsc_options=_petsc_options(document),
+            rigid_motions=read_rigid_motions(
+                _table(document, "solve").get("rigid_motions", Case.rigid_motions)
+            ),
         )
 
 
@@ -200,6 +208,7 @@ def _conditions(tables: Any) -> tuple[Condition, ...]:
 
 def _plan_options(document: dict[str, Any], file: Path) -> dict[str, Any]:
     solve, output = _table(document, "solve"), _table(document, "output")
+    solve.pop("rigid_motions", None)  # it belongs to the problem
     folder = file.parent / "results" / file.stem
     if "directory" in output:
         folder = _beside(file.parent, "output: directory", output.pop("directory"))

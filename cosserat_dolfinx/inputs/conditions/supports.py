@@ -15,6 +15,11 @@ from cosserat_dolfinx.inputs.validation import Real, validated
 from .base import MOVES, TURNS, Array, Condition, Field, Ramped, Vector, or_function
 
 
+def read_rigid_motions(value: Any) -> str:
+    """What to do with the rigid motions that the supports leave free."""
+    return read.read_key("rigid_motions", read.choice("refuse", "remove"), value)
+
+
 def _axis(value: Any) -> tuple[float, ...]:
     if not any(axis := read.vector(value)):
         raise ValueError("use a direction that is not zero, such as [0, 0, 1]")

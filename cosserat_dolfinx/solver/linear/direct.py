@@ -49,6 +49,11 @@ class DirectSolver(LinearSolver):
         self.ksp.pc.setPythonContext(self)
 
     @property
+    def operator(self) -> PETSc.Mat:
+        """The whole tangent."""
+        return self.tangent.operator
+
+    @property
     def solves_cheaply(self) -> bool:
         """Whether the factors are those of the current tangent."""
         return self._factors.is_current
@@ -83,6 +88,10 @@ class DirectSolver(LinearSolver):
         """Factorise the current tangent itself, and count."""
         self._statistics.stability_factorisations += self._factorise()
         return self._factors.negative_pivots
+
+    def solve_transposed(self, forces: PETSc.Vec) -> PETSc.Vec:
+        """By the factors whose pivots have just been counted."""
+        return self._factors.apply_transposed(forces)
 
     def distrust(self, since: int) -> None:
         """Do not reuse a factorisation of a later edition: its attempt went astray."""
@@ -125,7 +134,7 @@ class DirectSolver(LinearSolver):
             is_hopeless = not foreseen <= accuracy * norms[0]
             return int(_REASON.DIVERGED_MAX_IT if is_hopeless else _REASON.ITERATING)
 
-        krylov.setOperators(self.tangent.matrix)
+        krylov.setOperators(self.operator)
         krylov.setConvergenceTest(judge)
         with self._statistics.timing("linear_solves"):
             krylov.solve(forces, motion)

@@ -1,9 +1,11 @@
 """A MUMPS factorisation of the tangent: LDLᵀ where that is symmetric, and LU otherwise."""
 
+import numpy as np
 from petsc4py import PETSc
 
 from cosserat_dolfinx.errors import OutOfMemory
 from cosserat_dolfinx.runtime.memory import shortage
+from cosserat_dolfinx.solver.low_rank import LowRank, Woodbury
 from cosserat_dolfinx.solver.options import Options
 from cosserat_dolfinx.solver.tangent import Tangent
 
@@ -31,6 +33,7 @@ class Factorisation:
             options.suggest({f"mat_mumps_icntl_{mumps.DETERMINANT}": 1})
         self.matrix: PETSc.Mat = None
         self._upper_triangle: PETSc.Mat = None
+        self._woodbury: Woodbury | None = None
         self.edition: int | None = None
         self.at, self.cost = tangent.at, 0.0
 
@@ -52,9 +55,11 @@ class Factorisation:
         """
         if not self.is_usable:
             return 1
-        if self._equations.is_symmetric:
-            return int(self.matrix.getMumpsInfog(mumps.NEGATIVE_PIVOTS))
-        return int(self.matrix.getMumpsRinfog(mumps.MANTISSA) < 0)
+        if is_symmetric := self._equations.is_symmetric:
+            count = int(self.matrix.getMumpsInfog(mumps.NEGATIVE_PIVOTS))
+        else:
+            count = int(self.matrix.getMumpsRinfog(mumps.MANTISSA) < 0)
+        return self._woodbury.negative_eigenvalues(count, is_symmetric) if self._woodbury else count
 
     def renew(self) -> None:
         """Factorise the current tangent."""
@@ -69,10 +74,21 @@ class Factorisation:
             if not mumps.make_room(self.matrix, self._options):
                 break
         self.at, self.edition = self._tangent.at, self._tangent.edition
+        terms = self._tangent.low_rank
+        self._woodbury = self._woodbury_for(*terms) if terms and self.is_usable else None
 
     def apply(self, forces: PETSc.Vec, motion: PETSc.Vec) -> None:
         """One back-substitution. A singular tangent gives an infinite motion."""
         self.matrix.solve(forces, motion)
+        if self._woodbury:
+            motion.array[:] = self._woodbury.amend(motion.array_r)
+
+    def apply_transposed(self, forces: PETSc.Vec) -> PETSc.Vec:
+        """Likewise with the transpose."""
+        if self._woodbury:
+            forces = self._equations.basis.vector(self._woodbury.precede(forces.array_r))
+        self.matrix.solveTranspose(forces, motion := forces.duplicate())
+        return motion
 
     def close(self) -> None:
         """Free the factors."""
@@ -82,6 +98,15 @@ class Factorisation:
     @property
     def _status(self) -> int:
         return int(self.matrix.getMumpsInfog(mumps.STATUS))
+
+    def _woodbury_for(self, term: LowRank) -> Woodbury:
+        basis, solved = self._equations.basis, np.zeros_like(term.left)
+        forces, motion = basis.vector(), basis.vector()
+        for row, given in zip(solved, term.left):
+            forces.array[:] = given
+            self.matrix.solve(forces, motion)
+            row[:] = motion.array_r
+        return Woodbury(term, solved)
 
     def _analyse(self, matrix: PETSc.Mat) -> None:
         """Order the unknowns, which tells what the factors will cost in memory and in time."""

@@ -31,7 +31,7 @@ def is_definite(multigrid: Multigrid, most: int, lifted: Eigenpairs | None = Non
     multigrid.update()
     matrix, equations = multigrid.tangent.matrix, multigrid.tangent.equations
     basis, comm = equations.basis, equations.comm
-    if multigrid.shift and lifted is None:
+    if multigrid.shift and lifted is None and not basis.removal:  # pins may yield where means hold
         return False
     operator = PETSc.Mat().createPython(matrix.sizes, _Lifted(multigrid.operator, lifted), comm)
     noise = np.random.default_rng(comm.rank).normal(size=len(basis.held)) * ~basis.held

@@ -119,8 +119,7 @@ class LinearSolver:
 
     def solve_transposed(self, forces: PETSc.Vec) -> PETSc.Vec:
         """Solve with the transpose of the tangent whose pivots have just been counted."""
-        self._mumps.solveTranspose(forces, motion := forces.duplicate())
-        return motion
+        raise TypeError(f"{type(self).__name__} shows no pivots.")
 
     def distrust(self, since: int) -> None:
         """Reuse nothing from a later edition of the tangent: its attempt went astray."""

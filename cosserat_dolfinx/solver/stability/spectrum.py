@@ -13,6 +13,7 @@ from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.solver.linear import inertia
 from cosserat_dolfinx.solver.linear.iterative import IterativeSolver
 from cosserat_dolfinx.solver.linearisation import Equilibrium
+from cosserat_dolfinx.solver.low_rank import operator_of
 from cosserat_dolfinx.solver.tangent import product
 from cosserat_dolfinx.solver.workspace import Workspace
 
@@ -90,17 +91,23 @@ def _linear_buckling(state: Equilibrium, count: int, direction: float) -> list[E
     motion = equations.unknowns.with_ghosts(rate / peak)
     now, ahead, behind = (equations.kernel.extrapolate(state.at, x * motion) for x in (0, 1, -1))
     tangent, same = workspace.solver.tangent, PETSc.Mat.Structure.SAME_NONZERO_PATTERN
-    stiffening = tangent.whole(state.at, state.load).copy()  # −G
+    here, step = state.load, direction * _LOAD_STEP * (abs(state.load) or 1)
+    parts: list[tuple[float, float, Array | None]] = []
+    weight = direction / (peak * step) * equations.tangent_follows_load
+    if weight:  # a pressure's own stiffness grows too
+        parts.append((weight, here + step, None))
+    parts.append((1.0, here, now + (ahead - behind) / 2))
+    stiffening = operator = tangent.whole(state.at, here).copy()  # −G
     try:
-        stiffening.scale(-1.0)
-        if equations.tangent_follows_load:  # a pressure's own stiffness grows too
-            step = direction * _LOAD_STEP * (abs(state.load) or 1)
-            weight = direction / (peak * step)
-            stiffening.scale(1 + weight)
-            stiffening.axpy(weight, tangent.whole(state.at, state.load + step), same)
-        stiffening.axpy(1.0, tangent.whole(state.at, state.load, now + (ahead - behind) / 2), same)
-        pairs = _critical(state, stiffening, count)
+        stiffening.scale(-1 - weight)
+        dense = [term.scaled(-1 - weight) for term in tangent.low_rank]
+        for factor, load, stresses in parts:
+            stiffening.axpy(factor, tangent.whole(state.at, load, stresses), same)
+            dense += [term.scaled(factor) for term in tangent.low_rank]
+        operator = operator_of(stiffening, dense) if dense else stiffening
+        pairs = _critical(state, operator, count)
     finally:
+        operator.destroy()
         stiffening.destroy()
     return [
         Eigenpair(state.load + direction / (peak * value), motion)

@@ -2,4 +2,5 @@
 
 A support only says which directions it holds, and at what values: see `inputs.conditions.Support`.
 Nodes that share unknowns, as a platen's do, are held too, and tied to leaders: see `Transform`.
+Rigid motions that nothing holds may be removed: see `Gauge`.
 """

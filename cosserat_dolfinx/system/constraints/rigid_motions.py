@@ -1,4 +1,7 @@
-"""Refuse supports that leave a rigid motion free."""
+"""Find the rigid motions that the supports leave free."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +16,47 @@ from .supports import HeldNodes, Supports
 
 _FREE = 1e-10  # of the best-held motion's stiffness; rounded coordinates give less
 _OUT_OF_PLANE = [0, 0, 1, 1, 1, 0, 1, 1, 0]
+_TURNING = 0.1  # of a free motion: its turn is at least half of it, or else rounding
+_TOGETHER = np.vstack([np.eye(6), np.eye(6)[3:]])  # the points and the microstructure turn as one
 
 
-def refuse_free_motion(body: Body, supports: Supports) -> None:
-    """Each separate piece must be held against three translations and three rotations."""
+class LoosePiece(NamedTuple):
+    """A separate piece that is not fully held.
+
+    Attributes:
+        free: Orthonormal columns: translations in `size`, and turns about the `centre`.
+        is_rigid: False if, with no μc, the points and the microstructure can also turn apart.
+    """
+
+    name: str
+    cells: Integers
+    free: Array
+    is_rigid: bool
+    centre: Array
+    size: float
+
+    def twists_about(self, point: Array) -> Array:
+        """Rows of a point's velocity and a spin: first the translations, and then the turns."""
+        spins, shares, mixtures = np.linalg.svd(self.free[3:])
+        count = int(np.sum(shares > _TURNING))
+        shifts, axes = _tidy(self.free[:3] @ mixtures[count:].T), _tidy(spins[:, :count])
+        of_centre = axes @ (spins[:, :count] / shares[:count]) @ mixtures[:count] @ self.free[:3].T
+        velocities = self.size * of_centre + np.cross(axes, point - self.centre)
+        velocities -= velocities @ shifts.T @ shifts
+        return np.block([[shifts, 0 * shifts], [velocities, axes]])
+
+
+def refusal(piece: LoosePiece) -> InputError:
+    """The error for a piece that stays free."""
+    option = ' Or, if the loads are in balance, use rigid_motions = "remove".'
+    return InputError(
+        f"The supports leave {piece.name} free to {describe(piece.free)}. Add a clamp, or "
+        f"displacement, rotation or symmetry conditions that stop this.{option * piece.is_rigid}"
+    )
+
+
+def loose_pieces(body: Body, supports: Supports) -> Iterator[LoosePiece]:
+    """Those that are not held against three translations and three rotations. Collective."""
     unknowns, (count, piece_of_cell) = body.unknowns, _joined_pieces(body, supports)
     x = unknowns.displacement.x
     centre = unknowns.total(x.sum(axis=0)) / unknowns.total(len(x))
@@ -35,21 +75,30 @@ def refuse_free_motion(body: Body, supports: Supports) -> None:
     firmness = unknowns.total(firmness) + np.diag(_OUT_OF_PLANE) * unknowns.elements.shape.is_planar
     has_mu_c = np.array([material.couple_modulus > 0 for material in body.materials])
     coupled = unknowns.total(np.bincount(piece_of_cell[has_mu_c[body.material_of]], None, count))
-    together = np.vstack([np.eye(6), np.eye(6)[3:]])  # with any μc, the two turn as one
 
     for piece, matrix in enumerate(firmness):
-        if coupled[piece]:
-            matrix = together.T @ matrix @ together
-        values, motions = np.linalg.eigh(matrix)
-        free = motions[:, values <= _FREE * values[-1]]
+        rigid = _unheld(_TOGETHER.T @ matrix @ _TOGETHER)
+        free = rigid if coupled[piece] else _unheld(matrix)
         if free.size:
-            mine = unknowns.cell_geometry[piece_of_cell == piece, 0][:1]
-            point = np.concatenate(body.comm.allgather(mine))[0]
-            what = "the body" if count == 1 else f"the separate piece at {shown_vector(point)}"
-            raise InputError(
-                f"The supports leave {what} free to {_describe(free)}. Add a clamp, or "
-                "displacement, rotation or symmetry conditions that stop this."
+            cells, is_rigid = (
+                np.flatnonzero(piece_of_cell == piece),
+                free.shape[1] == rigid.shape[1],
             )
+            point = np.concatenate(body.comm.allgather(unknowns.cell_geometry[cells[:1], 0]))[0]
+            name = "the body" if count == 1 else f"the separate piece at {shown_vector(point)}"
+            yield LoosePiece(name, cells, rigid if is_rigid else free, is_rigid, centre, size)
+
+
+def _unheld(firmness: Array) -> Array:
+    values, motions = np.linalg.eigh(firmness)
+    return np.asarray(motions[:, values <= _FREE * values[-1]])
+
+
+def _tidy(columns: Array) -> Array:
+    """Orthonormal rows with the span of such columns: the global axes, wherever those do."""
+    is_within = np.sum(columns**2, axis=1) > 1 - _FREE
+    others, shares, _ = np.linalg.svd(columns * ~is_within[:, None], full_matrices=False)
+    return np.vstack([np.eye(3)[is_within], others.T[shares > 0.5]])
 
 
 def _joined_pieces(body: Body, supports: Supports) -> tuple[int, Integers]:
@@ -87,7 +136,7 @@ def _plate_components(plate: Plate, centre: Array, size: float) -> Array:
     return np.delete(rows, np.flatnonzero(plate.is_free), axis=0)
 
 
-def _describe(free: Array) -> str:
+def describe(free: Array) -> str:
     """Name one motion in the span of these columns; if possible, a translation along an axis."""
     shares, motions = np.linalg.eigh(free[:3] @ free[:3].T)
     for axis, name in enumerate("xyz"):

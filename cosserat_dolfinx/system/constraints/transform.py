@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
@@ -33,9 +34,29 @@ def entries_of(rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> Entrie
     return Entries(*(each.ravel() for each in np.broadcast_arrays(rows, columns, values)))
 
 
+class Gauge(NamedTuple):
+    """Rigid motions Z that are removed. Arrays are [motion, unknown], in the solver's unknowns.
+
+    The solver holds one pin for each. P = 1 − Z Cᵀ then moves the whole body, pins and all, so that
+    the `means` C vanish. So no pin takes a load, and the choice of pins changes no result.
+
+    Attributes:
+        pins: They tell from the pins' motion how much of each Z there is, as C does from the means.
+    """
+
+    motions: Array
+    means: Array
+    pins: Array
+    comm: MPI.Comm
+
+    def less(self, values: Array, measures: Array, parts: Array) -> Array:
+        """values − partsᵀ measures values."""
+        return np.asarray(values - self.comm.allreduce(measures @ values) @ parts)
+
+
 @dataclass(frozen=True, eq=False)
 class Transform:
-    """T = S (1 + N) F D, from the solver's y to displacements and spins d.
+    """T = S (1 + N) F D P, from the solver's y to displacements and spins d.
 
     Forces become Tᵀr, so y · Tᵀr is still work. Arrays hold the owned unknowns. In a planar
     body, y lacks those that leave the plane.
@@ -47,6 +68,7 @@ class Transform:
             one, but no further: N³ = 0. None if there are no ties on any rank.
         frames: F, where it is not the identity.
         shares: D, which scales the leaders down to the stiffness of one node.
+        gauge: P, if rigid motions are removed. `matrix` and `rows` leave it out.
     """
 
     unknowns: Unknowns
@@ -54,9 +76,12 @@ class Transform:
     frames: Sequence[Frame]
     ties: Sequence[Entries] | None = None
     shares: Array | float = 1.0
+    gauge: Gauge | None = None
 
     def motion(self, y: Array) -> Array:
         """T y."""
+        if gauge := self.gauge:
+            y = gauge.less(y, gauge.means, gauge.motions)
         z = np.zeros(len(self.scale))
         z[self._solved] = self.shares * y
         for dofs, axes in self.frames:
@@ -66,18 +91,20 @@ class Transform:
         return self.scale * z
 
     def coordinates(self, d: Array) -> Array:
-        """T⁻¹ d."""
+        """T⁻¹ d, which takes no notice of the rigid motions that are removed."""
         z = d / self.scale
         if self.ties is not None:
             z -= self._tied(z - self._tied(z))
-        return self._along_frames(z) / self.shares
+        y, gauge = self._along_frames(z) / self.shares, self.gauge
+        return gauge.less(y, gauge.pins, gauge.motions) if gauge else y
 
     def forces(self, r: Array) -> Array:
         """Tᵀ r."""
         forces = self.scale * r
         if self.ties is not None:
             forces += self._tied(forces, back=True)
-        return self._along_frames(forces) * self.shares
+        forces, gauge = self._along_frames(forces) * self.shares, self.gauge
+        return gauge.less(forces, gauge.motions, gauge.means) if gauge else forces
 
     def matrix(self, K: PETSc.Mat, earlier: PETSc.Mat | None) -> PETSc.Mat:
         """TᵀKT, in the place of K or of an earlier result."""

@@ -22,7 +22,7 @@ class Multigrid:
     """One V-cycle, for the tangent's matrix.
 
     Attributes:
-        operator: Multiplies by the matrix, after an `update`.
+        operator: Multiplies by the matrix and its `low_rank`, after an `update`.
         factors: Those of the coarsest level, if MUMPS made them.
         shift: How much of its diagonal the coarse matrix needed to be positive definite.
     """
@@ -33,8 +33,10 @@ class Multigrid:
         self._coarse = self._space.create_matrix()
         self._forces, self._motion = basis.vector(), basis.vector()
         self._product, sizes = Product(), (self._forces.sizes,) * 2
-        self.operator = PETSc.Mat().createPython(sizes, self._product, tangent.equations.comm)
-        self.operator.setOption(PETSc.Mat.Option.SYMMETRIC, tangent.equations.is_symmetric)
+        self._sparse = PETSc.Mat().createPython(sizes, self._product, tangent.equations.comm)
+        self.operator = tangent.completed(self._sparse)
+        for each in (self._sparse, self.operator):
+            each.setOption(PETSc.Mat.Option.SYMMETRIC, tangent.equations.is_symmetric)
         self._pc: PETSc.PC = None
         self._edition: int | None = None
         self.factors: PETSc.Mat = None
@@ -72,6 +74,7 @@ class Multigrid:
         self._free_levels()
         self._coarse.destroy()
         self.operator.destroy()
+        self._sparse.destroy()
 
     def _set_up(self) -> None:
         self._free_levels()
@@ -104,7 +107,7 @@ class Multigrid:
         pc.setOptionsPrefix(self._options.prefix)
         pc.setType("mg")
         pc.setMGLevels(2)
-        pc.setOperators(self.operator, self.tangent.matrix)
+        pc.setOperators(self._sparse, self.tangent.matrix)
         pc.setMGInterpolation(1, prolongation)
         pc.getMGCoarseSolve().setOperators(self._coarse)
         pc.setFromOptions()
