@@ -64,9 +64,9 @@ def test_the_stress_concentration_at_a_hole(demo):
 
 
 def test_the_twist_of_a_chiral_rod(demo):
-    np.testing.assert_allclose(
-        demo("chiral_rod")["twist_per_strain"], [-0.517127, -0.295273], rtol=0.01
-    )
+    table, exact = demo("chiral_rod"), [-0.517127, -0.295273]
+    np.testing.assert_allclose(table["twist_per_strain"], exact, rtol=0.001)
+    np.testing.assert_allclose(table["at_platen"], exact, rtol=0.05)  # its ends twist less
 
 
 def test_the_foam_block_comes_back_along_its_loading_curve(demo, monkeypatch):
