@@ -54,6 +54,14 @@ def pulled(solver="direct", **options):
     return {"u": fields.displacement, "turn": fields.rotation, "stable": state.stable}
 
 
+def bowed(**options):
+    """In 2D, a platen on rollers bends a strip whose other end slides along a mirror."""
+    conditions = [cd.Symmetry("xmin"), cd.Platen("xmax", x=0.1, rz=0.5, free="y")]
+    mesh = cd.rectangle((4, 1), (4, 2), cell="triangle", **options)
+    state = loose(mesh, conditions, plane="strain").solve()
+    return {"u": state.platen("xmax").translation, "moment": state.reaction("xmax").moment}
+
+
 @pytest.mark.parametrize("cell", ["tetrahedron", "hexahedron"])
 def test_a_block_between_slippery_plates_strains_uniformly_about_its_centroid(cell, caplog):
     state = loose(cd.box((2, 3, 1), (2, 1, 1), cell=cell), SLIPPERY).solve()
@@ -251,5 +259,6 @@ def test_ranks_agree():
 if __name__ == "__main__":
     assert_close(pulled(), pulled(comm=MPI.COMM_SELF), 1e-6)
     assert_close(squeezed("iterative"), squeezed(comm=MPI.COMM_SELF), 1e-6)
+    assert_close(bowed(), bowed(comm=MPI.COMM_SELF), 1e-6)
     cube = loose(cd.box((1, 1, 1), (1, 1, 1), cell="hexahedron"), SLIPPERY)  # ranks without cells
     assert cube.solve().displacement_at((1, 1, 0)) == approx([0.003, 0.003, 0])
