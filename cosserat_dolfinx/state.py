@@ -22,7 +22,7 @@ from .solver.stability.buckling import Mode
 from .solver.statistics import Statistics
 from .system.action import InternalEnergy, fill, nodal_function
 from .system.constraints.plates import PlatenMotion
-from .system.constraints.reactions import Reaction, reaction
+from .system.constraints.reactions import Reaction
 from .system.fields import Fields, lattice_element
 from .system.model import Model
 from .system.spaces import new_function
@@ -93,9 +93,9 @@ class State:
         return self.at(point).rotation
 
     def reaction(self, group: str | int) -> Reaction:
-        """What the supports on a surface group exert on the body."""
+        """What the supports, foundations and obstacles on a group exert on the body."""
         roll_call(self._model.comm)
-        found = reaction(self._model.supports, group, self._at, self._equilibrium.residual.forces)
+        found = self._model.reaction(group, self._at, self.load, self._equilibrium.residual.forces)
         moves, turns = self._shape.moves, self._shape.turns
         return Reaction(found.force[moves], found.moment[turns], found.couple[turns])
 
@@ -165,13 +165,14 @@ class State:
         )
 
     def field(self, name: str) -> fem.Function:
-        """Any attribute of `Fields`, as a function that may jump between cells."""
+        """Any attribute of `Fields`, or "contact_pressure". The function may jump between cells."""
         roll_call(self._model.comm)
         names = [field.name for field in fields(Fields)]
+        names += ["contact_pressure"] * bool(self._model.contacts)
         if name not in names:
             hint = did_you_mean(str(name), names)
             raise InputError(f'No field "{name}".{hint} The fields are: {", ".join(names)}.')
-        values, body = self._model.lattice(self._at)[name], self._model.body
+        values, body = self._model.fields(self._at)[name], self._model.body
         if axes := {"displacement": self._shape.moves, "rotation": self._shape.turns}.get(name):
             values = values[..., axes]
         lattice = lattice_element(body)

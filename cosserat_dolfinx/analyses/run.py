@@ -83,6 +83,7 @@ class Run:
         self.equilibrium: Equilibrium
         self._estimate: Estimate | None = None  # of the last state, once the path has ended
         self._has_warned_of_pin = self._has_warned_of_balance = False
+        self._greatest_work = 0.0
         self._modes: tuple[Mode, ...] = ()  # those of the last step
         self._modes_in_file: tuple[Mode, ...] = ()
         self.newton: Newton | None = None
@@ -132,10 +133,11 @@ class Run:
     def _start(self, options: Options) -> Equilibrium:
         """The state at rest, or the checkpoint's."""
         equations = with_body_couples_placed(self._equations, options, self._plan.linear_solver)
-        at, load, stable = self._model.body.at_rest, 0.0, None
+        at, load, stable = equations.untouched(self._model.body.at_rest, 0.0), 0.0, None
         if self._results and (restored := self._results.restore()):
             arrays, progress = restored
-            at, load, stable = at.restored(arrays), progress["load"], progress["stable"]
+            load, stable = progress["load"], progress["stable"]
+            at = equations.restored(arrays, load)
             self._step, self._statistics = progress["step"], Statistics(**progress["statistics"])
             self._control.resume(progress["control"], load)
             self._control.limit_loads += progress.get("limit_loads", [])
@@ -144,7 +146,8 @@ class Run:
         self._workspace = Workspace(equations, options, self._plan.linear_solver, self._statistics)
         stresses = None
         if self._initial:  # Its own stresses are those of another mesh's errors, and would mislead.
-            at, load = equations.basis.centred(self._initial), self._plan.levels[0]
+            load = self._plan.levels[0]
+            at = equations.untouched(equations.basis.centred(self._initial), load)
             stresses = 0 * equations.kernel.extrapolate(at, np.zeros(at.unknowns.local_count))
         start = Equilibrium(self._workspace, at, load, equations.residual(at, load), stresses)
         self._take_state(start, stable)
@@ -210,7 +213,8 @@ class Run:
             warn(body.comm, message)
 
     def _take_state(self, reached: Equilibrium, stable: bool | None) -> None:
-        estimate = cache(partial(estimate_error, reached)) if self._plan.estimate else None
+        self._greatest_work = work = max(self._greatest_work, reached.residual.work)
+        estimate = cache(partial(estimate_error, reached, work)) if self._plan.estimate else None
         if estimate and self.is_done:
             self.findings = self.findings and self.findings.for_end(reached)
             if known := self.findings and self.findings.estimate:
@@ -252,8 +256,8 @@ class Run:
         return Step(
             row=reports.history_row(measured, self._step, iterations),
             summary=reports.summary(measured, model, plan, statistics, converged=is_last),
-            fields=reports.step_fields(model.lattice(reached.at)) | indicator,
-            restart={**reached.at.by_cell(), **self._buckling.by_cell()},
+            fields=reports.step_fields(model.fields(reached.at)) | indicator,
+            restart={**self._equations.by_cell(reached.at), **self._buckling.by_cell()},
             progress={
                 "step": self._step,
                 "load": reached.load,
@@ -269,6 +273,7 @@ class Run:
     def _measurements(self) -> dict[str, Any]:
         measured = reports.measurements(self.state, self._model, self._plan)
         measured["limit_loads"] = list(self._control.limit_loads)
+        measured |= reports.contacts(self.equilibrium)
         measured["estimated_error"] = self._estimate and self._estimate.error
         return measured | ({"accuracy": self.findings.describe()} if self.findings else {})
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.solver.linearisation import Drive, Equilibrium
+from cosserat_dolfinx.system.terms.bearing import Bearing
 from cosserat_dolfinx.system.terms.term import forces_of
 
 from .causes import likely_cause
@@ -14,6 +15,7 @@ from .defects import Recovery
 WORTH_A_WARNING = 0.05
 _ROUNDING = 1e-13  # of a strain, over the largest turn or displacement in cell sizes
 _ROUGHLY = 0.1
+_UNLOADED = 1e-15  # of the greatest work so far: what is left is the error of Newton's method
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,10 @@ class Estimate:
     advice: str | None
 
 
-def estimate_error(state: Equilibrium) -> Estimate:
+def estimate_error(state: Equilibrium, greatest_work: float = 0.0) -> Estimate:
     """If the defects do the share p of the work, the stiffness is off by about p. Collective."""
+    if state.residual.work < _UNLOADED * greatest_work:
+        return Estimate(0.0, np.zeros(state.at.unknowns.cell_count), None)
     with state.workspace.statistics.aside("estimate"):
         recovery, weight = Recovery(state.workspace.equations), weight_of_defects(state)
         defects = recovery(state.at, state.load)
@@ -50,6 +54,7 @@ def weight_of_defects(state: Equilibrium) -> float:
     if is_unstrained(state):
         return 0.0
     work = state.residual.work
+    work += sum(term.stored_work(state.at) for term in state.workspace.equations.terms)
     return max(_tangent_work(state) / work, 1.0) / work
 
 
@@ -58,9 +63,8 @@ def _tangent_work(state: Equilibrium) -> float:
     equations, unknowns = state.workspace.equations, state.at.unknowns
     if state.iterations == 1:  # the problem is linear
         return 0.0
-    forces = state.transform.forces(
-        unknowns.owned_sums(forces_of(equations.terms, state.at, state.load))
-    )
+    loads = (term for term in equations.terms if not isinstance(term, Bearing))
+    forces = state.transform.forces(unknowns.owned_sums(forces_of(loads, state.at, state.load)))
     forces *= ~equations.basis.held
     if not unknowns.largest(forces):
         return 0.0

@@ -11,6 +11,7 @@ from cosserat_dolfinx.runtime.parallel import inform, warn
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.stability.buckling import Mode
 from cosserat_dolfinx.system.model import Model
+from cosserat_dolfinx.system.terms.contact.penetration import doubts
 
 from .text import duration, percent
 
@@ -55,6 +56,9 @@ class Progress:
                 f"det F falls to {state.residual.least_volume_ratio:.3g} at load {state.load:.6g}: "
                 "material has turned inside out. Use a smaller load, or a neo-Hooke material.",
             )
+        for number, contact in enumerate(self._model.contacts):
+            for topic, message in doubts(contact, state.at, state.load, state.residual.work):
+                self._warn_once(f"obstacle {number} {topic}", message)
         self.watch_chart(state)
 
     def limits(self, loads: list[float]) -> None:

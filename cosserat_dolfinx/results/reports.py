@@ -14,11 +14,14 @@ import ufl
 from cosserat_dolfinx._version import __version__
 from cosserat_dolfinx.element.shapes import Array, tabulate
 from cosserat_dolfinx.inputs.plan import Plan
+from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.stability.buckling import Mode
 from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.state import State
 from cosserat_dolfinx.system.fields import lattice_element
 from cosserat_dolfinx.system.model import Model
+from cosserat_dolfinx.system.terms.contact.penetration import penetration
+from cosserat_dolfinx.system.terms.contact.pressure import contact_pressure
 
 
 def measurements(state: State, model: Model, plan: Plan) -> dict[str, Any]:
@@ -33,6 +36,24 @@ def measurements(state: State, model: Model, plan: Plan) -> dict[str, Any]:
         "platens": {on: motion._asdict() for on, motion in state.platens.items()},
         "reactions": {str(on): state.reaction(on)._asdict() for on in plan.reactions},
     }
+
+
+def contacts(state: Equilibrium) -> dict[str, Any]:
+    """For each obstacle, how hard it presses and how well it keeps the body out."""
+    at, load, rows = state.at, state.load, []
+    for contact in state.workspace.equations.contacts:
+        pressure = contact_pressure([contact], at, lattice_element(contact.body).points)
+        rows.append(
+            {
+                "on": contact.condition.on,
+                "force": contact.resultant(contact.place, at, load)[
+                    0, at.unknowns.displacement.axes
+                ],
+                "peak_pressure": at.unknowns.largest(pressure),
+                "penetration": penetration(contact, at, load),
+            }
+        )
+    return {"contacts": rows} if rows else {}
 
 
 def summary(

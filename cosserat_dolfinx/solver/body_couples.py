@@ -35,7 +35,8 @@ def with_body_couples_placed(equations: Equations, options: Options, solver: str
 
     equations = replace(equations, couple_shares=held)
     workspace = Workspace(equations, options, solver, Statistics())
-    rest = Linearisation(workspace, body.at_rest, 0.0, equations.residual(body.at_rest, 0.0))
+    at = equations.untouched(body.at_rest, 0.0)
+    rest = Linearisation(workspace, at, 0.0, equations.residual(at, 0.0))
 
     def is_spurious(couples: Array) -> bool:
         on_R, on_Q = (_linear_rotations(rest, BodyCouples(couples, each)) for each in (held, wide))

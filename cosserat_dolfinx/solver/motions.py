@@ -41,6 +41,14 @@ class Motions:
         """The largest component, with displacements measured in `size` if that is the larger."""
         return self._unknowns.largest(np.where(self._moves, motion / max(self.size, size), motion))
 
+    def rigid_part(self, motion: Array, at: Configuration) -> Array:
+        """The rigid motion of a configuration that is nearest to a motion."""
+        x = self._unknowns.displacement.x - self._low + at.displacement
+        rigid = [self._join(self.size * axis, 0 * axis) for axis in np.eye(3)]
+        modes = np.array(rigid + [self._join(np.cross(axis, x), axis) for axis in np.eye(3)])
+        products = self._unknowns.total(modes * self.weights @ np.vstack([modes, motion]).T)
+        return np.asarray(np.linalg.solve(products[:, :6], products[:, 6]) @ modes)
+
     def irregular(self) -> Array:
         """A motion with no symmetry, which is the same on any number of ranks and in any units."""
         waves = np.array([[1.3, 17.9, 7.1], [11.3, 2.9, 23.3], [5.3, 29.9, 13.7]])

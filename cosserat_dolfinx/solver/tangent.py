@@ -95,3 +95,32 @@ class Tangent:
 
     def _forces_of(self, held_motion: Array) -> Array:
         return np.array(product(self.matrix, self.equations.basis.vector(held_motion)).array_r)
+
+
+class ContactTangent(Tangent):
+    """It keeps a copy without the obstacles' stiffness, which alone changes from pass to pass."""
+
+    _smooth: PETSc.Mat = None
+    _smooth_at: tuple[Array, Array | None, float]
+
+    def close(self) -> None:
+        """Free the copy too."""
+        super().close()
+        if self._smooth:
+            self._smooth.destroy()
+
+    def _assemble(self, at: Configuration, load: float, stresses: Array | None) -> None:
+        same = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
+        if self._smooth and self._is_kept(at, load, stresses):
+            self._smooth.copy(self._assembled, same)
+        else:
+            super()._assemble(at, load, stresses)
+            self._smooth = self._assembled.copy(self._smooth, same)
+            self._smooth_at = at.displacement, stresses, load
+        for contact in self.equations.contacts:
+            contact.add_stiffness(self._assembled, at, self.equations.is_seated)
+        self._assembled.assemble()
+
+    def _is_kept(self, at: Configuration, load: float, stresses: Array | None) -> bool:
+        kept = self._smooth_at
+        return at.displacement is kept[0] and stresses is kept[1] and load == kept[2]

@@ -1,19 +1,38 @@
 """The nodal displacements and rotations of the body."""
 
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.rotations.interpolations import Chart
 from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.inputs.conditions import Obstacle
 
+from .places import FacePoints
 from .unknowns import Unknowns
 
 _BRANCH_STEP = 0.5  # radians: short enough that the nearest branch of a chart is the right one
 _MOST_BRANCH_STEPS = 32
 _FAR = 3.0  # radians: up to here, the rotation vector stands in for the sum of the spins
+
+
+class Touch(NamedTuple):
+    """The unknowns [face, point] of a contact. In the end each point has a force or a slack.
+
+    Attributes:
+        load: The one that they belong to.
+        lag: How far from each point [face, point, 3], relative to the obstacle, lies the place
+            about which its gap is linearised.
+    """
+
+    points: FacePoints
+    force: Array
+    slack: Array
+    load: float
+    lag: Array | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +45,7 @@ class Configuration:
     rotation: Array  # quaternions
     coordinates: Array  # of the rotations in the chart; zeros without one
     spun: Array  # the sums of the spins that led here, which tell how often a node has gone round
+    touches: Mapping[Obstacle, Touch] = field(default_factory=dict)
 
     @classmethod
     def at_rest(cls, unknowns: Unknowns, chart: Chart | None) -> Self:
@@ -46,8 +66,8 @@ class Configuration:
             for share in np.linspace(0, 1, int(count) + 2)[1:]:
                 coordinates = self.chart.nearest(turned(share), coordinates)
         displacement = self.displacement + correction[self.unknowns.displacement.dofs]
-        spun = self.spun + spin
-        return type(self)(self.unknowns, self.chart, displacement, turned(1), coordinates, spun)
+        nodal = displacement, turned(1), coordinates, self.spun + spin
+        return type(self)(self.unknowns, self.chart, *nodal, self.touches)
 
     def by_cell(self) -> dict[str, Array]:
         """The nodal values cell by cell, which mean the same on any number of ranks. Collective."""

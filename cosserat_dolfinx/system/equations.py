@@ -1,7 +1,8 @@
 """The equations of equilibrium, as the solver sees them."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 from mpi4py import MPI
@@ -14,7 +15,11 @@ from .body import Body
 from .configuration import Configuration
 from .constraints.basis import Basis
 from .constraints.removal import Removal
+from .constraints.rigid_motions import loose_pieces
 from .constraints.supports import Supports
+from .terms.bearing import Bearing
+from .terms.contact.obstacle import Contact
+from .terms.contact.storage import restored_touch, touch_by_cell
 from .terms.potential import have_potential
 from .terms.term import Term, body_couples_of, forces_of
 from .unknowns import Unknowns
@@ -78,6 +83,42 @@ class Equations:
         """Whether the tangent in one configuration may differ from load to load."""
         may_swing = bool(self.supports.turning_plates)  # and carry the loads on them along
         return any(may_swing or term.tangent_follows_load for term in self.terms)
+
+    @cached_property
+    def contacts(self) -> list[Contact]:
+        """The obstacles' terms."""
+        return [term for term in self.terms if isinstance(term, Contact)]
+
+    @cached_property
+    def is_seated(self) -> bool:
+        """Whether the body needs its obstacles to hold it. Collective."""
+
+        def freedom(terms: Iterable[Term]) -> int:
+            restraints = [each.restraints() for each in terms if isinstance(each, Bearing)]
+            return sum(p.free.shape[1] for p in loose_pieces(self.body, self.supports, restraints))
+
+        others = (term for term in self.terms if term not in self.contacts)
+        return freedom(others) > freedom(self.terms)
+
+    def untouched(self, at: Configuration, load: float) -> Configuration:
+        """A configuration to start from, on which no obstacle pushes yet."""
+        touches = {
+            each.condition: each.untouched(at, load, self.is_seated) for each in self.contacts
+        }
+        return replace(at, touches=touches) if touches else at
+
+    def by_cell(self, at: Configuration) -> dict[str, Array]:
+        """All unknowns, for a checkpoint."""
+        touches = (touch_by_cell(each, at.touches[each.condition]) for each in self.contacts)
+        return at.by_cell() | {f"contact_{n}": values for n, values in enumerate(touches, 1)}
+
+    def restored(self, by_cell: dict[str, Array], load: float) -> Configuration:
+        """The configuration whose `by_cell` gave these values."""
+        touches = {
+            contact.condition: restored_touch(contact, by_cell[f"contact_{n}"], load)
+            for n, contact in enumerate(self.contacts, 1)
+        }
+        return replace(self.body.at_rest.restored(by_cell), touches=touches)
 
     def residual(self, at: Configuration, load: float) -> Residual:
         """The residual."""

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import shape_of
+from cosserat_dolfinx.element.shapes import Array, shape_of
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Condition, Support, Symmetry
 from cosserat_dolfinx.inputs.conditions.base import telling_loads
@@ -23,12 +23,19 @@ from cosserat_dolfinx.runtime.parallel import warn
 from .action import InternalEnergy
 from .assembly import CellKernel
 from .body import Body
+from .configuration import Configuration
+from .constraints.reactions import Reaction, reaction
 from .constraints.removal import MOST_PIECES, removal_of
 from .constraints.rigid_motions import loose_pieces, refusal
 from .constraints.supports import Supports
 from .equations import Equations
 from .fields import Probe, Sampler, lattice_element
+from .places import Place
 from .terms.balance import refuse_unbalanced
+from .terms.bearing import Bearing
+from .terms.contact.collision import refuse_collision
+from .terms.contact.obstacle import Contact
+from .terms.contact.pressure import contact_pressure
 from .terms.term import Term, term_of
 
 _PROBES_KEPT = 10_000
@@ -56,13 +63,15 @@ class Model:
         self.body = body = Body(mesh, material, method, section)
         self.supports = Supports([c for c in conditions if isinstance(c, Support)], body.unknowns)
         platens = {plate.platen.on: plate for plate in self.supports.plates.values()}
-        warnings = list(body.warnings)
-        for term in self.loads:
+        warnings, terms = list(body.warnings), self.loads
+        for term in terms:
             plate = platens.get(term.condition.on)
             warnings += plate.doubts(term.condition) if plate else term.warnings
-        loose = list(islice(loose_pieces(body, self.supports), MOST_PIECES + 1))
+        self.bearings = [term for term in terms if isinstance(term, Bearing)]
+        restraints = [each.restraints() for each in self.bearings]
+        loose = list(islice(loose_pieces(body, self.supports, restraints), MOST_PIECES + 1))
         if loose and not removes_rigid_motions:
-            raise refusal(loose[0])
+            raise refusal(loose[0], has_bearings=bool(restraints))
         self.removal = removal_of(body, loose)
         for message in [*warnings, *_chiral_mirrors(body, conditions)]:
             warn(self.comm, message)
@@ -104,12 +113,42 @@ class Model:
                 "The iterative solver is for 3D problems. In 2D the factors stay sparse, so leave "
                 "out solver to use the direct one."
             )
+        if plan.solver == "iterative" and self.contacts:
+            raise InputError(
+                f"The iterative solver cannot deal with the stiffness of the "
+                f"{self.contacts[0].condition}. Leave out solver."
+            )
         for name, point in plan.probes.items():
             self.probe(point, f'The probe "{name}" at')
         for group in plan.reactions:
-            self.supports.warn_if_unheld(group)
+            self._warn_if_unheld(group)
         for load in _samples(plan):
             self.supports.corrections(self.body.at_rest, load)
+        for contact, load in product(self.contacts, sorted(_samples(plan), key=abs)):
+            refuse_collision(contact, self.supports, load)
+
+    def reaction(
+        self, group: str | int, at: Configuration, load: float, residual: Array
+    ) -> Reaction:
+        """What supports, foundations and obstacles exert on a group."""
+        self._warn_if_unheld(group)
+        force, moment, couple = reaction(self.supports, group, at, residual)
+        place = Place.of_group(self.body.mesh, group, Support.dimensions)
+        borne = sum((each.resultant(place, at, load) for each in self.bearings), np.zeros((2, 3)))
+        return Reaction(force + borne[0], moment + borne[1], couple)
+
+    @property
+    def contacts(self) -> list[Contact]:
+        """The obstacles' terms."""
+        return [each for each in self.bearings if isinstance(each, Contact)]
+
+    def fields(self, at: Configuration) -> dict[str, Array]:
+        """Those of `lattice`, and any contact pressure."""
+        fields = self.lattice(at)
+        if self.contacts:
+            points = lattice_element(self.body).points
+            fields["contact_pressure"] = contact_pressure(self.contacts, at, points)
+        return fields
 
     def compile(self, with_energy: bool = True) -> None:
         """Compile all that a run needs, or load it from the cache.
@@ -164,6 +203,9 @@ class Model:
             **(self.body.section.describe() if self.body.section else {}),
             **({"rigid_motions": "remove"} if self.removal else {}),
         }
+
+    def _warn_if_unheld(self, group: str | int) -> None:
+        self.supports.warn_if_unheld(group, [each.condition for each in self.bearings])
 
 
 def _samples(plan: Plan) -> list[float]:

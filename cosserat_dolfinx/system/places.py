@@ -1,11 +1,11 @@
 """The vertices, edges, faces or cells on which a condition acts."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import Integers
+from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Condition
 from cosserat_dolfinx.inputs.mesh import Mesh, entities
@@ -37,6 +37,36 @@ class Place:
 
     def within(self, other: Self) -> Self:
         """The entities that belong to both."""
-        mine, others = (place.cells + 1j * place.local for place in (self, other))
-        common = np.isin(mine, others) & (self.dimension == other.dimension)
+        common = self.is_in(other)
         return type(self)(self.dimension, self.cells[common], self.local[common])
+
+    def is_in(self, other: Self) -> np.ndarray:
+        """Mark the entities that also belong to another place."""
+        mine, others = (place.cells + 1j * place.local for place in (self, other))
+        return np.asarray(np.isin(mine, others) & (self.dimension == other.dimension))
+
+
+@dataclass(frozen=True, eq=False)
+class FacePoints:
+    """Equally many points on each of some faces, and the displacement's shape functions there."""
+
+    coordinates: Array  # [face, point, s], in the reference face
+    x: Array  # [face, point, 3]
+    nodes: Integers  # [face, node]
+    shapes: Array  # [face, point, node]
+
+    def values(self, nodal: Array) -> Array:
+        """Vectors [face, point, 3], from those at all nodes."""
+        return np.asarray(self.shapes @ nodal[self.nodes])
+
+
+class Restraints(NamedTuple):
+    """Points x in owned cells, each of which something holds along a direction.
+
+    A lever arm below the `least_lever` may be an error of the mesh.
+    """
+
+    cells: Integers
+    x: Array
+    directions: Array
+    least_lever: float

@@ -55,6 +55,11 @@ def test_a_sweep_of_sizes_and_constants_compiles_nothing(monkeypatch):
     assert solve(0.31, 2) > 10 * first
 
 
+def test_a_tiny_ball_finds_a_foam_as_stiff_as_if_its_microstructure_could_not_turn(demo):
+    table = demo("indentation", "--contacts", 0.01)
+    assert table["ratio"] == pytest.approx(1 + 2 * (1 - 0.3) * 0.5**2, rel=0.03)
+
+
 def test_the_stress_concentration_at_a_hole(demo):
     assert hole.exact_concentration(0.5**0.5) == pytest.approx(2.4887140, rel=1e-4)
     table = demo("hole", "--coupling-numbers", 1)

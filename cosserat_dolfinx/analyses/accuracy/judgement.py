@@ -113,6 +113,9 @@ class Judgement:
             probes = {probe: self._wrench(*keys) for probe, keys in motions.items()}
             groups = {group: self._wrench(*keys) for group, keys in grips.items()}
             found.append(Source(sources.of_answers(probes, groups), worst))
+        on_grips = _worst(excess, [key for keys in grips.values() for key in keys])
+        if on_grips and self._model.bearings:  # whose reactions have no held motion to weigh with
+            found.append(Source(sources.of_response(), on_grips))
         return found
 
     def _change(self, name: str) -> Array:

@@ -1,6 +1,7 @@
 """Supports and loads, as the user states them."""
 
 from .base import Condition
+from .bearings import Foundation, Obstacle
 from .loads import BodyCouple, BodyForce, CoupleTraction, Force, Load, Moment, Pressure, Traction
 from .platen import Platen
 from .supports import Clamp, Displacement, RigidMotion, Rotation, Support, Symmetry
@@ -13,8 +14,10 @@ __all__ = [
     "CoupleTraction",
     "Displacement",
     "Force",
+    "Foundation",
     "Load",
     "Moment",
+    "Obstacle",
     "Platen",
     "Pressure",
     "RigidMotion",

@@ -29,7 +29,7 @@ class Factors(NamedTuple):
 def prefers_iterative(equations: Equations) -> bool:
     """Whether the factors would not fit in memory, or multigrid is sure to be faster."""
     body = equations.body
-    if equations.unknowns.count < _SMALL or body.section:
+    if equations.unknowns.count < _SMALL or body.section or equations.contacts:
         return False
     factors, iterations = foresee_factors(equations), foresee_iterations(equations)
     work = _OPERATIONS_PER_ENTRY * tangent_size(body.mesh, body.method)[1] * iterations

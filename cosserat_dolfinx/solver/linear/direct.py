@@ -35,6 +35,7 @@ class DirectSolver(LinearSolver):
         self._may_reuse = options.users.get("ksp_type", "preonly") == "preonly"
         is_costly = tangent.equations.body.coupling.has_costly_tangent
         self._reuse_above = _AMEND_UP_TO if is_costly else _REUSE_ABOVE
+        self._may_reuse &= not tangent.equations.contacts  # whose stiffness magnifies any error
         self._turned = _TurnedFactors(self._factors, tangent)
         self._krylov = PETSc.KSP().create(tangent.equations.comm)
         # Even where the loads make the tangent a little unsymmetric. GMRES has no energy norm, and

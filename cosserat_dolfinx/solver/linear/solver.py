@@ -10,7 +10,7 @@ from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import ConvergenceError, CosseratError
 from cosserat_dolfinx.solver.options import Options
 from cosserat_dolfinx.solver.statistics import Statistics
-from cosserat_dolfinx.solver.tangent import Tangent
+from cosserat_dolfinx.solver.tangent import ContactTangent, Tangent
 from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.equations import Equations
 
@@ -61,7 +61,8 @@ class LinearSolver:
     @classmethod
     def create_tangent(cls, equations: Equations, statistics: Statistics) -> Tangent:
         """A tangent of the kind that it works with."""
-        return Tangent(equations, statistics, cls.takes_blocks)
+        kind = ContactTangent if equations.contacts else Tangent
+        return kind(equations, statistics, cls.takes_blocks)
 
     @property
     def operator(self) -> PETSc.Mat:

@@ -10,6 +10,7 @@ from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.rounding import measure_blur
 
 from .amendment import amend, can_amend
+from .contact import Settling
 from .convergence import Convergence
 from .step import BORDERED_SOLVE, Iterate, Plane, evaluate, into_plane, move
 
@@ -24,12 +25,14 @@ class Attempt:
     longest_turn: float  # of the first correction
     plane: Plane | None
     poll: Callable[[], None]  # may raise, to end the run
+    settling: Settling | None = None  # with obstacles
     prediction: Array | None = None  # the first correction
 
     def is_done(self, iteration: int) -> bool:
         """Whether the iterate is an equilibrium."""
         self.poll()
-        if self.convergence.is_reached(self.iterate, iteration):
+        is_reached = self.convergence.is_reached(self.iterate, iteration)
+        if is_reached and (not self.settling or self.settling.is_settled(self.iterate)):
             return True
         if iteration >= self.most_iterations:
             raise StepFailed("Newton's method does not converge")
@@ -38,8 +41,7 @@ class Attempt:
     def prepare(self) -> None:
         """Assemble the iterate's tangent, and get the linear solver ready for it."""
         here = self.iterate.linearisation
-        if self.plane:
-            self._drive = here.drive_per_load()
+        self._drive = here.drive_per_load() if self.plane else None
         here.assemble()
         here.workspace.solver.prepare(
             lambda: BORDERED_SOLVE if self.plane else self.convergence.accuracy(self.iterate)
@@ -51,18 +53,22 @@ class Attempt:
         workspace, guess = self.iterate.linearisation.workspace, self.iterate.guess
         if not np.isfinite(self._decrement(step)):
             raise StepFailed("the tangent is singular")
-        if self.plane:
+        if self.settling:
+            guess, step = self.settling.settle(self.iterate, step, self.plane, self._drive)
+        elif self.plane and self._drive:
             guess, step = into_plane(self.iterate, step, self.plane, self._drive)
+        self._made = step if self.settling else None
         reached = move(workspace, guess, step, self.longest_turn)
-        if not self.plane and can_amend(workspace, reached):
+        if not (self.plane or self.settling) and can_amend(workspace, reached):
             reached = amend(workspace, guess, step, reached, self.convergence.tolerance)
-        return evaluate(workspace, reached)
+        iterate = evaluate(workspace, reached)
+        return self.settling.tighten(iterate) if self.settling else iterate
 
     def accept(self, step: Array, reached: Iterate) -> None:
         """Go on from where a correction has led."""
         guess, basis = self.iterate.guess, reached.linearisation.workspace.equations.basis
         if guess.is_first:
-            self.prediction = guess.motion(basis, step)
+            self.prediction = guess.motion(basis, step if self._made is None else self._made)
         self.convergence.note(self._decrement(step), guess.is_first)
         self.iterate = reached
 

@@ -17,10 +17,10 @@ _TINY = 1e-300
 
 
 class Convergence:
-    """Follows the decrements of one attempt."""
+    """Follows the decrements of one attempt. A state's work counts as at least `least_work`."""
 
-    def __init__(self, body: Body, tolerance: float) -> None:
-        self._body, self.tolerance = body, tolerance
+    def __init__(self, body: Body, tolerance: float, least_work: float = 0.0) -> None:
+        self._body, self.tolerance, self._least_work = body, tolerance, least_work
         self._first = self._last = np.inf
         self._estimate = np.inf  # of the next decrement, where a preconditioner made one
         self._optimism = 1.0  # how many times too small such estimates have been
@@ -74,6 +74,7 @@ class Convergence:
         moved = body.unknowns.largest(at.displacement) / body.cell_size
         self._reach = max(self._reach, moved + 2 * body.unknowns.largest(at.rotation[:, 1:]))
         energy = modulus * body.volume * (10 * float(np.finfo(float).eps)) ** 2
+        work = max(work, self._least_work)
         return self.tolerance**2 * work + energy * self._reach**2, energy * (1 + self._reach) ** 2
 
 

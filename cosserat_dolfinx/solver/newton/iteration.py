@@ -6,9 +6,10 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.solver.linear.solver import StepFailed
-from cosserat_dolfinx.solver.linearisation import Equilibrium
+from cosserat_dolfinx.solver.linearisation import Drive, Equilibrium
 
 from .attempt import Attempt
+from .contact import Settling, touching_as
 from .convergence import Convergence
 from .snes import create_snes, drive
 from .step import Guess, Plane, evaluate, move
@@ -40,6 +41,16 @@ class Newton:
             lambda: self._solve(start, load, tolerance, nudge, plane, longest_turn)
         )
 
+    def foresee(self, start: Equilibrium, end: Equilibrium) -> Array:
+        """The motion between two states by the first one's tangent, with the last one's contact."""
+        self._poll()
+        guess = touching_as(end, _first_guess(start, end.load, None))
+        first = evaluate(start.workspace, guess)
+        step = first.linearisation.solve(Drive(-first.forces))
+        return guess.motion(
+            start.workspace.equations.basis, np.nan_to_num(step, posinf=0, neginf=0)
+        )
+
     def _solve(
         self,
         start: Equilibrium,
@@ -54,9 +65,12 @@ class Newton:
             start.assemble()
         guess, first_edition = _first_guess(start, load, nudge), solver.tangent.edition + 1
         most = most if nudge is None else min(most, MOST_CORRECTIONS)
-        convergence = Convergence(workspace.equations.body, tolerance)
-        first = evaluate(workspace, guess)
-        attempt = Attempt(first, convergence, most, longest_turn, plane, self._poll)
+        has_obstacles = workspace.equations.contacts
+        settling = Settling(start, tolerance, may_move=nudge is None) if has_obstacles else None
+        least_work = settling.least_work if settling else 0.0
+        convergence = Convergence(workspace.equations.body, tolerance, least_work)
+        first = evaluate(workspace, settling.begin(guess) if settling else guess)
+        attempt = Attempt(first, convergence, most, longest_turn, plane, self._poll, settling)
         try:
             iterations = drive(self.snes, attempt)
         except StepFailed:

@@ -9,7 +9,7 @@ from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
 
-from .tracing import Pace, Tracer, Watcher
+from .tracing import Pace, Tracer, Watcher, first_state
 
 
 class ArcLengthControl:
@@ -37,8 +37,8 @@ class ArcLengthControl:
     def steps(self, newton: Newton, state: Equilibrium) -> Iterator[Equilibrium]:
         """Yield the state after each step."""
         if not self._pace.steps:
-            try:  # a function of the load factor need not vanish at 0
-                state = newton.solve(state, 0.0, self._tolerance)
+            try:
+                state = first_state(newton, state, self._settings[0], self._tolerance)
             except StepFailed as failure:
                 raise ConvergenceError(
                     f"No equilibrium was found at load 0: {failure}. Let the conditions start "

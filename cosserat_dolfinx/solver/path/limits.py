@@ -19,7 +19,7 @@ from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.motions import Motions
 from cosserat_dolfinx.solver.newton.iteration import Newton
 
-from .tracing import Pace, Tracer
+from .tracing import Pace, Tracer, first_state
 
 # None of these decides a warning: they only spare a plainly smooth step the closer look.
 LEAST_STIFFNESS = 0.5  # of the step's mean stiffness
@@ -27,10 +27,12 @@ NOISE = 0.02  # of the step's largest motion: inexact solves leave that much
 DETOUR = 0.15  # of the change of the tangent
 GENTLE = 0.5  # of the motion: a tangent that changes more may start right at a limit
 RIPPLE = 0.02  # radians: nodal rotations that are only softly held stray so far without any snap
+_STILL = 1e-13  # of the body's size
 _HALVINGS = 2
 _TOLERANCE = 1e-5
 _MIDDLE_TOLERANCE = 1e-3
 _MOST_STEPS = 100
+_MOST_PASSES = 500  # factorisations, of which a step with contact takes dozens
 _GIVING_WAY = 10  # times softer than at the start, where the path is lost
 
 
@@ -43,12 +45,27 @@ class Stretch(NamedTuple):
     last: Array
 
 
-def suspect(start: Equilibrium, end: Equilibrium) -> Stretch | None:
+def suspect(newton: Newton, start: Equilibrium, end: Equilibrium) -> Stretch | None:
     """The step just solved, if it may hide a limit load."""
     if end.iterations <= 1 or end.prediction is None or end.load == start.load:
         return None
-    stretch = Stretch(start, end, end.prediction, end.hindsight(start))
+    if end.workspace.equations.contacts:
+        stretch = Stretch(start, end, end.prediction, end.prediction)
+        if _fits_ill(stretch, is_half=False):
+            stretch = _with_contact(newton, start, end)
+    else:
+        stretch = Stretch(start, end, end.prediction, end.hindsight(start))
     return stretch if _fits_ill(stretch, is_half=False) else None
+
+
+def _with_contact(newton: Newton, start: Equilibrium, end: Equilibrium) -> Stretch:
+    """A change of contact bends the path, but is no snap. So the foreseen motions have it too."""
+    first, last = newton.foresee(start, end), -newton.foresee(end, start)
+    if end.workspace.equations.is_seated:  # then it may float, and be anywhere
+        motions = end.workspace.motions
+        chord = motions.between(start.at, end.at)
+        first, last = (x + motions.rigid_part(chord - x, end.at) for x in (first, last))
+    return Stretch(start, end, first, last)
 
 
 def _fits_ill(stretch: Stretch, *, is_half: bool) -> bool:
@@ -60,6 +77,8 @@ def _fits_ill(stretch: Stretch, *, is_half: bool) -> bool:
     motions = end.workspace.motions
     chord = motions.between(start.at, end.at)
     size, unknowns = motions.peak(chord), end.at.unknowns
+    if size < _STILL:  # an obstacle has moved, and touched nothing
+        return False
     spins = unknowns.rotation.dofs[unknowns.rotation.owned]
     turn = unknowns.largest(chord[spins])
     stays_stiff = _least_stiffness(motions, first, chord, last) >= LEAST_STIFFNESS
@@ -86,7 +105,8 @@ def limit_in_step(newton: Newton, step: Stretch) -> float | None:
 
 def _first_doubt(newton: Newton, stretch: Stretch, halvings: int) -> Equilibrium | None:
     """From where on a suspect stretch stays so. The halves of a smooth one soon look smooth."""
-    if not (halvings and (halves := _halves(newton, stretch))):
+    halve = _halves_with_contact if stretch.end.workspace.equations.contacts else _halves
+    if not (halvings and (halves := halve(newton, stretch))):
         return stretch.start
     suspects = (half for half in halves if _fits_ill(half, is_half=True))
     return next(filter(None, (_first_doubt(newton, half, halvings - 1) for half in suspects)), None)
@@ -124,11 +144,21 @@ def _halves(newton: Newton, stretch: Stretch) -> tuple[Stretch, Stretch] | None:
     )
 
 
+def _halves_with_contact(newton: Newton, stretch: Stretch) -> tuple[Stretch, Stretch] | None:
+    start, end = stretch[:2]
+    try:
+        middle = newton.solve(start, (start.load + end.load) / 2, _MIDDLE_TOLERANCE)
+    except (StepFailed, ConvergenceError):
+        return None
+    return _with_contact(newton, start, middle), _with_contact(newton, middle, end)
+
+
 def find_limit(newton: Newton, start: Equilibrium, loads: Sequence[float]) -> float | None:
     """The first limit load on the way through these loads, between which the path is smooth."""
-    workspace = start.workspace
+    workspace, statistics = start.workspace, start.workspace.statistics
+    most = statistics.factorisations + _MOST_PASSES if workspace.equations.contacts else np.inf
     try:
-        here = newton.solve(start, start.load, _TOLERANCE)  # a load need not vanish at 0
+        here = first_state(newton, start, loads[0], _TOLERANCE)
     except (StepFailed, ConvergenceError):
         _unchecked(start, loads[-1])
         return None
@@ -140,6 +170,8 @@ def find_limit(newton: Newton, start: Equilibrium, loads: Sequence[float]) -> fl
             for here in islice(tracer.follow(origin), _MOST_STEPS):  # noqa: B007
                 if tracer.turns:
                     return tracer.turns[0]
+                if statistics.factorisations > most:
+                    break
         except ConvergenceError:  # the iterative solver cannot go round a limit point
             before, after = (workspace.motions.norm(s.rate(middle)) for s in (origin, here))
             if after > _GIVING_WAY * before:

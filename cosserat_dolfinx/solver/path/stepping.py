@@ -11,6 +11,7 @@ from cosserat_dolfinx.errors import ConvergenceError, InputError
 from cosserat_dolfinx.runtime.parallel import inform
 from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.linearisation import Equilibrium
+from cosserat_dolfinx.solver.newton.contact import FLIGHT
 from cosserat_dolfinx.solver.newton.iteration import Newton
 from cosserat_dolfinx.solver.newton.step import StepTooLong
 from cosserat_dolfinx.solver.rounding import ROUND_OFF
@@ -81,7 +82,7 @@ class LoadControl:
             try:
                 for reached in self._approach(newton, start, level):
                     with state.workspace.statistics.aside("limit_loads"):
-                        if step := suspect(state, reached):
+                        if step := suspect(newton, state, reached):
                             suspects.append(step)
                     state = reached
             except StepFailed as failure:
@@ -170,6 +171,8 @@ def _dead_end(state: Equilibrium, limits: list[float], failure: StepFailed) -> C
     cause = f'{failure}. If this is a limit load, use control = "arc-length"'
     if state.workspace.is_blurred:
         cause = ROUND_OFF
+    elif str(failure) == FLIGHT:
+        cause = f"{FLIGHT}. They only push, so check the loads' directions, or add a support"
     elif limits:
         cause = f'there is a limit load near {limits[0]:.4g}. Use control = "arc-length"'
     return ConvergenceError(

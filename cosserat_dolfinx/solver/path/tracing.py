@@ -18,6 +18,7 @@ from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
 from cosserat_dolfinx.solver.newton.step import Plane
 from cosserat_dolfinx.solver.rounding import ROUND_OFF
+from cosserat_dolfinx.system.terms.contact.exchange import tightened
 
 from .branching import switch_branch
 
@@ -30,8 +31,22 @@ TURNING_ACCURACY = 1e-6  # of the load at a turning point
 BIFURCATION_STEP = 4e-3  # a step this short that loses stability has not jumped a sharp corner
 RUNAWAY = 1000  # sizes of the body
 SPARE_STEPS = 500
+_SEATING = 1 / 16  # of a step
 
 type Watcher = Callable[[Newton, Equilibrium, Equilibrium], None]
+
+
+def first_state(newton: Newton, start: Equilibrium, toward: float, tolerance: float) -> Equilibrium:
+    """One from which a path can set out toward a load, or StepFailed.
+
+    A function of the load need not vanish at 0. And a body that floats between obstacles has no
+    tangent to follow until some load seats it.
+    """
+    state = newton.solve(start, start.load, tolerance)
+    forces = (state.at.unknowns.largest(touch.force) for touch in state.at.touches.values())
+    if state.at.touches and state.workspace.equations.is_seated and not any(forces):
+        return newton.solve(state, start.load + _SEATING * (toward - start.load), tolerance)
+    return state
 
 
 @dataclass
@@ -106,7 +121,7 @@ class Tracer:
             pace.length = in_chords * self._length(chord)
             if (sense := here.heading.load) != there.heading.load:
                 self.turns.append(sense * max(sense * here.state.load, sense * there.state.load))
-            pace.steps, pace.sense, here = pace.steps + 1, there.heading.load, there
+            pace.steps, pace.sense, here = pace.steps + 1, there.heading.load, self._tight(there)
             yield here.state
 
     def _step(self, here: _Point) -> tuple[_Point, float]:
@@ -121,6 +136,8 @@ class Tracer:
                 there = self._advance(here, length)
                 chord = self._chord(here.state, there.state)
                 bend = self._bend(here.heading, chord, there.heading)
+                if self._equations.contacts and bend > AIMED_BEND / 2:
+                    bend = min(bend, self._bend_of_body(here, chord, there))
                 is_corner = length <= SHORTEST and self._length(chord) < 4 * length
                 if bend > SHARPEST_BEND and not is_corner:
                     raise StepFailed("the path bends too sharply")
@@ -137,6 +154,25 @@ class Tracer:
                     ) from None
                 length, most_growth = length / 2, 1.0
 
+    def _tight(self, point: _Point) -> _Point:
+        """Solved again, if an obstacle has dipped in between its points during the step."""
+        state, (motion, sense) = point.state, point.heading
+        at, load, work = state.at, state.load, state.residual.work
+        if not any(tightened(each, at, load, work) for each in self._equations.contacts):
+            return point
+        plane = None if state.is_stable or load == self.target else self._across(motion, sense)
+        try:
+            state = self.newton.solve(state, load, self.tolerance, plane=plane)
+        except StepFailed:
+            return point
+        if plane and self._is_past_target(state.load):
+            return point
+        return _Point.at(state, state.rate(self.inside), sense)
+
+    def _across(self, motion: Array, sense: float) -> Plane:
+        normal = self._motions.weights * motion / self._motion_scale**2
+        return Plane(normal, sense / self._load_scale**2)
+
     def _past_critical_points(self, here: _Point, there: _Point, length: float) -> _Point:
         """Where a step should end if it passes a turning point or a bifurcation."""
         turns = here.heading.load != there.heading.load
@@ -149,6 +185,8 @@ class Tracer:
             return there
         if there.state.load == self.target:
             raise StepFailed("the step passes the last load and comes back")
+        if self._equations.contacts and length <= SHORTEST:  # the load turns at a corner
+            return there
         if self.branch and here.instabilities == there.instabilities:
             return self._rejoin(here, there, length)
         return self._turning_point(here, there, length)
@@ -158,8 +196,7 @@ class Tracer:
         start, (motion, sense) = here.state, here.heading
         change = length / self._length(here.heading)
         if not self._is_past_target(start.load + 1.01 * sense * change):
-            normal = self._motions.weights * motion / self._motion_scale**2
-            plane, load = Plane(normal, sense / self._load_scale**2), start.load + sense * change
+            plane, load = self._across(motion, sense), start.load + sense * change
             state = self.newton.solve(start, load, self.tolerance, change * motion, plane)
             if not self._is_past_target(state.load):
                 return self._point(start, state)
@@ -209,6 +246,8 @@ class Tracer:
         """Of the tangent's two senses, take the one that leads on from the start."""
         rate = state.rate(self.inside)
         sense = math.copysign(1.0, self._dot(_Vector(rate, 1.0), self._chord(start, state)))
+        if self._equations.contacts and state.is_stable and start.is_stable:
+            sense = math.copysign(1.0, state.load - start.load)  # a corner may be acute
         return _Point.at(state, rate, sense)
 
     def _widen_scales(self, state: Equilibrium) -> None:
@@ -254,6 +293,13 @@ class Tracer:
         turn = self._angle(first, last)
         detour = self._angle(first, chord) + self._angle(chord, last) - turn
         return turn + DETOUR_WEIGHT * detour
+
+    def _bend_of_body(self, here: _Point, chord: _Vector, there: _Point) -> float:
+        """A bound on the part of a step's bend that changes of contact do not explain."""
+        if here.heading.load != there.heading.load:
+            return math.inf
+        stray = chord.motion - self.newton.foresee(here.state, there.state)
+        return 4 * self._length(_Vector(stray, 0.0)) / self._length(chord)
 
     def _slope(self, point: _Point) -> float:
         """The change of the scaled load per length of path."""

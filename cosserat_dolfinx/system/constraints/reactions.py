@@ -30,7 +30,6 @@ def reaction(supports: Supports, group: str | int, at: Configuration, residual: 
     Where supports meet, each direction of a node counts once, for the support that is its holder.
     """
     unknowns, totals = supports.unknowns, np.zeros((3, 3))
-    supports.warn_if_unheld(group)
     for number, common in enumerate(supports.places_in(group)):
         for field in (unknowns.displacement, unknowns.rotation):
             inside = unknowns.owned_on(field, common)

@@ -1,6 +1,6 @@
 """Find the rigid motions that the supports leave free."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.validation import shown_vector
 from cosserat_dolfinx.system.body import Body
+from cosserat_dolfinx.system.places import Restraints
 from cosserat_dolfinx.system.unknowns import Nodes
 
 from .plates import Plate
@@ -46,16 +47,20 @@ class LoosePiece(NamedTuple):
         return np.block([[shifts, 0 * shifts], [velocities, axes]])
 
 
-def refusal(piece: LoosePiece) -> InputError:
+def refusal(piece: LoosePiece, has_bearings: bool) -> InputError:
     """The error for a piece that stays free."""
     option = ' Or, if the loads are in balance, use rigid_motions = "remove".'
+    hint = "A foundation holds only along its normal, as does an obstacle that starts in touch. "
     return InputError(
-        f"The supports leave {piece.name} free to {describe(piece.free)}. Add a clamp, or "
+        f"The supports leave {piece.name} free to {describe(piece.free)}. {hint * has_bearings}"
+        "Add a clamp, or "
         f"displacement, rotation or symmetry conditions that stop this.{option * piece.is_rigid}"
     )
 
 
-def loose_pieces(body: Body, supports: Supports) -> Iterator[LoosePiece]:
+def loose_pieces(
+    body: Body, supports: Supports, bearings: Sequence[Restraints]
+) -> Iterator[LoosePiece]:
     """Those that are not held against three translations and three rotations. Collective."""
     unknowns, (count, piece_of_cell) = body.unknowns, _joined_pieces(body, supports)
     x = unknowns.displacement.x
@@ -73,6 +78,8 @@ def loose_pieces(body: Body, supports: Supports) -> Iterator[LoosePiece]:
         rows = _plate_components(plate, centre, size)
         firmness[piece_of_cell[plate.place.cells[:1]]] += rows.T @ rows
     firmness = unknowns.total(firmness) + np.diag(_OUT_OF_PLANE) * unknowns.elements.shape.is_planar
+    if bearings:
+        firmness[:, :6, :6] += _borne(body, bearings, piece_of_cell, count, centre, size)
     has_mu_c = np.array([material.couple_modulus > 0 for material in body.materials])
     coupled = unknowns.total(np.bincount(piece_of_cell[has_mu_c[body.material_of]], None, count))
 
@@ -87,6 +94,29 @@ def loose_pieces(body: Body, supports: Supports) -> Iterator[LoosePiece]:
             point = np.concatenate(body.comm.allgather(unknowns.cell_geometry[cells[:1], 0]))[0]
             name = "the body" if count == 1 else f"the separate piece at {shown_vector(point)}"
             yield LoosePiece(name, cells, rigid if is_rigid else free, is_rigid, centre, size)
+
+
+def _borne(
+    body: Body,
+    bearings: Sequence[Restraints],
+    piece_of_cell: Integers,
+    count: int,
+    centre: Array,
+    size: float,
+) -> Array:
+    """Projectors [piece, 6, 6] on the motions that bearings hold by more than their mesh's errors.
+
+    A disc between two plates is free to turn, although it touches them at several points.
+    """
+    firmness, total = np.zeros((count, 6, 6)), body.unknowns.total
+    for cells, x, directions, _ in bearings:
+        rows = np.hstack([directions, np.cross((x - centre) / size, directions)])
+        pieces = piece_of_cell[cells]
+        counts = total(np.bincount(pieces, minlength=count))[pieces, None, None]
+        np.add.at(firmness, pieces, rows[:, :, None] * rows[:, None] / counts)
+    values, motions = np.linalg.eigh(total(firmness))
+    lever = min(body.comm.allgather(min(each.least_lever for each in bearings)))
+    return np.asarray(motions * (values > (lever / size) ** 2)[:, None] @ motions.mT)
 
 
 def _unheld(firmness: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.errors import InputError, did_you_mean
-from cosserat_dolfinx.inputs.conditions import Platen, Support
+from cosserat_dolfinx.inputs.conditions import Condition, Platen, Support
 from cosserat_dolfinx.inputs.conditions.platen import MOTIONS
 from cosserat_dolfinx.inputs.validation import shown
 from cosserat_dolfinx.runtime.parallel import shared_errors, warn
@@ -115,11 +115,13 @@ class Supports:
         wanted = Place.of_group(self.unknowns.mesh, group, Support.dimensions)
         return [place.within(wanted) for place in self.places]
 
-    def warn_if_unheld(self, group: str | int) -> None:
-        """Say, once, that a group whose reaction is asked for has no support."""
-        held = sum(len(place.cells) for place in self.places_in(group))
+    def warn_if_unheld(self, group: str | int, bearings: Sequence[Condition]) -> None:
+        """Say, once, that a group whose reaction is asked for has no support, nor a bearing."""
+        mesh, carriers = self.unknowns.mesh, [*self.conditions, *bearings]
+        wanted = Place.of_group(mesh, group, Support.dimensions)
+        held = sum(len(Place.of(each, mesh).within(wanted).cells) for each in carriers)
         if group not in self._asked and not self.unknowns.total(held):
-            names = ", ".join(dict.fromkeys(shown(support.on) for support in self.conditions))
+            names = ", ".join(dict.fromkeys(shown(support.on) for support in carriers))
             warn(
                 self.unknowns.comm,
                 f"no support acts on {shown(group)}, so its reaction is zero "

@@ -1,3 +1,4 @@
 """The terms whose sum, with the body's own forces, is the residual."""
 
-from . import loads  # noqa: F401  # which registers its terms
+from . import foundation, loads  # noqa: F401  # which register their terms
+from .contact import obstacle  # noqa: F401

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cosserat_dolfinx.element.shapes import Array, in_space, rule, tabulate
-from cosserat_dolfinx.system.places import Place
+from cosserat_dolfinx.system.places import FacePoints, Place
 from cosserat_dolfinx.system.unknowns import Nodes, Unknowns
 
 _AT_A_VERTEX = np.zeros((1, 0)), np.ones(1)
@@ -83,6 +83,17 @@ class Region:
         nodes = self.unknowns.cell_geometry[self.cells[:, None], own[self._local]]
         return nodes[:, :1] + self._apply(values, nodes - nodes[:, :1])  # as in `between`
 
+    def face_points(self) -> FacePoints:
+        """Those of its rule."""
+        coordinates = np.broadcast_to(self.points, (len(self.cells), *self.points.shape))
+        shapes = self._shapes[0][self._local]
+        return FacePoints(coordinates, self.positions(self.points), self.nodes, shapes)
+
+    def in_cells(self, entities: np.ndarray, points: Array) -> Array:
+        """Where one point on each of these entities lies in the reference cell."""
+        local = self._local[entities]
+        return np.asarray(self._corners[local, 0] + np.vecmat(points, self._axes[local]))
+
     def tangents(self) -> Array:
         """∂X/∂s [entity, point, s, 3], along the entities' own coordinates."""
         slopes = self._along(self._tabulate(self.unknowns.geometry_element, self.points)[1])
@@ -137,6 +148,11 @@ class Region:
         normals = np.asarray(basix.cell.facet_outward_normals(self._cell_shape))
         signs = np.sign(np.linalg.det(np.concatenate([self._axes, normals[:, None]], axis=1)))
         return np.asarray(signs[self._local])
+
+    def normals(self) -> Array:
+        """The faces' unit normals [face, point, 3], of either sign."""
+        areas = np.cross(*np.moveaxis(self.tangents(), 2, 0))
+        return np.asarray(areas / np.linalg.norm(areas, axis=2, keepdims=True))
 
     @cached_property
     def _corners(self) -> Array:

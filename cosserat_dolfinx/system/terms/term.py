@@ -51,6 +51,10 @@ class Term:
     def add_body_couples(self, couples: Array, load: float) -> None:
         """Add the couples per volume [cell, point, 3], which the cell kernel applies."""
 
+    def stored_work(self, at: Configuration) -> float:
+        """Twice the energy in any springs of its own."""
+        return 0.0
+
 
 def add_blocks(matrix: PETSc.Mat, rows: Integers, columns: Integers, blocks: Array) -> None:
     """Add blocks [block, row, column] at this rank's unknowns [block, row] and [block, column]."""

@@ -1,0 +1,1 @@
+"""Frictionless contact with a rigid obstacle. `solver.newton.contact` finds its forces."""

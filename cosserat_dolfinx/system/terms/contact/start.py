@@ -1,0 +1,43 @@
+"""Refuse an obstacle that starts inside the body."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.conditions import Obstacle
+from cosserat_dolfinx.inputs.validation import shown_vector
+from cosserat_dolfinx.system.location import locate
+from cosserat_dolfinx.system.unknowns import Unknowns
+
+from .surfaces import surface_of
+
+
+def refuse_start_inside(
+    obstacle: Obstacle, unknowns: Unknowns, nearest: Array, allowance: float
+) -> None:
+    """Try the `nearest` points of its faces, all nodes, and a round one's centre. Collective."""
+    centre, x = np.array(obstacle.centre), [nearest.reshape(-1, 3), unknowns.displacement.x]
+    if obstacle.radius:
+        with suppress(InputError):
+            cells, _ = locate(unknowns, centre, "The centre")
+            x.append(np.tile(centre, (len(cells), 1)))
+    points = np.concatenate(x)
+    gaps, normals = surface_of(obstacle).clearance(points - centre)
+    deepest = [(-gaps[i], points[i], normals[i]) for i in np.argsort(gaps)[:1]]
+    found = (each for part in unknowns.comm.allgather(deepest) for each in part)
+    depth, point, normal = max(found, key=lambda each: each[0])
+    if depth <= allowance:
+        return
+    axes, fix = (
+        unknowns.displacement.axes,
+        "Move its centre back, so that it starts in touch or clear",
+    )
+    if obstacle.shape == "plane":
+        moved = shown_vector((centre - depth * normal)[axes])
+        fix = f"Check that its normal points at the body, or move its centre to {moved}"
+    raise InputError(
+        f"{obstacle}: the {obstacle.shape} starts {depth:.6g} deep inside the body, at "
+        f"{shown_vector(point[axes])}. {fix}. To press it in, give it a translation."
+    )
