@@ -36,7 +36,7 @@ def sheet(mesh, conditions, poisson=0, **keys):
 
 
 def graded(x):
-    """Cells that grow from a third of Hertz's radius, 1, to a body of 60."""
+    """Cells that grow away from Hertz's contact, of radius 1, in a body of 60."""
     return 60 * np.sinh(5.3 * x) / np.sinh(5.3)
 
 
@@ -209,6 +209,20 @@ def test_a_thin_beam_on_rollers_between_its_nodes_bends_as_in_beam_theory():
             expected, rel=2e-3, abs=1e-6 * force
         )
         assert state.stable
+
+
+@pytest.mark.parametrize("control", ["load", "arc-length"])
+def test_a_force_pushes_a_beam_far_down_between_rollers(control):
+    """Their forces are normal to the beam, so they lean inward as it turns."""
+    conditions = [
+        cd.Symmetry("xmin"),
+        ball("ymin", (8.3, -0.5), 0.5),
+        cd.Force("xmin", total=(0, -0.08)),
+    ]
+    state = sheet(cd.rectangle((10, 0.5), (14, 1)), conditions, POISSON).solve(3, control=control)
+    inward, upward = state.reaction("ymin").force
+    assert upward == pytest.approx(0.08)
+    assert -inward / upward == pytest.approx(np.tan(state.rotation_at((10, 0))[0]), rel=0.1)
 
 
 @pytest.mark.parametrize("control", ["load", "arc-length"])

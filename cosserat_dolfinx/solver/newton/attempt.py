@@ -54,10 +54,10 @@ class Attempt:
         if not np.isfinite(self._decrement(step)):
             raise StepFailed("the tangent is singular")
         if self.settling:
-            guess, step = self.settling.settle(self.iterate, step, self.plane, self._drive)
+            guess, step = self.settling.settle(self.iterate, self.plane, self._drive)
+            self._settled_step = step
         elif self.plane and self._drive:
             guess, step = into_plane(self.iterate, step, self.plane, self._drive)
-        self._made = step if self.settling else None
         reached = move(workspace, guess, step, self.longest_turn)
         if not (self.plane or self.settling) and can_amend(workspace, reached):
             reached = amend(workspace, guess, step, reached, self.convergence.tolerance)
@@ -68,7 +68,7 @@ class Attempt:
         """Go on from where a correction has led."""
         guess, basis = self.iterate.guess, reached.linearisation.workspace.equations.basis
         if guess.is_first:
-            self.prediction = guess.motion(basis, step if self._made is None else self._made)
+            self.prediction = guess.motion(basis, self._settled_step if self.settling else step)
         self.convergence.note(self._decrement(step), guess.is_first)
         self.iterate = reached
 

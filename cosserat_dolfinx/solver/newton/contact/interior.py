@@ -18,6 +18,7 @@ _TO_BOUNDARY = 0.995
 _STALL, _WIDENING = 0.2, 100
 _CORRECTORS = 3
 _MOST_PASSES = 80
+_INDEFINITE = 4  # passes that one counts as with such a tangent, where there may be no solution
 _FAR = 100  # sizes of the body
 FLIGHT = "the body comes off the obstacles that hold it"
 _UNSETTLED = "the contact does not settle"
@@ -28,10 +29,12 @@ def follow_central_path(problem: Linearised, trial: Reply, goal: float) -> tuple
     points, unknowns, size = problem.points, problem.unknowns, problem.workspace.motions.size
     count, scale = unknowns.total(len(points.gaps)), max(trial.of_gaps, points.rounding)
     pair = _centred(problem, trial, scale)
-    for _ in range(_MOST_PASSES):
+    passes = 0
+    while passes < _MOST_PASSES:
         problem.go_to(pair)
         products, defect = pair.force * pair.slack, points.defect(pair)
         bold = problem.solve(-products)
+        passes += _INDEFINITE if problem.is_indefinite() else 1
         foreseen = points.defect(_toward(problem, bold.pair, 1.0)[0])
         aim = max(defect * (foreseen / defect) ** 3, goal / 2)
         curved = (bold.pair.force - pair.force) * (bold.pair.slack - pair.slack)

@@ -66,10 +66,9 @@ class Linearised:
         step = here.solve(Drive(pushes - self._iterate.forces))
         if not np.isfinite(self.unknowns.total(step.sum())):
             raise StepFailed("the tangent is singular")
-        return self.reply(step, gain)
+        return self._reply(step, gain)
 
-    def reply(self, step: Array, gain: Array | float = 0.0) -> Reply:
-        """What a step that has been solved for means to the points."""
+    def _reply(self, step: Array, gain: Array | float) -> Reply:
         guess, points, (force, slack) = self._iterate.guess, self.points, self.pair
         if self._plane and self._drive:
             guess, step = into_plane(self._iterate, step, self._plane, self._drive)
@@ -81,6 +80,10 @@ class Linearised:
         slack = np.where(slack * k <= force, by_product, gaps + (force + rise) / k)
         of_gaps = self.unknowns.largest(np.append(gaps - points.gaps, points.depths))
         return Reply(guess, step, gaps, Pair(force + rise, slack), of_gaps)
+
+    def is_indefinite(self) -> bool:
+        """Whether the last solve's factors show that."""
+        return self.workspace.solver.shows_pivots and self._iterate.linearisation.factorise() > 0
 
     def of_forces(self, reply: Reply) -> float:
         """The sum of the changes of the nodal forces."""

@@ -80,6 +80,13 @@ class Points:
         own = np.bincount(self._obstacle, values, len(self._contacts)).astype(float)
         return np.asarray(self._unknowns.total(own)[self._obstacle])
 
+    def are_nearest(self) -> np.ndarray:
+        """Mark those with the least gap of their obstacle."""
+        least = np.full(len(self._contacts), np.inf)
+        np.minimum.at(least, self._obstacle, self.gaps)
+        least = np.min(self._unknowns.comm.allgather(least), axis=0)
+        return np.asarray(self.gaps <= least[self._obstacle] + self.rounding)
+
     def _openings(self, motion: Array, load: float) -> list[Array]:
         moved = self._unknowns.with_ghosts(motion)[self._unknowns.displacement.dofs]
         return [

@@ -14,6 +14,7 @@ from .sliding import further_on, short_of_plunge
 
 _TIGHTEST = 1e-10  # tolerance, beyond which slacks drown in rounding
 _SPENT = 1e-4  # of the work at the start: as the forces vanish, their signs become noise
+_FAINT = 1e-20  # a strain. Interior points never bring a force to zero by themselves
 _MOST_MOVES = 8  # of the points
 
 
@@ -24,6 +25,9 @@ class Settling:
         self._start, self._workspace = start, start.workspace
         self._tolerance, self.least_work = max(tolerance, _TIGHTEST), _SPENT * start.residual.work
         self._peak_work, self._moves_left = start.residual.work, _MOST_MOVES * may_move
+        body = start.workspace.equations.body
+        modulus = min(material.shear_modulus for material in body.materials)
+        self._faint = _FAINT * modulus * body.volume / start.workspace.motions.size
 
     def begin(self, guess: Guess) -> Guess:
         """The first guess. Points that are inside are in touch, and so is a seat with no force."""
@@ -34,21 +38,27 @@ class Settling:
         guess = short_of_plunge(self._start, guess)
         points = Points(self._workspace, guess)
         force, slack = points.pair
-        touches = (points.gaps <= -points.rounding) | (points.may_seat & (points.sums(force) == 0))
+        seats = points.may_seat & points.are_nearest() & (points.sums(force) == 0)
+        touches = (points.gaps <= -points.rounding) | seats
         pair = points.pair._replace(slack=slack * ~touches)
         return guess._replace(at=points.touching(pair, guess.load))
 
     def settle(
-        self, iterate: Iterate, step: Array, plane: Plane | None, drive: Drive | None
+        self, iterate: Iterate, plane: Plane | None, drive: Drive | None
     ) -> tuple[Guess, Array]:
-        """From a correction that keeps each force times slack, to one that heeds their signs."""
+        """The correction, and the guess that it starts from, with its forces and slacks.
+
+        That of SNES will not do as a trial: it is a difference of sums, which may have been huge.
+        """
         problem, goal = Linearised(iterate, plane, drive), self._goal(iterate)
-        trial = problem.reply(step)
+        trial = problem.solve()
         if guess := further_on(problem, iterate.guess, trial):
             iterate = evaluate(self._workspace, guess)
             problem = Linearised(iterate, plane, plane and iterate.linearisation.drive_per_load())
             trial = problem.solve()
         pair, reply = heed_signs(problem, trial, self._tolerance, goal)
+        if problem.unknowns.total(pair.force.sum()) < self._faint:
+            pair = pair._replace(force=0 * pair.force)
         at = problem.points.touching(pair, reply.guess.load)
         touches = {obstacle: touch._replace(lag=0.0) for obstacle, touch in at.touches.items()}
         return reply.guess._replace(at=replace(at, touches=touches)), reply.step

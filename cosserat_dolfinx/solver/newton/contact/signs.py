@@ -16,7 +16,8 @@ def heed_signs(
     problem: Linearised, reply: Reply, tolerance: float, goal: float
 ) -> tuple[Pair, Reply]:
     """Try plain guesses at the points in touch, and then the interior point method."""
-    for guess_anew in (_let_go, *[_push_aside] * _RIGID_MOTIONS, _take_hold):
+    # One obstacle may push the body into another, so there are two tries to take hold.
+    for guess_anew in (_let_go, *[_push_aside] * _RIGID_MOTIONS, _take_hold, _take_hold):
         if pair := guess_anew(problem, reply):
             problem.go_to(pair)
             reply = problem.solve()
@@ -74,8 +75,8 @@ def _is_unloaded(problem: Linearised, reply: Reply) -> bool:
 def _noise(problem: Linearised, reply: Reply) -> float:
     """The sum of the forces that the gaps' rounding makes through k, and of the tethers' pulls."""
     unknowns, points = problem.unknowns, problem.points
-    blur = np.finfo(float).eps * (unknowns.largest(problem.at.displacement) + reply.of_gaps)
-    noises = blur * points.stiffness * (problem.pair.slack == 0)
+    motion = unknowns.largest(problem.at.displacement) + reply.of_gaps + 1e3 * points.rounding
+    noises = np.finfo(float).eps * motion * points.stiffness * (problem.pair.slack == 0)
     noises += 2 * points.tethers * np.abs(reply.gaps - points.gaps) * _is_idle(problem)
     return unknowns.total(float(noises.sum()))
 

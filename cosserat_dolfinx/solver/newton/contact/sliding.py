@@ -9,6 +9,7 @@ from cosserat_dolfinx.solver.linearisation import Linearisation
 from cosserat_dolfinx.solver.newton.step import Guess
 from cosserat_dolfinx.system.terms.contact.obstacle import Contact
 
+from .interior import FORCING
 from .linearised import Linearised, Reply
 
 _PLUNGE = 0.25  # radii: deeper inside, the way out of an obstacle may lead to its far side
@@ -37,11 +38,15 @@ def touching_as(other: Linearisation, guess: Guess) -> Guess:
 def further_on(problem: Linearised, guess: Guess, trial: Reply) -> Guess | None:
     """Linearised where a trial leads, if that seems inside mostly because it has slid so far."""
     equations, unknowns, points = problem.workspace.equations, problem.unknowns, problem.points
+    net, whole = unknowns.total(np.array([trial.pair.force.sum(), abs(trial.pair.force).sum()]))
+    if guess.held_motion is None and net <= whole / 2:
+        return None  # the trial has gone through the obstacle, or wrapped the body round it
     motion = unknowns.with_ghosts(trial.guess.motion(equations.basis, trial.step))
     moved = guess.at.displacement + motion[unknowns.displacement.dofs]
-    gaps = trial.gaps, points.true_gaps(moved, trial.guess.load)
-    seeming, true = (unknowns.largest(each.clip(max=0)) for each in gaps)
-    if seeming <= 2 * true + points.rounding:
+    seeming = unknowns.largest(trial.pair.slack.clip(max=0))
+    if seeming <= FORCING * trial.of_gaps + points.rounding:
+        return None
+    if seeming <= 2 * unknowns.largest(points.true_gaps(moved, trial.guess.load).clip(max=0)):
         return None
     touches, reached = {}, replace(guess.at, displacement=moved)
     for contact in equations.contacts:
@@ -49,6 +54,8 @@ def further_on(problem: Linearised, guess: Guess, trial: Reply) -> Guess | None:
         now, last = contact.seen(guess.at, guess.load), contact.seen(reached, trial.guess.load)
         lag = now - last + _unsafe_part(contact, now - touch.lag, last)
         slack = contact.gaps_of(touch.points.x, touch.points.values(moved), trial.guess.load)
+        if unknowns.largest(touch.force):  # it may be all that holds the body, so it stays in touch
+            slack -= max(min(unknowns.comm.allgather(slack.min(initial=np.inf))), 0.0)
         is_held = (touch.force > 0) & (slack <= seeming / 4)
         force, slack = touch.force * is_held, np.where(is_held, touch.slack, slack.clip(0))
         touches[contact.condition] = touch._replace(force=force, slack=slack, lag=lag)

@@ -10,7 +10,7 @@ from cosserat_dolfinx.system.configuration import Configuration, Touch
 from .obstacle import Contact
 from .penetration import allowed_depth, depth_of_points
 
-_TOLERATED = 0.5  # of what is promised. The points themselves sink in by up to a third
+_TOLERATED = 0.25  # of what is promised. The points themselves sink in by up to a third
 
 
 def tightened(contact: Contact, at: Configuration, load: float, work: float) -> Touch | None:

@@ -137,7 +137,7 @@ class Contact(Bearing):
         """The forces turn as the points slide round the obstacle. `add_stiffness` has the rest."""
         if touch := at.touches.get(self.condition):
             curvature = self.surface.curvature(*self.gaps(at, touch.load))
-            self.add_springs(matrix, touch.points, -touch.force[..., None, None] * curvature)
+            self.add_springs(matrix, touch.points, -self.pushes(at)[..., None, None] * curvature)
 
     def add_stiffness(self, matrix: PETSc.Mat, at: Configuration, is_seat: bool) -> None:
         """Add the part of the tangent that acts along the normals."""
