@@ -96,7 +96,8 @@ class Progress:
                 self._comm,
                 f"the accuracy does not cover {printable(', '.join(names[:_MOST_NAMES]))}{more}. "
                 "At a concentrated load or a singular corner, such values have no limit as the "
-                "mesh is refined. Spread the load, round the corner, or probe further away.",
+                "mesh is refined, and a loaded pin lets the whole body sink. Spread the load or "
+                "the support, round the corner, or probe further away.",
             )
 
     def watch_chart(self, state: Equilibrium) -> None:

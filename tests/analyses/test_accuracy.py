@@ -160,6 +160,65 @@ def test_what_has_no_limit_is_named_and_not_chased(caplog):
     assert cell_count(state.mesh) < 200
 
 
+def sheet(size, cells, conditions, cell="quadrilateral", rigid_motions="refuse", **points):
+    """Classical, with E = 1000 and ν = 0."""
+    mesh = cd.rectangle(size, cells, cell=cell)
+    for name, point in points.items():
+        mesh = mesh.with_point(name, lambda x, point=point: np.isclose(x, point).all(axis=1))
+    material = cd.Material.lakes(1000, 0, 0.3, 1e-4, 1e-4, 1)
+    return cd.Problem(mesh, material, conditions, plane="stress", rigid_motions=rigid_motions)
+
+
+LOAD = cd.Force("middle", total=(0, -1e-4))
+
+
+def three_point_bending(span, cell, load=LOAD):
+    conditions = [cd.Displacement("left", x=0, y=0), cd.Displacement("right", y=0), load]
+    points = {"left": (0, 0), "right": (span, 0), "middle": (span / 2, 1)}
+    return sheet((span, 1), (4, 1), conditions, cell, **points).solve(
+        accuracy=0.01, probes={"below": (span / 2, 0)}, reactions=["right"], wall_time=60
+    )
+
+
+def test_the_sinking_of_loaded_pins_is_not_chased():
+    state = three_point_bending(4, "triangle")
+    assert math.isinf(state.estimated_errors["probes.below.displacement"])
+    assert state.estimated_errors["reactions.right.force"] < 0.01
+    # Beam theory, less Seewald's correction opposite a point force.
+    assert state.at((2, 0)).cauchy_stress[0, 0] == approx(1e-4 * (6 - 0.266), rel=0.01)
+
+
+def test_a_driven_pin_leaves_no_answer_a_limit():
+    errors = three_point_bending(4, "triangle", cd.Displacement("middle", y=-1e-4)).estimated_errors
+    assert math.isinf(errors["reactions.right.force"])
+    assert math.isinf(errors["probes.below.cauchy_stress"])
+
+
+def test_a_slender_beam_on_pins_has_a_deflection():
+    state = three_point_bending(40, "quadrilateral")
+    assert state.estimated_errors["probes.below.displacement"] < 0.01
+    assert state.displacement_at((20, 0))[1] == approx(-1e-4 * 40**3 / 4000, rel=0.01)
+
+
+def test_a_stocky_body_is_refined_away_from_its_point_forces():
+    pinch = [cd.Force("top", total=(0, -1e-3)), cd.Force("bottom", total=(0, 1e-3))]
+    problem = sheet((2, 2), (2, 2), pinch, rigid_motions="remove", top=(1, 2), bottom=(1, 0))
+    state = problem.solve(accuracy=0.01, wall_time=60)
+    x, weights = np.polynomial.legendre.leggauss(20)
+    across = weights @ [state.at((1 + each, 1)).cauchy_stress[1, 1] for each in x]
+    assert across == approx(-1e-3, rel=0.005)
+    assert state.estimated_error > 1e-6
+
+
+def test_a_moment_on_a_platen_is_not_concentrated():
+    conditions = [cd.Clamp("xmin"), cd.Platen("xmax", free=["x", "y", "rz"])]
+    moment, rigidity = 0.01, 1000 * 0.1**3 / 12
+    problem = sheet((10, 0.1), (2, 1), [*conditions, cd.Moment("xmax", total=moment)])
+    state = problem.solve(accuracy=0.01, wall_time=60)
+    assert state.estimated_errors["stored_energy"] < 0.01
+    assert state.stored_energy == approx(moment**2 * 10 / (2 * rigidity), rel=0.01)
+
+
 def test_a_rigid_turn_is_exact_at_once():
     grip = cd.RigidMotion("xmin", axis=(0, 0, 1), angle=1)
     problem = cd.Problem(cd.box((4, 1, 1), (1, 1, 1)), paper_material(), [grip])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,12 +35,16 @@ class Observation:
     Attributes:
         response: The error that the defects alone give.
         near: For each probe, the defect of the stress there, and the size of the cells.
+        at_pins: The error in the cells at loaded pins, once those are left alone.
+        on_pins: The components of their forces.
     """
 
     load: float
     response: float
     values: dict[str, Any]
     near: dict[str, list[float]]
+    at_pins: float = 0.0
+    on_pins: list[float] = field(default_factory=list)
 
 
 class Judgement:
@@ -68,16 +72,22 @@ class Judgement:
         self._near = {name: self._sources.near(probe) for name, probe in self._probes.items()}
         # Past a half turn, a rotation vector's length no longer tells how far a point has turned.
         self._turns_far = model.body.unknowns.largest(state.rotation.x.array) > _FAR_TURN
-        by_cell = self._sources.work * weight_of_defects(equilibrium)
+        weight = weight_of_defects(equilibrium)
+        by_cell = self._sources.work * weight
         response = min(model.body.unknowns.total(float(by_cell.sum())), 1.0)
         values = {name: value.tolist() for name, value in reading.values.items()}
         near = {name: list(found[:2]) for name, found in self._near.items()}
-        self.observation = Observation(state.load, response, values, near)
+        is_resolved = self._sources.singularities.is_resolved
+        at_pins = is_resolved * self._sources.work_at_pins * weight
+        pins = self._sources.singularities.pins
+        on_pins = [float(each) for pin in pins for each in state.reaction(str(pin.on)).force]
+        self.observation = Observation(state.load, response, values, near, at_pins, on_pins)
 
         errors = {name: self._error(name) for name in reading.values}
         unbounded, chased = set(self._at_loads()), set(errors)
+        if any(each.at_pins > self._goal for each in (*earlier, self.observation)):
+            unbounded |= set(self._moved_by_pins())
         # Until its cells are as small as it is thick, a shell has a deflection under a force.
-        is_resolved = self._sources.singularities.is_resolved
         chased -= {name for name in unbounded if is_resolved or name.endswith(".rotation")}
         unbounded |= (corners := set(self._singular_stresses()))
         errors[RESPONSE] = max(response, errors[ENERGY] if ENERGY in chased else 0.0)
@@ -160,6 +170,23 @@ class Judgement:
             if singularities.is_at_force(probe):
                 yield f"probes.{name}.displacement"
 
+    def _moved_by_pins(self) -> Iterator[str]:
+        """A loaded pin sinks in further on each finer mesh, and the whole body follows it.
+
+        Unless statics fixes the pins' forces, those change with it, and then all answers do.
+        """
+        first, now = (self._earlier or [self.observation])[0], self.observation.on_pins
+        has_shifted = len(first.on_pins) != len(now) or (
+            math.dist(first.on_pins, now) > self._goal * math.hypot(*now)
+        )
+        for name, value in self._reading.values.items():
+            if has_shifted or name.endswith((".displacement", ".translation")):
+                yield name
+            elif name.endswith(".rotation") and name in first.values:  # pins may sink unequally
+                drift = np.linalg.norm(difference(name, value, np.array(first.values[name])))
+                if drift > self._goal * self._reading.usual[name]:
+                    yield name
+
     def _singular_stresses(self) -> Iterator[str]:
         singularities = self._sources.singularities
         for name, probe in self._probes.items():
@@ -174,12 +201,12 @@ class Judgement:
     def _motion_of(self, mode: BucklingMode) -> Array:
         unknowns = self._model.body.unknowns
         motion = np.zeros(unknowns.local_count)
-        for nodes, field in (
+        for nodes, function in (
             (unknowns.displacement, mode.displacement),
             (unknowns.rotation, mode.rotation),
         ):
-            dofmap = field.function_space.dofmap
-            values = field.x.array.reshape(-1, dofmap.bs)[dofmap.list]
+            dofmap = function.function_space.dofmap
+            values = function.x.array.reshape(-1, dofmap.bs)[dofmap.list]
             motion[nodes.dofs[nodes.of_cells, nodes.axes]] = values
         return motion[: unknowns.owned_count]
 

@@ -8,6 +8,7 @@ import numpy as np
 from cosserat_dolfinx.element.shapes import Array, tabulate
 from cosserat_dolfinx.estimation.faces import Faces
 from cosserat_dolfinx.inputs.conditions import Condition, CoupleTraction, Moment, Symmetry
+from cosserat_dolfinx.runtime.parallel import bounding_box
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.system.constraints.reactions import loaded_pin
 from cosserat_dolfinx.system.fields import Probe
@@ -16,6 +17,7 @@ from cosserat_dolfinx.system.terms.term import Term
 
 _CLASSICAL = 0.01  # l_b over the thickness, which then stiffens a plate by a quarter per cent
 _SHORT = 0.15  # of the body
+_LOCAL = 0.25  # of the body: no more of a stocky one is left alone round a force
 _FAR = 10  # thicknesses
 _ON = 1e-4  # of a cell
 _KINK = 0.25  # the sine of an angle between faces that a coarse mesh of a smooth body stays below
@@ -25,14 +27,17 @@ class Singularities:
     """Concentrated loads and corners. Every method is collective.
 
     A shell under a concentrated force has an answer while its cells are wider than it is thick. So
-    cells at such a force are refined down to the body's thickness, and are then left alone. On a
-    body that is all but classical, a couple on a face is as concentrated.
+    cells at such a force are refined down to the body's thickness, and are then left alone. Pins
+    that carry load are such forces. On a body that is all but classical, a couple on a face is as
+    concentrated, unless a platen spreads it.
 
     Attributes:
         thickness: Twice the volume over the surface.
         has_loads: Whether any load is concentrated.
         left_alone: Marks the owned cells that are small enough at one.
         is_resolved: Whether there are such loads, and all cells at them are left alone.
+        pins: The supports on points or curves, if any of them carries load.
+        at_pins: Marks the owned cells that touch those.
     """
 
     def __init__(self, state: Equilibrium, faces: Faces) -> None:
@@ -40,14 +45,20 @@ class Singularities:
         self._equations, self._faces, body = equations, faces, equations.body
         self.thickness = 2 * body.volume / faces.outer_area
         forces: list[Condition] = [t.condition for t in equations.terms if t.is_concentrated]
-        forces += filter(None, [loaded_pin(equations.supports, body, state.at, state.residual)])
+        supports, pins = equations.supports, []
+        if loaded_pin(supports, body, state.at, state.residual):
+            pins = [s for s, on in zip(supports.conditions, supports.places) if on.dimension < 2]
+        forces += pins
+        self.pins, self.at_pins = pins, self._gaps_to(pins).min(axis=1) == 0
         couples = [term.condition for term in equations.terms if self._is_sharp_couple(term)]
         self.has_loads, self._to_forces = bool(forces or couples), self._gaps_to(forces)
         to_couples = self._gaps_to(couples)
-        self._to_loads, small = np.minimum(self._to_forces, to_couples), 2 * self.thickness
+        self._to_loads = np.minimum(self._to_forces, to_couples)
+        size = np.linalg.norm(np.ptp(bounding_box(body.comm, body.mesh.domain.geometry.x), axis=0))
+        self._reach = min(2 * self.thickness, _LOCAL * float(size))
         # Short cells would only let the layer under a couple turn further, until it buckles.
-        short = max(small, _SHORT * unknowns.largest(to_couples))
-        self.left_alone = self._among(self._to_forces, small) | self._among(to_couples, short)
+        short = max(self._reach, _SHORT * unknowns.largest(to_couples))
+        self.left_alone = self._among(self._to_forces, self._reach) | self._among(to_couples, short)
         unresolved = unknowns.total(np.sum((self._to_loads.min(axis=1) == 0) & ~self.left_alone))
         self.is_resolved = self.has_loads and not unresolved
 
@@ -89,7 +100,9 @@ class Singularities:
     def _is_sharp_couple(self, term: Term) -> bool:
         if not isinstance(term.condition, Moment | CoupleTraction):
             return False
-        body = self._equations.body
+        body, plates = self._equations.body, self._equations.supports.plates.values()
+        if any(str(plate.platen.on) == str(term.condition.on) for plate in plates):
+            return False
         lengths = body.cells.bending_length[Place.of(term.condition, body.mesh).cells]
         return body.unknowns.largest(lengths) < _CLASSICAL * self.thickness
 
@@ -107,12 +120,12 @@ class Singularities:
 
     def _among(self, gaps: Array, reach: float) -> np.ndarray:
         """The cells that lie at a load, and wholly within a reach of it."""
-        return np.asarray((gaps.min(axis=1) < self.thickness) & (gaps.max(axis=1) < reach))
+        return np.asarray((gaps.min(axis=1) < self._reach / 2) & (gaps.max(axis=1) < reach))
 
     def _is_near(self, probe: Probe, gaps: Array) -> bool:
         unknowns = self._equations.unknowns
         shapes = tabulate(unknowns.displacement.element.basix_element, probe.points)[0]
-        is_near = np.abs(np.vecdot(shapes, gaps[probe.cells])) < self.thickness / 2
+        is_near = np.abs(np.vecdot(shapes, gaps[probe.cells])) < self._reach / 4
         return bool(unknowns.total(int(is_near.sum())))
 
 

@@ -30,6 +30,7 @@ class Sources:
 
     Attributes:
         work: That of the defects in each owned cell, but for those that are left alone.
+        work_at_pins: That of the defects in all cells that touch a loaded pin.
     """
 
     def __init__(self, state: Equilibrium) -> None:
@@ -37,7 +38,9 @@ class Sources:
         self._recovery = Recovery(self._equations)
         self._defects = self._recovery(state.at, state.load)
         self.singularities = Singularities(state, self._recovery.faces)
-        self.work = self._work_of(self._defects)
+        work = self._recovery.work(self._defects)
+        self.work, at_pins = work * ~self.singularities.left_alone, work[self.singularities.at_pins]
+        self.work_at_pins = self._equations.unknowns.total(float(at_pins.sum()))
         self._densities = self.work / self._recovery.volumes.sum(axis=1)
 
     def of_response(self) -> Array:
