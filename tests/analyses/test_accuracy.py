@@ -219,6 +219,19 @@ def test_a_moment_on_a_platen_is_not_concentrated():
     assert state.stored_energy == approx(moment**2 * 10 / (2 * rigidity), rel=0.01)
 
 
+def test_a_soft_bed_does_not_hide_the_error_of_the_bodys_energy():
+    """Per length, a pressure p stores p²h/2E, and a short wave of height q stores q²/2Ek."""
+    p, q, k = 1e-3, 4e-3, 2 * np.pi
+
+    def wavy(x, load):
+        return -load * np.outer(p + q * np.cos(k * x[:, 0]), (0, 1))
+
+    conditions = [cd.Symmetry("xmin"), cd.Symmetry("xmax"), cd.Foundation("ymin", stiffness=1)]
+    problem = sheet((2, 2), (1, 1), [*conditions, cd.Traction("ymax", value=wavy)])
+    state = problem.solve(accuracy=0.03, wall_time=60)
+    assert state.stored_energy == approx((2 * p**2 + q**2 / k) / 1000, rel=0.03)
+
+
 def test_a_rigid_turn_is_exact_at_once():
     grip = cd.RigidMotion("xmin", axis=(0, 0, 1), angle=1)
     problem = cd.Problem(cd.box((4, 1, 1), (1, 1, 1)), paper_material(), [grip])

@@ -84,6 +84,9 @@ class Judgement:
         self.observation = Observation(state.load, response, values, near, at_pins, on_pins)
 
         errors = {name: self._error(name) for name in reading.values}
+        if weight:  # The response's work includes a foundation's, and the stored energy does not.
+            own = model.body.unknowns.total(float(self._sources.work.sum()))
+            errors[ENERGY] = max(errors[ENERGY], min(own / equilibrium.residual.work, 1.0))
         unbounded, chased = set(self._at_loads()), set(errors)
         if any(each.at_pins > self._goal for each in (*earlier, self.observation)):
             unbounded |= set(self._moved_by_pins())
