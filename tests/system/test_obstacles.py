@@ -219,7 +219,7 @@ def test_a_force_pushes_a_beam_far_down_between_rollers(control):
         ball("ymin", (8.3, -0.5), 0.5),
         cd.Force("xmin", total=(0, -0.08)),
     ]
-    state = sheet(cd.rectangle((10, 0.5), (14, 1)), conditions, POISSON).solve(3, control=control)
+    state = sheet(cd.rectangle((10, 0.5), (7, 1)), conditions, POISSON).solve(3, control=control)
     inward, upward = state.reaction("ymin").force
     assert upward == pytest.approx(0.08)
     assert -inward / upward == pytest.approx(np.tan(state.rotation_at((10, 0))[0]), rel=0.1)

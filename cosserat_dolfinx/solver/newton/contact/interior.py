@@ -41,10 +41,11 @@ def follow_central_path(problem: Linearised, trial: Reply, goal: float) -> tuple
         gain = aim / count - products - max(1 - aim / defect, 0) ** 2 * curved
         reply = _lengthened(problem, gain, aim / count)
         pair, share = _toward(problem, reply.pair, _TO_BOUNDARY)
-        left = unknowns.largest(bold.gaps - (pair.slack - pair.force / points.stiffness))
+        gaps = pair.slack - pair.force / points.stiffness
+        left = unknowns.largest(np.array([bold.gaps, reply.gaps]) - gaps)
         if not bold.of_gaps < _FAR * size:
             raise StepFailed(FLIGHT if problem.workspace.equations.is_seated else _UNSETTLED)
-        if left <= FORCING * reply.of_gaps or (share == 1 and points.defect(pair) <= goal):
+        if left <= FORCING * bold.of_gaps or (share == 1 and points.defect(pair) <= goal):
             return pair, reply
         # A thin body peels off much further than a trial shows. Too large a start costs far less.
         if share < _STALL and 2 * scale < min(bold.of_gaps, size / _WIDENING):
@@ -81,7 +82,12 @@ def _centred(problem: Linearised, trial: Reply, scale: float) -> Pair:
     count = unknowns.total(int(np.sum(np.minimum(slack, trial.pair.slack) <= scale)))
     unit_slack = _CENTRE * scale
     least_force = 1e-16 * unknowns.largest(points.stiffness) * unit_slack
-    unit_force = max(_CENTRE * problem.of_forces(trial) / max(count, 1), least_force)
+    # Where statics fixes the forces, a trial changes none, yet they shift to the points inside.
+    depth = unknowns.largest(trial.pair.slack.clip(max=0))
+    shifting = (
+        unknowns.total(start.force.sum()) * depth / max(trial.of_gaps, depth, points.rounding)
+    )
+    unit_force = max(_CENTRE * max(problem.of_forces(trial), shifting) / max(count, 1), least_force)
     a, b = start.force / unit_force, slack / unit_slack
     is_low = a * b < 1
     if not unknowns.total(int(is_low.sum())):
