@@ -14,7 +14,9 @@ from .sliding import further_on, short_of_plunge
 
 _TIGHTEST = 1e-10  # tolerance, beyond which slacks drown in rounding
 _SPENT = 1e-4  # of the work at the start: as the forces vanish, their signs become noise
-_FAINT = 1e-20  # a strain. Interior points never bring a force to zero by themselves
+# Fainter forces are noise, and would hide that the body floats.
+_FAINT = 1e-20  # as a strain
+_LEFT = 1e-10  # of those at the start
 _MOST_MOVES = 8  # of the points
 
 
@@ -27,7 +29,8 @@ class Settling:
         self._peak_work, self._moves_left = start.residual.work, _MOST_MOVES * may_move
         body = start.workspace.equations.body
         modulus = min(material.shear_modulus for material in body.materials)
-        self._faint = _FAINT * modulus * body.volume / start.workspace.motions.size
+        before = body.unknowns.total(sum(each.force.sum() for each in start.at.touches.values()))
+        self._faint = _LEFT * before + _FAINT * modulus * body.volume / start.workspace.motions.size
 
     def begin(self, guess: Guess) -> Guess:
         """The first guess. Points that are inside are in touch, and so is a seat with no force."""
