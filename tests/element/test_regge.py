@@ -120,7 +120,7 @@ def test_the_patch_test_is_exact_at_finite_strain_with_a_skew_stress(cell, degre
 
 
 @pytest.mark.parametrize("length", [0, 0.5])
-@pytest.mark.parametrize(("cell", "degree"), itertools.product(CELLS, (2, 3, 4)))
+@pytest.mark.parametrize(("cell", "degree"), list(itertools.product(CELLS, (2, 3, 4))))
 def test_only_rigid_motions_cost_no_energy(cell, degree, length):
     mesh = cd.box((1, 0.8, 0.6), (1, 1, 1), cell=cell)
     equations = Model(
@@ -133,7 +133,7 @@ def test_only_rigid_motions_cost_no_energy(cell, degree, length):
     assert values[6] > 1e-6
 
 
-@pytest.mark.parametrize(("cell", "degree"), itertools.product(CELLS, (2, 3)))
+@pytest.mark.parametrize(("cell", "degree"), list(itertools.product(CELLS, (2, 3))))
 @pytest.mark.parametrize("strains", [(-0.15, -0.3, -0.45), (0.25, 0.5, 1.0)], ids=str)
 def test_a_held_block_in_uniform_strain_is_stable(cell, degree, strains):
     mesh = cd.box((1, 1, 1), (2, 2, 2), cell=cell, names=WALLS)
