@@ -11,10 +11,10 @@ from scipy.spatial.transform import Rotation
 
 import cosserat_dolfinx as cd
 from cosserat_dolfinx.cli import commands as cli
-from cosserat_dolfinx.solver.linearisation import Drive
 
 from helpers.bodies import shuffled_bar, warp
 from helpers.cases import paper_material, python
+from helpers.tangents import AROUND_ONE, assert_exact_tangent
 
 ALL = ["x", "y", "z", "rx", "ry", "rz"]
 ROOT, YOUNG = cd.Clamp("xmin"), 1200
@@ -50,21 +50,9 @@ LOADED = {
 
 @pytest.mark.parametrize("name", LOADED)
 def test_the_tangent_is_exact_at_finite_rotations(name):
-    before, state, after = bar(*LOADED[name]).steps([0.999, 1, 1.001], tolerance=1e-11)
+    before, state, after = bar(*LOADED[name]).steps(AROUND_ONE, tolerance=1e-11)
     assert state.stable is (None if name == "no potential" else True)
-    here, workspace = state._equilibrium, state._equilibrium.workspace
-    equations, basis, motions = workspace.equations, workspace.equations.basis, workspace.motions
-    y = np.random.default_rng(0).normal(size=len(basis.held)) * ~basis.held
-    y *= 1e-5 / motions.peak(here.transform.motion(y))
-
-    def forces(step):
-        at = basis.settled(here.at.moved(here.transform.motion(step)), 1.0)
-        return basis.at(at).forces(equations.residual(at, 1.0).forces)
-
-    assert here.solve(Drive((forces(y) - forces(-y)) / 2)) == approx(y, abs=1e-7 * abs(y).max())
-    rate = motions.between(before._at, after._at) / 0.002
-    assert motions.peak(here.rate() - rate) < 1e-5 * motions.peak(rate)
-    workspace.close()
+    assert_exact_tangent(before, state, after, 1e-7)
 
 
 def test_the_face_stays_rigid_and_the_free_motions_carry_only_their_loads():

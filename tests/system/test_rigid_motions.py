@@ -12,10 +12,10 @@ from pytest import approx
 
 import cosserat_dolfinx as cd
 from cosserat_dolfinx.cli import commands as cli
-from cosserat_dolfinx.solver.linearisation import Drive
 
 from helpers.bodies import assert_close, shuffled_bar
 from helpers.cases import paper_material, python
+from helpers.tangents import AROUND_ONE, assert_exact_tangent
 
 YOUNG, POISSON = 1200, 0.3
 LENGTH, THICKNESS, WIDTH = 10, 0.1, 0.2
@@ -95,20 +95,8 @@ LOADED = {
 @pytest.mark.parametrize("name", LOADED)
 def test_the_tangent_is_exact(name):
     mesh = shuffled_bar(mapping=lambda x: x + 0.2 * x[:, :1] * (2 - x[:, :1]) * [0, 1, 2])
-    before, state, after = loose(mesh, LOADED[name]).steps([0.999, 1, 1.001], tolerance=1e-11)
-    here, workspace = state._equilibrium, state._equilibrium.workspace
-    equations, basis, motions = workspace.equations, workspace.equations.basis, workspace.motions
-    y = np.random.default_rng(0).normal(size=len(basis.held)) * ~basis.held
-    y *= 1e-5 / motions.peak(here.transform.motion(y))
-
-    def forces(step):
-        at = basis.settled(here.at.moved(here.transform.motion(step)), 1.0)
-        return basis.at(at).forces(equations.residual(at, 1.0).forces)
-
-    assert here.solve(Drive((forces(y) - forces(-y)) / 2)) == approx(y, abs=1e-6 * abs(y).max())
-    rate = motions.between(before._at, after._at) / 0.002
-    assert motions.peak(here.rate() - rate) < 1e-5 * motions.peak(rate)
-    workspace.close()
+    before, state, after = loose(mesh, LOADED[name]).steps(AROUND_ONE, tolerance=1e-11)
+    assert_exact_tangent(before, state, after, 1e-6)
 
 
 def test_a_free_strip_rolls_into_a_ring_about_its_centroid():

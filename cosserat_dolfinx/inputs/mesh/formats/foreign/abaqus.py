@@ -38,12 +38,12 @@ class _Found:
     nodes: list[tuple[Integers, Array]] = field(default_factory=list)
     elements: list[tuple[Card, ElementType, Integers]] = field(default_factory=list)
     ignored: dict[str, None] = field(default_factory=dict)
-    counts: Counter[int] = field(default_factory=Counter)  # by dimension
 
 
 def read_abaqus(path: Path) -> Listing:
     """Read a file. Its materials, steps and loads are passed over."""
     instances, found = _instances(read_cards(path)), _Found()
+    _check_counts(instances)
     for instance in instances:
         for card in instance.cards:
             _read(card, instance, found)
@@ -59,6 +59,16 @@ def read_abaqus(path: Path) -> Listing:
             f"{printable(', '.join(found.ignored))}.",
         )
     return listing
+
+
+def _check_counts(instances: list[Instance]) -> None:
+    """Count the elements of each dimension by their commas, before any number is read."""
+    counts = Counter[int]()
+    for card in (card for each in instances for card in each.cards if card.keyword == "ELEMENT"):
+        if kind := ElementType.named(card.required("TYPE").upper()):
+            fields = sum(line.rstrip(",").count(",") + 1 for line in card.lines)
+            counts[kind.dim] += fields // (1 + kind.nodes)
+            check_cell_count(counts[kind.dim])
 
 
 def _instances(cards: list[Card]) -> list[Instance]:
@@ -135,8 +145,6 @@ def _read(card: Card, instance: Instance, found: _Found) -> None:
             rows = instance.offset + _element_rows(card, name, kind.nodes)
             found.elements.append((card, kind, rows))
             instance.listed.append((card, rows[:, 0]))
-            found.counts[kind.dim] += len(rows)
-            check_cell_count(found.counts[kind.dim])
         elif NOT_SOLID.match(name):
             found.ignored[f"{name} elements"] = None
         elif "AX" in name:
