@@ -34,7 +34,7 @@ from .places import Place
 from .terms.balance import refuse_unbalanced
 from .terms.bearing import Bearing
 from .terms.contact.collision import refuse_collision
-from .terms.contact.obstacle import Contact
+from .terms.contact.obstacle import PROMISED, Contact
 from .terms.contact.pressure import contact_pressure
 from .terms.term import Term, term_of
 
@@ -117,6 +117,11 @@ class Model:
             raise InputError(
                 f"The iterative solver cannot deal with the stiffness of the "
                 f"{self.contacts[0].condition}. Leave out solver."
+            )
+        if plan.accuracy and plan.accuracy < PROMISED and self.contacts:
+            raise InputError(
+                f"The {self.contacts[0].condition} keeps the body out only to {PROMISED:.1%} of "
+                f"the indentation. Use accuracy = {PROMISED:g} or more."
             )
         for name, point in plan.probes.items():
             self.probe(point, f'The probe "{name}" at')

@@ -335,6 +335,10 @@ def test_runs_that_cannot_work_are_refused_at_once():
         cd.Problem(mesh, classical(), [cd.Clamp("xmin"), press]).steps()
     with pytest.raises(cd.InputError, match="Leave out solver"):
         cd.Problem(mesh, classical(), [cd.Clamp("zmin"), press]).steps(solver="iterative")
+    with pytest.raises(cd.InputError, match=r"Use accuracy = 0\.001 or more"):
+        cd.Problem(mesh, classical(), [cd.Clamp("zmin"), press]).steps(accuracy=1e-5)
+    with pytest.raises(cd.InputError, match=r"move its centre to \(0, 0, 0\)"):
+        cd.Problem(mesh, classical(), [cd.Clamp("zmin"), plane("xmax", (1, 0, 0), (1, 0, 0))])
 
 
 @pytest.mark.parametrize(

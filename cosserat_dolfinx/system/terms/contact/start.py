@@ -30,12 +30,10 @@ def refuse_start_inside(
     depth, point, normal = max(found, key=lambda each: each[0])
     if depth <= allowance:
         return
-    axes, fix = (
-        unknowns.displacement.axes,
-        "Move its centre back, so that it starts in touch or clear",
-    )
+    axes = unknowns.displacement.axes
+    fix = "Move its centre back, so that it starts in touch or clear"
     if obstacle.shape == "plane":
-        moved = shown_vector((centre - depth * normal)[axes])
+        moved = shown_vector(depth * (centre / depth - normal)[axes].round(10))
         fix = f"Check that its normal points at the body, or move its centre to {moved}"
     raise InputError(
         f"{obstacle}: the {obstacle.shape} starts {depth:.6g} deep inside the body, at "
