@@ -9,8 +9,8 @@ The model is this project's. What makes it fast:
 - Static condensation of all that belongs to one cell, then sparse Cholesky with one ordering.
 - Extrapolated stresses in the tangent, as in docs/theory.md, and one iteration a load step.
 
-Degrees, cells and steps are the fastest of about 80 trials against the known answers. Nearby
-choices miss the accuracy or diverge, so this is no general solver. It prints one line of JSON.
+Degrees, cells and steps are the fastest of about 80 trials against the known answers. Some
+nearby choices miss the accuracy or diverge, so this is no general solver. It prints JSON.
 benchmarks/peer.py runs it in an environment of its own; it does not use cosserat_dolfinx.
 """
 
