@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-# Some test files run themselves as programs under mpirun, and need the helpers there too.
-os.environ["PYTHONPATH"] = os.pathsep.join(
-    filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
-)
+# Some test files run themselves as programs under mpirun, and need the helpers and demos there too.
+_ROOT = Path(__file__).parents[1]
+_FOLDERS = [str(_ROOT / folder) for folder in ("tests", "demos", "demos/verification")]
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [*_FOLDERS, os.environ.get("PYTHONPATH")]))
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # hundreds of processes would compile the package
 # Ranks share their cores with other tests, so those that wait must yield, in MPICH's quicker way.
 os.environ |= {
