@@ -9,7 +9,7 @@ import numpy as np
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.shapes import Array, in_space
 from cosserat_dolfinx.inputs.plan import Plan
-from cosserat_dolfinx.runtime.parallel import bounding_box
+from cosserat_dolfinx.runtime.parallel import diagonal
 from cosserat_dolfinx.state import State
 from cosserat_dolfinx.system.model import Model
 
@@ -44,9 +44,7 @@ def difference(name: str, one: Array, other: Array) -> Array:
 
 def _quantities(state: State, model: Model, plan: Plan) -> Iterator[tuple[str, Array, float]]:
     body, unknowns = model.body, model.body.unknowns
-    size = float(
-        np.linalg.norm(np.ptp(bounding_box(body.comm, body.mesh.domain.geometry.x), axis=0))
-    )
+    size = diagonal(body.comm, body.mesh.domain.geometry.x)
     shear_modulus = min(material.shear_modulus for material in body.materials)
     length = max(_ROUNDING * size, *(material.bending_length for material in body.materials))
     moved, turned = (unknowns.largest(f.x.array) for f in (state.displacement, state.rotation))

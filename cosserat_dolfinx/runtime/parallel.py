@@ -50,6 +50,11 @@ def bounding_box(comm: MPI.Comm, points: np.ndarray) -> np.ndarray:
     return np.array([np.min(corners, axis=0)[0], np.max(corners, axis=0)[1]])
 
 
+def diagonal(comm: MPI.Comm, points: np.ndarray) -> float:
+    """Return the length of that box's diagonal."""
+    return float(np.linalg.norm(np.ptp(bounding_box(comm, points), axis=0)))
+
+
 def print(*values: object, comm: MPI.Comm = MPI.COMM_WORLD, **options: Any) -> None:
     """Print once, however many ranks there are."""
     if comm.rank == 0:

@@ -15,6 +15,7 @@ from cosserat_dolfinx.system.terms.term import forces_of
 
 from helpers.bodies import shuffled_bar
 from helpers.cases import MU, paper_material, python
+from helpers.logs import warnings_in
 
 SMALL = 1e-6
 DOWN = np.array([0, 0, -SMALL])
@@ -42,12 +43,6 @@ def bar():
     return shuffled_bar(mapping=np.array)
 
 
-def warnings(caplog):
-    """Those about the loads, and not about these coarse meshes."""
-    messages = (each.getMessage() for each in caplog.records if each.levelno >= logging.WARNING)
-    return [message for message in messages if "estimated error" not in message]
-
-
 def applied(mesh, load):
     """The upward nodal forces, negated, and their positions. Nothing is solved."""
     model = Model(mesh, paper_material(), [cd.Clamp("xmin"), load], cd.Method())
@@ -73,7 +68,7 @@ def test_the_support_carries_the_total_of_a_patch(bar, caplog, kind, patch, leng
     assert (moment if is_couple else force)[2] == approx(SMALL * length, rel=tolerance, abs=0)
     if not is_couple:
         assert moment[1] == approx(-SMALL * length**2 / 2, rel=tolerance, abs=0)
-    assert not warnings(caplog)
+    assert not warnings_in(caplog)
 
 
 def test_the_ends_of_a_small_disc_are_found(bar, caplog):
@@ -82,7 +77,7 @@ def test_the_ends_of_a_small_disc_are_found(bar, caplog):
     )
     assert forces.sum() == approx(np.pi * 0.03**2, rel=0.01)
     assert forces @ x / forces.sum() == approx([1.3, 0.6, 1], abs=1e-3)
-    assert not warnings(caplog)
+    assert not warnings_in(caplog)
 
 
 @pytest.mark.parametrize("kind", ["traction", "body force"])
@@ -93,7 +88,7 @@ def test_a_narrow_strip_is_right_or_named(bar, caplog, kind, width, tilt, floor)
         return floor + (abs(x - 0.7321 - tilt * y) < width / 2) / width
 
     total = applied(bar, KINDS[kind][0](strip))[0].sum()
-    named = [message for message in warnings(caplog) if kind.replace(" ", "_") in message]
+    named = [message for message in warnings_in(caplog) if kind.replace(" ", "_") in message]
     assert len(named) == 1 or total == approx(1 + 2 * floor, rel=0.01)
 
 
@@ -107,7 +102,7 @@ def test_a_narrow_strip_is_right_or_named(bar, caplog, kind, width, tilt, floor)
 )
 def test_a_load_on_a_point_is_named(bar, caplog, spot):
     applied(bar, KINDS["traction"][0](spot))
-    assert len(warnings(caplog)) == 1
+    assert len(warnings_in(caplog)) == 1
 
 
 @pytest.mark.parametrize("kind", ["pressure", "body force"])
@@ -125,7 +120,7 @@ def test_a_load_on_a_point_is_named(bar, caplog, spot):
 )
 def test_a_smooth_load_gets_no_warning(bar, caplog, kind, size, total):
     assert applied(bar, KINDS[kind][0](size))[0].sum() == approx(total, rel=1e-3, abs=1e-12)
-    assert not warnings(caplog)
+    assert not warnings_in(caplog)
 
 
 def test_a_smooth_load_is_sampled_sparsely_and_once_at_each_level(bar):
@@ -145,7 +140,7 @@ def test_a_smooth_load_is_sampled_sparsely_and_once_at_each_level(bar):
 def test_a_strip_on_a_smooth_load_is_right_or_named(bar, caplog, kind, place):
     load = KINDS[kind][0](lambda x, y, z: x + (abs(x - place) < 0.002) / 0.004)
     total = applied(bar, load)[0].sum()
-    assert warnings(caplog) or total == approx(3, rel=0.01)
+    assert warnings_in(caplog) or total == approx(3, rel=0.01)
 
 
 def test_a_patch_is_followed_as_it_grows_and_moves(bar, caplog):
@@ -157,9 +152,9 @@ def test_a_patch_is_followed_as_it_grows_and_moves(bar, caplog):
     )
     for state in problem.steps(3):
         assert state.reaction("xmin").force[2] == approx(0.8 * SMALL * state.load, rel=0.01)
-    assert not warnings(caplog)
+    assert not warnings_in(caplog)
     problem.solve([1, 0.002, 1])
-    assert "at load 0.002" in "".join(warnings(caplog))
+    assert "at load 0.002" in "".join(warnings_in(caplog))
 
 
 def test_a_function_that_is_constant_is_the_constant_on_curved_cells():

@@ -1,7 +1,6 @@
 """Contact, against Hertz, beam theory and statics. Run as a script, this resumes a run."""
 
 import json
-import logging
 import sys
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import pytest
 import cosserat_dolfinx as cd
 
 from helpers.cases import cosserat, python
+from helpers.logs import warnings_in
 from helpers.results import array, vtk_steps
 
 YOUNG, POISSON = 1000.0, 0.3
@@ -43,11 +43,6 @@ def graded(x):
 def depth_inside(state, points, centre, radius):
     moved = np.array([x + state.displacement_at(x) for x in points])
     return radius - np.linalg.norm(moved - centre, axis=1).min()
-
-
-def warnings_in(caplog):
-    texts = (each.getMessage() for each in caplog.records if each.levelno >= logging.WARNING)
-    return [text for text in texts if "estimated error" not in text]
 
 
 def test_a_sphere_takes_the_force_of_hertz():

@@ -8,7 +8,7 @@ import numpy as np
 from cosserat_dolfinx.element.shapes import Array, tabulate
 from cosserat_dolfinx.estimation.faces import Faces
 from cosserat_dolfinx.inputs.conditions import Condition, CoupleTraction, Moment, Symmetry
-from cosserat_dolfinx.runtime.parallel import bounding_box
+from cosserat_dolfinx.runtime.parallel import diagonal
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.system.constraints.reactions import loaded_pin
 from cosserat_dolfinx.system.fields import Probe
@@ -54,8 +54,8 @@ class Singularities:
         self.has_loads, self._to_forces = bool(forces or couples), self._gaps_to(forces)
         to_couples = self._gaps_to(couples)
         self._to_loads = np.minimum(self._to_forces, to_couples)
-        size = np.linalg.norm(np.ptp(bounding_box(body.comm, body.mesh.domain.geometry.x), axis=0))
-        self._reach = min(2 * self.thickness, _LOCAL * float(size))
+        size = diagonal(body.comm, body.mesh.domain.geometry.x)
+        self._reach = min(2 * self.thickness, _LOCAL * size)
         # Short cells would only let the layer under a couple turn further, until it buckles.
         short = max(self._reach, _SHORT * unknowns.largest(to_couples))
         self.left_alone = self._among(self._to_forces, self._reach) | self._among(to_couples, short)

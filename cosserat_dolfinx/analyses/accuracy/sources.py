@@ -42,6 +42,8 @@ class Sources:
         self.work, at_pins = work * ~self.singularities.left_alone, work[self.singularities.at_pins]
         self.work_at_pins = self._equations.unknowns.total(float(at_pins.sum()))
         self._densities = self.work / self._recovery.volumes.sum(axis=1)
+        volume = self._equations.body.volume
+        self._usual = math.inf if is_unstrained(state) else state.residual.work / volume
 
     def of_response(self) -> Array:
         """The parts of the energy's error."""
@@ -66,10 +68,10 @@ class Sources:
         for probe, wrench in probes.items():
             probe.add_load(loads, *wrench)
         forces, held = unknowns.owned_sums(loads), self._held_motion(grips)
-        moved, step = self._nudged(T.motion(held))
-        forces -= (
-            self._equations.residual(moved, state.load).forces - state.residual.forces
-        ) / step
+        if unknowns.largest(held):
+            moved, step = self._nudged(T.motion(held))
+            pull = self._equations.residual(moved, state.load).forces - state.residual.forces
+            forces -= pull / step
         dual = T.motion(state.solve_roughly(Drive(T.forces(forces), held), _ROUGHLY))
         weights = self._work_of(self._defects_of(dual))
         return np.asarray(np.sqrt(self.work * weights)[:, None] * self._shares)
@@ -89,8 +91,7 @@ class Sources:
         own = [self.work[cells], self._recovery.volumes[cells], in_layer]
         work, volume, in_layers = body.unknowns.total(np.array([each.sum() for each in own]))
         size = body.unknowns.largest(body.cells.diameter[cells])
-        usual = math.inf if is_unstrained(self._state) else self._state.residual.work / body.volume
-        return float(np.sqrt(work / volume / usual)), size, bool(in_layers > work / 2)
+        return float(np.sqrt(work / volume / self._usual)), size, bool(in_layers > work / 2)
 
     def _held_motion(self, grips: Mapping[str | int, Wrench]) -> Array:
         """Each group moved as a rigid body, as far as it is held, in the solver's unknowns."""

@@ -69,8 +69,7 @@ def loose_pieces(
 
     # How firmly nine motions are held: translation, turning the points, turning the microstructure.
     firmness = np.zeros((count, 9, 9))
-    loose = {n for n, plate in supports.plates.items() if plate in supports.loose_plates}
-    for held in (held for held in supports.held if loose.isdisjoint(held.supports)):
+    for held in (held for held in supports.held if not supports.is_on_loose_plate(held)):
         rows = _held_components(held, held.field is unknowns.rotation, centre, size)
         pieces = _pieces(held.field, piece_of_cell)[held.nodes]
         np.add.at(firmness, pieces, rows.swapaxes(1, 2) @ rows)

@@ -110,6 +110,10 @@ class Supports:
             )
         return plates[str(group)]
 
+    def is_on_loose_plate(self, held: HeldNodes) -> bool:
+        """Whether these nodes follow a plate that has a free motion."""
+        return any(self.plates.get(number) in self.loose_plates for number in held.supports)
+
     def places_in(self, group: str | int) -> list[Place]:
         """Each support's faces, edges or vertices that belong to a group."""
         wanted = Place.of_group(self.unknowns.mesh, group, Support.dimensions)
@@ -119,7 +123,8 @@ class Supports:
         """Say, once, that a group whose reaction is asked for has no support, nor a bearing."""
         mesh, carriers = self.unknowns.mesh, [*self.conditions, *bearings]
         wanted = Place.of_group(mesh, group, Support.dimensions)
-        held = sum(len(Place.of(each, mesh).within(wanted).cells) for each in carriers)
+        places = [*self.places, *(Place.of(each, mesh) for each in bearings)]
+        held = sum(len(place.within(wanted).cells) for place in places)
         if group not in self._asked and not self.unknowns.total(held):
             names = ", ".join(dict.fromkeys(shown(support.on) for support in carriers))
             warn(

@@ -17,13 +17,12 @@ def refuse_collision(contact: Contact, supports: Supports, load: float) -> None:
     nodes, motion = unknowns.displacement, supports.corrections(contact.body.at_rest, load)
     on_faces = unknowns.owned_on(nodes, contact.place)
     ways_out = (surface.normal if isinstance(surface, Flat) else surface.across)[..., nodes.axes]
-    loose = {n for n, plate in supports.plates.items() if plate in supports.loose_plates}
     with shared_errors(unknowns.comm):
         for held in supports.held:
             free = held.frame[~held.held_axes][:, nodes.axes]
             if (
                 held.field is not nodes
-                or loose & set(held.supports)
+                or supports.is_on_loose_plate(held)
                 or (free @ ways_out.T).round(6).any()
             ):
                 continue

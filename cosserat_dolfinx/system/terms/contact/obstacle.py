@@ -11,7 +11,7 @@ from petsc4py import PETSc
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.inputs.conditions import Obstacle
-from cosserat_dolfinx.runtime.parallel import bounding_box
+from cosserat_dolfinx.runtime.parallel import diagonal
 from cosserat_dolfinx.system.body import Body
 from cosserat_dolfinx.system.configuration import Configuration, Touch
 from cosserat_dolfinx.system.places import FacePoints, Restraints
@@ -59,11 +59,11 @@ class Contact(Bearing):
         of_cell = (modulus / body.cell_volumes)[region.cells] * region.measures.sum(axis=1) ** 2
         self.stiffness = np.broadcast_to(_STIFFNESS * of_cell[:, None], middles.shape[:2])
 
-        size = np.linalg.norm(np.ptp(bounding_box(body.comm, unknowns.displacement.x), axis=0))
+        size = diagonal(body.comm, unknowns.displacement.x)
         normals = region.normals().mean(axis=1, keepdims=True)
         heights: Array = np.vecdot(region.positions(region.points), normals)
-        self.rounding, self.near = float(_ROUNDING * size), _NEAR * self.patches.spacing
-        self._digits = float(_DIGITS * size)
+        self.rounding, self.near = _ROUNDING * size, _NEAR * self.patches.spacing
+        self._digits = _DIGITS * size
         self.allowance = self._digits + _MISFIT * unknowns.largest(np.ptp(heights, axis=1))
 
         at_rest = partial(self.clearance, load=0.0)
