@@ -1,0 +1,109 @@
+"""The nodes of a field that are one node of the lattice. One of them leads the others."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from cosserat_dolfinx.element.shapes import Array, Integers
+from cosserat_dolfinx.inputs.mesh.connectivity import label_pieces
+from cosserat_dolfinx.system.unknowns import Nodes, Unknowns
+
+from .tiling import Tiling, mismatch
+
+
+@dataclass(frozen=True, eq=False)
+class Images:
+    """All nodes on the faces that meet, in the same order on every rank. Methods are collective.
+
+    Nodes are joined through faces alone, like those of voxels: an edge or a corner is no joint.
+
+    Attributes:
+        numbers: Their unknowns [image, 3] as in `Numbering.numbers`, with −1 for those it drops.
+        leaders: The image that leads each one. A leader leads itself.
+        nodes: This rank's node for each, or −1.
+    """
+
+    tiling: Tiling
+    field: Nodes
+    x: Array
+    numbers: Integers
+    leaders: Integers
+    nodes: Integers
+
+    @classmethod
+    def of(cls, tiling: Tiling, unknowns: Unknowns, field: Nodes) -> Self:
+        """The leaders lie lowest along the periods."""
+        numbers, on_faces = unknowns.numbering.numbers[field.dofs], field.on(tiling.faces[0])
+        x, paired = tiling.by_pair(field.x[on_faces]), tiling.by_pair(numbers[on_faces])
+        partners = _partners(tiling, x)
+        keys, first, images = np.unique(paired.max(axis=3), return_index=True, return_inverse=True)
+        ends = images[:, 0], np.take_along_axis(images[:, 1], partners, axis=1)
+        families = label_pieces(len(keys), *(each.ravel() for each in ends))
+        own, nodes = numbers.max(axis=1), np.full(len(keys), -1)
+        (here,) = np.nonzero(np.isin(own, keys))
+        nodes[np.searchsorted(keys, own[here])] = here
+        x, numbers = x.reshape(-1, 3)[first], paired.reshape(-1, 3)[first]
+        any_leaders = np.unique(families, return_index=True)[1][families]
+        return cls(tiling, field, x, numbers, any_leaders, nodes).led_by(np.zeros(len(x)))
+
+    def led_by(self, merits: np.ndarray) -> Self:
+        """The same, with the images of the greatest merit as the leaders."""
+        order = np.lexsort([*self.offsets.T, -merits, self.leaders])
+        best = order[np.searchsorted(self.leaders[order], self.leaders)]
+        return replace(self, leaders=best)
+
+    @cached_property
+    def gaps(self) -> Array:
+        """From its leader to each image."""
+        return np.asarray(self.x - self.x[self.leaders])
+
+    @cached_property
+    def offsets(self) -> Integers:
+        """The same in whole periods [image, period]."""
+        return self.tiling.counts(self.gaps)
+
+    @cached_property
+    def follows(self) -> np.ndarray:
+        """Marks the images that do not lead."""
+        return np.asarray(self.leaders != np.arange(len(self.leaders)))
+
+    @cached_property
+    def owned(self) -> np.ndarray:
+        """Marks those whose nodes this rank owns."""
+        return np.asarray(np.append(self.field.owned, False)[self.nodes])
+
+    def dofs(self, chosen: np.ndarray) -> Integers:
+        """This rank's unknowns [image, 3] of some images that it has."""
+        return self.field.dofs[self.nodes[chosen]]
+
+    def collect(self, of_owned: np.ndarray) -> Array:
+        """The values of all images, from each rank's values of its `owned` ones."""
+        values = np.zeros((len(self.x), *of_owned.shape[1:]))
+        values[self.owned] = of_owned
+        return np.asarray(self.tiling.mesh.comm.allreduce(values))
+
+    def at(self, nodal: Array) -> Array:
+        """The values of all images, from those at this rank's nodes."""
+        return self.collect(nodal[self.nodes[self.owned]])
+
+    def totals(self, values: np.ndarray) -> Array:
+        """For each image, the sum over all that have its leader."""
+        sums = np.zeros(values.shape)
+        np.add.at(sums, self.leaders, values)
+        return sums[self.leaders]
+
+
+def _partners(tiling: Tiling, x: Array) -> Integers:
+    """From positions [pair, 2, node, 3], the node of the second face at each of the first."""
+    partners = []
+    ends = np.cumsum([len(joint.start) for joint in tiling.joints])
+    for joint, own in zip(tiling.joints, np.split(x, ends[:-1])):
+        gaps = np.linalg.norm(own[:, 0, :, None] + joint.shift - own[:, 1, None], axis=3)
+        misses, dim = gaps.min(axis=2).ravel(), tiling.mesh.dimension
+        if misses.max(initial=0) > tiling.slack:  # the faces are curved differently
+            point = own[:, 0].reshape(-1, 3)[misses.argmax()]
+            raise mismatch(joint.name, point[:dim], joint.shift[:dim], misses.max())
+        partners.append(gaps.argmin(axis=2))
+    return np.vstack(partners)
