@@ -13,8 +13,9 @@ from mpi4py import MPI
 
 from cosserat_dolfinx import __version__
 from cosserat_dolfinx.analyses.comparison import REFINEMENTS
-from cosserat_dolfinx.errors import CosseratError
+from cosserat_dolfinx.errors import CosseratError, InputError
 from cosserat_dolfinx.inputs.case import Case, read_case
+from cosserat_dolfinx.inputs.case.analyses import ANALYSES
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.inputs.validation import printable
@@ -24,7 +25,8 @@ from cosserat_dolfinx.results.pictures.groups import draw_groups
 from cosserat_dolfinx.results.text import percent
 from cosserat_dolfinx.runtime.parallel import on_root, print
 
-from .overview import describe_answers, describe_case, groups_in_use
+from .analyses import perform, prepare
+from .overview import describe_analysis, describe_answers, describe_case, groups_in_use
 
 WORLD = MPI.COMM_WORLD
 
@@ -118,6 +120,13 @@ def _parser() -> argparse.ArgumentParser:
     run = command("run", _run, "solve a case", _RUN_EXAMPLES)
     _add_case(run)
     _add_run_options(run)
+    for title, kind in ANALYSES.items():
+        brief = str(kind.__doc__).splitlines()[0]
+        own = command(title.replace("_", "-"), _run, brief[0].lower() + brief[1:].rstrip("."))
+        own.description = f"{brief} Its keys are under [{title}], and the results in summary.json."
+        own.set_defaults(analysis=title)
+        _add_case(own)
+        _add_output(own)
     pictures = command("plot", _plot, "draw the load curve and the deformed body")
     pictures.add_argument("directory", type=Path, metavar="DIR", help="a folder of results")
     return parser
@@ -134,16 +143,21 @@ def _add_case(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_run_options(run: argparse.ArgumentParser) -> None:
-    run.add_argument(
+def _add_output(parser: argparse.ArgumentParser, resumes: bool = False) -> None:
+    parser.add_argument(
         "--output",
         type=Path,
         metavar="DIR",
         help="the folder for results (default: the case's own, or results/NAME beside NAME.toml)",
     )
-    earlier = run.add_mutually_exclusive_group()
-    earlier.add_argument("--resume", action="store_true", help="continue from the checkpoint")
+    earlier = parser.add_mutually_exclusive_group()
+    if resumes:
+        earlier.add_argument("--resume", action="store_true", help="continue from the checkpoint")
     earlier.add_argument("--overwrite", action="store_true", help="replace earlier results")
+
+
+def _add_run_options(run: argparse.ArgumentParser) -> None:
+    _add_output(run, resumes=True)
     run.add_argument(
         "--accuracy",
         type=float,
@@ -177,7 +191,10 @@ def _problem(case: Case, mesh: Mesh) -> Problem:
 
 def _run(options: argparse.Namespace) -> None:
     """Solve a case, and write summary.json, history.csv and a field file for ParaView."""
-    case = read_case(options.case, options.set, comm=WORLD)
+    case = read_case(options.case, options.set, analysis=vars(options).get("analysis"), comm=WORLD)
+    if case.analysis:
+        _analyse(case, case.analysis.title, options)
+        return
     problem = _problem(case, case.read_mesh(WORLD))
     flags = {key: getattr(options, key) for key in _RUN_FLAGS}
     keys = case.plan_options | {key: value for key, value in flags.items() if value is not None}
@@ -190,6 +207,15 @@ def _run(options: argparse.Namespace) -> None:
     print(f"\n{report}\n\nResults are in {printable(str(keys['output']))}{last}")
 
 
+def _analyse(case: Case, title: str, options: argparse.Namespace) -> None:
+    for key in ("resume", "accuracy", "refine", "wall_time"):
+        if vars(options).get(key):
+            raise InputError(f"--{key.replace('_', '-')} is for load paths, not for [{title}].")
+    directory = options.output or case.plan_options["output"]
+    outcome = perform(case, case.read_mesh(WORLD), directory, options.overwrite)
+    print(f"\n{outcome}\n\nResults are in {printable(str(directory))}")
+
+
 def _check(options: argparse.Namespace) -> None:
     """Validate a case, show how it was understood, and compile what it needs."""
     case = read_case(options.case, options.set, comm=WORLD)
@@ -197,6 +223,10 @@ def _check(options: argparse.Namespace) -> None:
     if options.draw:  # first, because the picture helps most when the conditions are wrong
         draw_groups(mesh, options.draw, groups_in_use(case))
         print(f"Drew {printable(str(options.draw))}")
+    if case.analysis:
+        prepare(case.analysis, case, mesh)
+        print(describe_analysis(case, mesh), "The case is valid.", sep="\n\n")
+        return
     problem = _problem(case, mesh)
     problem.steps(**case.plan_options)  # checks the options; nothing runs until it is iterated
     print(describe_case(case, problem), end="\n\n")

@@ -23,7 +23,15 @@ _MOST_GROUPS = 50  # of one dimension: a CAD file has one for each face
 
 def describe_case(case: Case, problem: Problem) -> str:
     """What a case asks for, as it was understood. Collective."""
-    return columns(_case_rows(case, problem))
+    return columns([*_body_rows(case, problem.mesh), *_path_rows(case, problem)])
+
+
+def describe_analysis(case: Case, mesh: Mesh) -> str:
+    """The same for a case with an analysis."""
+    assert case.analysis
+    stated = {key: value for key, value in case.analysis.describe().items() if value is not None}
+    asked = "analysis", case.analysis.title + _keys(stated, ": ")
+    return columns([*_body_rows(case, mesh), asked, ("results", str(case.plan_options["output"]))])
 
 
 def describe_answers(state: State, plan: Plan) -> str:
@@ -52,8 +60,7 @@ def groups_in_use(case: Case) -> list[str | int]:
     return [*on, *(name for names in picked for name in names or {}), *regions]
 
 
-def _case_rows(case: Case, problem: Problem) -> Rows:
-    mesh, plan = problem.mesh, Plan(**case.plan_options)
+def _body_rows(case: Case, mesh: Mesh) -> Rows:
     cells = cell_count(mesh)
     low, high = bounding_box(mesh.comm, mesh.domain.geometry.x[:, : mesh.dimension])
     order = mesh.domain.geometry.cmaps[0].degree
@@ -71,6 +78,10 @@ def _case_rows(case: Case, problem: Problem) -> Rows:
     yield from _section("material", _materials(case.material))
     conditions = [f"{c}{_keys(c.describe(), ': ', 'type', 'on')}" for c in case.conditions]
     yield from _section("conditions", conditions)
+
+
+def _path_rows(case: Case, problem: Problem) -> Rows:
+    plan = Plan(**case.plan_options)
     yield "method", _keys(problem.method.describe())
     yield "unknowns", f"{problem.unknowns:,}"
     solve = {"steps": plan.steps, "control": plan.control, "solver": plan.solver}

@@ -13,6 +13,9 @@ import ufl
 
 from cosserat_dolfinx._version import __version__
 from cosserat_dolfinx.element.shapes import Array, tabulate
+from cosserat_dolfinx.inputs.case import Case
+from cosserat_dolfinx.inputs.materials import Material
+from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.stability.buckling import Mode
@@ -69,6 +72,23 @@ def summary(
         "inputs": model.describe() | {"solve": plan.describe()},
         "versions": _versions(),
     }
+
+
+def analysis_summary(found: dict[str, Any], case: Case, mesh: Mesh) -> dict[str, Any]:
+    """The content of summary.json, for a case that asks for an analysis."""
+    assert case.analysis
+    given, table = case.material, case.mesh
+    inputs = {
+        "mesh": mesh.fingerprint(),
+        "material": given.describe()
+        if isinstance(given, Material)
+        else {region: each.describe() for region, each in given.items()},
+        "conditions": [condition.describe() for condition in case.conditions],
+        **({"plane": table.plane, "thickness": table.thickness} if table.plane else {}),
+        case.analysis.title: case.analysis.describe(),
+    }
+    run = {"ranks": mesh.comm.size, "inputs": inputs, "versions": _versions()}
+    return {"analysis": case.analysis.title, **found, **run}
 
 
 def history_row(measured: dict[str, Any], step: int, iterations: int) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.runtime.parallel import on_root
 
+from .analyses import ANALYSES, Analysis
 from .document import read_document
 from .mesh_table import Box, MeshTable, Rectangle, Voxels
 from .overrides import apply_override
@@ -50,6 +51,7 @@ class Case:
     Attributes:
         material: One material, or one for each region.
         plan_options: The keywords for `Problem.solve`, from [solve] and [output].
+        analysis: What to do in place of a load path.
     """
 
     mesh: MeshTable
@@ -59,6 +61,7 @@ class Case:
     plan_options: dict[str, Any]
     petsc_options: dict[str, str | int | float | bool]
     rigid_motions: str = "refuse"
+    analysis: Analysis | None = None
 
     def read_mesh(self, comm: MPI.Comm = MPI.COMM_WORLD) -> Mesh:
         """Read or make the case's mesh."""
@@ -66,29 +69,58 @@ class Case:
 
 
 def read_case(
-    path: str | os.PathLike[str], overrides: Iterable[str] = (), *, comm: MPI.Comm = MPI.COMM_WORLD
+    path: str | os.PathLike[str],
+    overrides: Iterable[str] = (),
+    *,
+    analysis: str | None = None,
+    comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Case:
     """Read and validate a case file, on all ranks. Its mesh is left for `Case.read_mesh`.
 
-    Each override is a string "table.key=value", as `--set` takes it.
+    Each override is a string "table.key=value", as `--set` takes it. An `analysis` is done
+    whether or not the case has its table, and whatever else the case asks for.
     """
     file = read.read_key("case file", read.path, path)
     with _within(read.printable(str(file))):
         document = on_root(comm, lambda: read_document(file))
         for override in [overrides] if isinstance(overrides, str) else overrides:
             apply_override(document, override)
-        _refuse_unknown(document, _TABLES)
+        _refuse_unknown(document, (*_TABLES, *ANALYSES))
+        asked = _analysis(document, analysis)
+        has_conditions = not asked or (asked.takes_conditions and "conditions" in document)
         return Case(
             mesh=_mesh(document, file.parent),
             material=_materials(document),
-            conditions=_conditions(document.get("conditions")),
+            conditions=_conditions(document.get("conditions")) if has_conditions else (),
             method=Method(**_table(document, "method")),
             plan_options=_plan_options(document, file),
             petsc_options=_petsc_options(document),
             rigid_motions=read_rigid_motions(
                 _table(document, "solve").get("rigid_motions", Case.rigid_motions)
             ),
+            analysis=asked,
         )
+
+
+def _analysis(document: dict[str, Any], chosen: str | None) -> Analysis | None:
+    titles = [chosen] if chosen else [title for title in ANALYSES if title in document]
+    if not titles:
+        return None
+    title, kind = titles[0], ANALYSES[titles[0]]
+    command = f"cosserat {title.replace('_', '-')}"
+    if len(titles) > 1:
+        raise InputError(
+            f"the case asks for both [{title}] and [{titles[1]}]. Keep one, or choose by the "
+            f"command, as in {command}."
+        )
+    if not chosen and "conditions" in document and not kind.takes_conditions:
+        raise InputError(
+            f"[{title}] takes no [[conditions]]. Leave out one of the two, or use {command}, which "
+            "ignores the conditions."
+        )
+    if "accuracy" in _table(document, "solve") and not (chosen or kind.takes_conditions):
+        raise InputError(f"accuracy is for load paths, not for [{title}]. Refine the mesh instead.")
+    return kind(**_keys(title, document.get(title, {})))
 
 
 @contextmanager

@@ -62,7 +62,7 @@ class Side:
         addresses = np.column_stack([ranks, place.cells, place.local, pieces])
         return cls(joined(mesh.comm, addresses), joined(mesh.comm, corners_of(mesh, place)))
 
-    def __getitem__(self, faces: np.ndarray) -> Self:
+    def __getitem__(self, faces: np.ndarray | slice) -> Self:
         return type(self)(self.addresses[faces], self.corners[faces])
 
     def __len__(self) -> int:

@@ -198,7 +198,7 @@ def tiling_of_vectors(mesh: Mesh, vectors: Sequence[Sequence[float]]) -> Tiling:
         joints.append(Joint(name, shift, faces[start], faces[end]))
     for joint in joints:
         _refuse_overlap(mesh, joint, faces[is_left], faces[is_left], slack, reach=slack)
-    nothing = Joint("", periods[0], faces[is_left][:0], faces[is_left][:0])
+    nothing = Joint("", periods[0], faces[:0], faces[:0])
     tiling = Tiling(mesh, periods, joints or [nothing], slack)
     tiling.require_paths()
     return tiling

@@ -1,0 +1,39 @@
+"""Run the analysis that a case asks for, in place of a load path."""
+
+from collections.abc import Callable
+from functools import singledispatch
+from pathlib import Path
+from typing import Any, Protocol
+
+from cosserat_dolfinx.inputs.case import Case
+from cosserat_dolfinx.inputs.case.analyses import Analysis
+from cosserat_dolfinx.inputs.mesh import Mesh
+from cosserat_dolfinx.results.files.report import report_in
+from cosserat_dolfinx.results.reports import analysis_summary
+
+
+class Outcome(Protocol):
+    """What an analysis has found. Its text goes to the terminal."""
+
+    def describe(self) -> dict[str, Any]:
+        """For summary.json."""
+
+
+type Job = Callable[[Path], Outcome]
+"""Does the work, and writes any pictures or fields into a folder. Collective."""
+
+
+@singledispatch
+def prepare(analysis: Analysis, case: Case, mesh: Mesh) -> Job:
+    """Check all that can be checked without solving. Each analysis registers its own."""
+    raise NotImplementedError(analysis.title)
+
+
+def perform(case: Case, mesh: Mesh, directory: Path, overwrite: bool) -> Outcome:
+    """Do a case's analysis, and write its results. Collective."""
+    assert case.analysis
+    job = prepare(case.analysis, case, mesh)
+    with report_in(directory, overwrite, mesh.comm) as write_summary:
+        outcome = job(directory)
+        write_summary(analysis_summary(outcome.describe(), case, mesh))
+    return outcome
