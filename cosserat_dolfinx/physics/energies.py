@@ -1,11 +1,16 @@
 """Energy densities, in UFL, of the strain e = Ū − 1 and the wryness K."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import ufl
 
 # A UFL expression. UFL attaches its operators at run time, where a type checker cannot see them.
 type Expr = Any
+type Energy = Callable[..., Expr]
+
+AXES = tuple(f"axes_{i}{j}" for i in "123" for j in "123")
 
 
 def dislocation_tensor(wryness: Expr) -> Expr:
@@ -39,9 +44,8 @@ def internal_energy(
 
 
 def chiral_energy(strain: Expr, wryness: Expr, *, chirality: Expr, **isotropic: Expr) -> Expr:
-    """The paper's energy and χ (e : K + e : Kᵀ), which changes its sign in a mirror."""
-    coupling = chirality * ufl.inner(strain, wryness + wryness.T)
-    return internal_energy(strain, wryness, **isotropic) + coupling
+    """The paper's energy and the chiral one."""
+    return Chiral(internal_energy)(strain, wryness, chirality=chirality, **isotropic)
 
 
 def neo_hooke_energy(
@@ -72,4 +76,29 @@ def _squared(tensor: Expr) -> Expr:
     return ufl.inner(tensor, tensor)
 
 
-BUILT_IN = (internal_energy, chiral_energy, neo_hooke_energy)
+@dataclass(frozen=True)
+class Chiral:
+    """An energy and χ (e : K + e : Kᵀ), which changes its sign in a mirror."""
+
+    energy: Energy
+
+    def __call__(self, strain: Expr, wryness: Expr, /, chirality: Expr, **others: Expr) -> Expr:
+        coupling = chirality * ufl.inner(strain, wryness + wryness.T)
+        return self.energy(strain, wryness, **others) + coupling
+
+
+def with_chirality(energy: Energy) -> Energy:
+    """`Chiral`, by its own name if it has one."""
+    return chiral_energy if energy is internal_energy else Chiral(energy)
+
+
+@dataclass(frozen=True)
+class Oriented:
+    """W(QᵀeQ, QᵀKQ), with the entries of the rotation Q as the parameters `AXES`."""
+
+    energy: Energy
+
+    def __call__(self, strain: Expr, wryness: Expr, /, **parameters: Expr) -> Expr:
+        entries = [parameters.pop(name) for name in AXES]
+        Q = ufl.as_matrix([entries[:3], entries[3:6], entries[6:]])
+        return self.energy(Q.T * strain * Q, Q.T * wryness * Q, **parameters)

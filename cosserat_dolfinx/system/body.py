@@ -13,8 +13,8 @@ from cosserat_dolfinx.element.rotations.interpolations import INTERPOLATIONS
 from cosserat_dolfinx.element.shapes import Array, Integers, Shape, shape_of, tabulate
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.materials import Material
-from cosserat_dolfinx.inputs.materials.at_rest import Moduli
 from cosserat_dolfinx.inputs.materials.material import moduli_of, notices_of
+from cosserat_dolfinx.inputs.materials.moduli import Moduli
 from cosserat_dolfinx.inputs.materials.planar import refuse_leaving_plane
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method, elements_of

@@ -13,11 +13,11 @@ from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Condition, Support, Symmetry
 from cosserat_dolfinx.inputs.conditions.base import telling_loads
 from cosserat_dolfinx.inputs.materials import Material
+from cosserat_dolfinx.inputs.materials.material import is_chiral, is_custom
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.inputs.section import Section
-from cosserat_dolfinx.physics.energies import BUILT_IN, chiral_energy
 from cosserat_dolfinx.runtime.parallel import warn
 
 from .action import InternalEnergy
@@ -162,7 +162,7 @@ class Model:
         a user's own energy cannot: what the function refers to may have changed by then.
         """
         self._kernel()
-        if with_energy or any(each.energy not in BUILT_IN for each in self.body.materials):
+        if with_energy or any(map(is_custom, self.body.materials)):
             self.energy.by_cell(self.body.at_rest)
 
     def probe(self, point: Sequence[float], name: str = "The point") -> Probe:
@@ -221,8 +221,7 @@ def _samples(plan: Plan) -> list[float]:
 
 def _chiral_mirrors(body: Body, conditions: Sequence[Condition]) -> Iterator[str]:
     mirrors = [each for each in conditions if isinstance(each, Symmetry)]
-    is_chiral = any(m.energy is chiral_energy and m.parameters["chirality"] for m in body.materials)
-    if mirrors and is_chiral:
+    if mirrors and any(map(is_chiral, body.materials)):
         yield (
             f"{mirrors[0]}: a chiral material has no mirror planes, so this holds back its "
             "twist. Model the whole body, unless the plane is meant as a sliding support."

@@ -2,6 +2,6 @@
 
 from cosserat_dolfinx.physics.energies import dislocation_tensor
 
-from .material import Material
+from .material import Material, constants_of, parameters_from, with_constants
 
-__all__ = ["Material", "dislocation_tensor"]
+__all__ = ["Material", "constants_of", "dislocation_tensor", "parameters_from", "with_constants"]

@@ -1,7 +1,6 @@
 """What an energy does in the undeformed state: its checks, and the moduli that follow."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
 
 import basix.ufl
 import numpy as np
@@ -12,36 +11,11 @@ from cosserat_dolfinx.inputs.validation import function_name, shown
 from cosserat_dolfinx.physics.energies import Expr
 
 from .evaluation import evaluate
+from .moduli import STRAIN, WRYNESS, Moduli
 
 _ROUNDING = 1e-10
-_STRAIN, _WRYNESS = slice(0, 9), slice(9, 18)
 _TRACELESS = (0.05, -0.05, 0.0)  # as logarithmic strains, they keep the determinant instead
 _SHEARS = ((1, 3), (2, 6), (5, 7))  # the entries ij and ji of a 3×3 tensor, row by row
-
-
-@dataclass(frozen=True)
-class Moduli:
-    """The isotropic constants of an energy, averaged over the axes.
-
-    Attributes:
-        is_stiff_in_determinant: It resists a change of det(1 + e), rather than one of tr e.
-    """
-
-    shear: float
-    bulk: float
-    couple: float
-    bending_length: float
-    is_stiff_in_determinant: bool = False
-
-    @property
-    def normal(self) -> float:
-        """λ + 2μ, against a strain along one axis alone."""
-        return self.bulk + 4 / 3 * self.shear
-
-    def in_plane_stress(self) -> "Moduli":
-        """Those of the material that acts so in plane strain. Its λ is 2μλ/(λ + 2μ)."""
-        bulk = 2 * self.shear * (self.bulk - 2 / 3 * self.shear) / self.normal + 2 / 3 * self.shear
-        return replace(self, bulk=bulk, is_stiff_in_determinant=False)
 
 
 def moduli_at_rest(energy: Callable[..., Expr], parameters: Mapping[str, float]) -> Moduli:
@@ -61,7 +35,7 @@ def moduli_at_rest(energy: Callable[..., Expr], parameters: Mapping[str, float])
 
     # Strain and wryness have different units, so each is measured against its own stiffness.
     scale = np.empty(18)
-    for part in (_STRAIN, _WRYNESS):
+    for part in (STRAIN, WRYNESS):
         scale[part] = np.sqrt(np.abs(hessian[part, part]).max())
     if (np.abs(stress) > _ROUNDING * scale[0] * scale).any():
         raise InputError(
@@ -77,7 +51,7 @@ def moduli_at_rest(energy: Callable[..., Expr], parameters: Mapping[str, float])
             f"{subject} is not stable at rest: it must rise under shear, and may not fall under "
             "any small strain or wryness. Check the signs and sizes of its parameters."
         )
-    bending = float(np.mean(np.diag(hessian)[_WRYNESS][np.ravel(_SHEARS)]))
+    bending = float(np.mean(np.diag(hessian)[WRYNESS][np.ravel(_SHEARS)]))
     shear = modulus(+1)
     couple = modulus(-1) if modulus(-1) > _ROUNDING * shear else 0.0
     if couple == 0 and bending <= 0:
@@ -87,7 +61,7 @@ def moduli_at_rest(energy: Callable[..., Expr], parameters: Mapping[str, float])
         )
     bulk, length = float(hessian[:9:4, :9:4].mean()), (max(bending, 0.0) / (4 * shear)) ** 0.5
     is_logarithmic = energy_of(np.diag(np.expm1(_TRACELESS))) < energy_of(np.diag(_TRACELESS))
-    return Moduli(shear, bulk, couple, length, is_logarithmic)
+    return Moduli(shear, bulk, couple, length, is_logarithmic, hessian)
 
 
 def _derivatives(

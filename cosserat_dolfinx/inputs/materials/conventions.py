@@ -1,13 +1,18 @@
 """The three ways to state an isotropic material, what each admits, and their conversions."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import PlainValidator
 
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import validation as read
-from cosserat_dolfinx.inputs.validation import Input, NonNegative, Positive, Real, validated
+from cosserat_dolfinx.inputs.validation import NonNegative, Positive, Real, validated
+from cosserat_dolfinx.physics.energies import internal_energy
+
+from .arithmetic import if_equal, unless_negative
+from .moduli import Moduli
+from .parts import Density, Statement, Values
 
 # The μc/μ that stands in for N = 1. Far larger ratios lock again on curved cells.
 COUPLE_STRESS_RATIO = 1e4
@@ -25,11 +30,60 @@ _polar_ratio = read.real_where(
 )
 
 
+class Paper(NamedTuple):
+    """The constants of `Dislocation`, unchecked, and of any kind of number."""
+
+    mu: Any
+    lam: Any
+    mu_c: Any
+    alpha: tuple[Any, ...]
+    length: Any
+
+    @property
+    def weights(self) -> tuple[Any, ...]:
+        """The products a_i = α_i Lc², which alone enter the energy."""
+        return tuple(alpha * self.length**2 for alpha in self.alpha)
+
+    @property
+    def bending_length(self) -> Any:
+        """l_b."""
+        return (sum(self.weights[:2]) / 8) ** 0.5
+
+
+class Isotropic(Statement):
+    """The paper's material. Its moduli are known, so a sweep differentiates nothing."""
+
+    @staticmethod
+    def paper(constants: Values) -> Paper:
+        """Convert constants of this convention."""
+        raise NotImplementedError
+
+    def density(self, constants: Values) -> Density:
+        mu, lam, mu_c, alphas, length = self.paper(constants)
+        values = {f"alpha_{number}": alpha for number, alpha in enumerate(alphas, start=1)}
+        values |= {"lam": lam, "length": length, "mu": mu, "mu_c": mu_c}
+        return Density(internal_energy, values, is_isotropic=True)
+
+    def moduli(self) -> Moduli:
+        paper = Paper(**self.to_dislocation().constants)
+        return Moduli(paper.mu, paper.lam + 2 * paper.mu / 3, paper.mu_c, paper.bending_length)
+
+    def to_dislocation(self) -> "Dislocation":
+        """The same material in the paper's constants."""
+        return Dislocation(*self.paper(self.constants))
+
+
+def couple_ratio(coupling_number: Any) -> Any:
+    """μc/μ."""
+    n = coupling_number
+    return if_equal(n, 1, COUPLE_STRESS_RATIO, n**2 / if_equal(n, 1, 1.0, 1 - n**2))
+
+
 @validated
-class Dislocation(Input):
+class Dislocation(Isotropic):
     """The paper's constants: μ, λ, μc, the weights α₁, α₂, α₃ and the length Lc."""
 
-    title = "material"
+    convention = "dislocation"
 
     mu: Positive
     lam: Real
@@ -43,23 +97,15 @@ class Dislocation(Input):
                 f"lam = {self.lam:g} gives no positive bulk modulus. It must exceed -2 mu / 3 = "
                 f"{-2 * self.mu / 3:g}"
             )
-        if self.mu_c == 0 and self.weights[0] == 0:
+        if self.mu_c == 0 and self.paper(self.constants).weights[0] == 0:
             raise ValueError(_unheld("mu_c", "length and the first alpha"))
 
-    @property
-    def weights(self) -> tuple[float, ...]:
-        """The products a_i = α_i Lc², which alone enter the energy."""
-        return tuple(alpha * self.length**2 for alpha in self.alpha)
-
-    @property
-    def bending_length(self) -> float:
-        return math.sqrt(sum(self.weights[:2]) / 8)
-
-    def to_dislocation(self) -> "Dislocation":
-        return self
+    @staticmethod
+    def paper(constants: Values) -> Paper:
+        return Paper(*(constants[name] for name in Paper._fields))
 
     def to_lakes(self) -> "Lakes":
-        a1, _, a3 = self.weights
+        a1, _, a3 = (paper := self.paper(self.constants)).weights
         if a1 == 0 < a3:
             raise InputError(
                 "Lakes' constants cannot state this material: with l_t = 0 they have no curvature "
@@ -70,12 +116,12 @@ class Dislocation(Input):
             poisson=self.lam / (2 * (self.lam + self.mu)),
             coupling_number=math.sqrt(self.mu_c / (self.mu + self.mu_c)),
             torsion_length=math.sqrt(a1 / 2),
-            bending_length=self.bending_length,
+            bending_length=paper.bending_length,
             polar_ratio=1.5 * a1 / (a1 + 2 * a3) if a3 else 1.5,
         )
 
     def to_eringen(self) -> "Eringen":
-        a1, a2, a3 = self.weights
+        a1, a2, a3 = self.paper(self.constants).weights
         return Eringen(
             lam=self.lam,
             mu=self.mu - self.mu_c,
@@ -87,10 +133,10 @@ class Dislocation(Input):
 
 
 @validated
-class Lakes(Input):
+class Lakes(Isotropic):
     """Lakes' technical constants: E, ν, N, l_t, l_b and Ψ."""
 
-    title = "material"
+    convention = "lakes"
 
     young: Positive
     poisson: Annotated[float, PlainValidator(_poisson)]
@@ -108,25 +154,26 @@ class Lakes(Input):
         if self.coupling_number == 0 and self.torsion_length == 0:
             raise ValueError(_unheld("coupling_number", "torsion_length"))
 
-    def to_dislocation(self) -> Dislocation:
-        mu = self.young / (2 * (1 + self.poisson))
-        n, psi = self.coupling_number, self.polar_ratio
-        torsion, bending = self.torsion_length**2, self.bending_length**2
+    @staticmethod
+    def paper(constants: Values) -> Paper:
+        nu, psi = constants["poisson"], constants["polar_ratio"]
+        mu = constants["young"] / (2 * (1 + nu))
+        torsion, bending = constants["torsion_length"] ** 2, constants["bending_length"] ** 2
         weights = (2 * torsion, 8 * bending - 2 * torsion, torsion * (3 - 2 * psi) / (2 * psi))
-        return Dislocation(
+        return Paper(
             mu=mu,
-            lam=2 * mu * self.poisson / (1 - 2 * self.poisson),
-            mu_c=mu * (COUPLE_STRESS_RATIO if n == 1 else n**2 / (1 - n**2)),
-            alpha=tuple(max(weight, 0.0) for weight in weights),
+            lam=2 * mu * nu / (1 - 2 * nu),
+            mu_c=mu * couple_ratio(constants["coupling_number"]),
+            alpha=tuple(map(unless_negative, weights)),
             length=1.0,
         )
 
 
 @validated
-class Eringen(Input):
+class Eringen(Isotropic):
     """Eringen's constants. His μ is not the shear modulus, which is μ + κ/2."""
 
-    title = "material"
+    convention = "eringen"
 
     lam: Real
     mu: Real
@@ -155,24 +202,22 @@ class Eringen(Input):
         if self.kappa == 0 and self.beta + self.gamma <= 0:
             raise ValueError(_unheld("kappa", "beta + gamma"))
 
-    def to_dislocation(self) -> Dislocation:
-        mu = self.mu + self.kappa / 2
-        twist = self.beta + self.gamma
-        moduli = (twist, self.gamma - self.beta, (3 * self.alpha + twist) / 4)
-        return Dislocation(
+    @staticmethod
+    def paper(constants: Values) -> Paper:
+        kappa, alpha, beta, gamma = (constants[key] for key in ("kappa", "alpha", "beta", "gamma"))
+        mu = constants["mu"] + kappa / 2
+        moduli = (beta + gamma, gamma - beta, (3 * alpha + (beta + gamma)) / 4)
+        return Paper(
             mu=mu,
-            lam=self.lam,
-            mu_c=self.kappa / 2,
-            alpha=tuple(max(modulus / mu, 0.0) for modulus in moduli),
+            lam=constants["lam"],
+            mu_c=kappa / 2,
+            alpha=tuple(unless_negative(modulus / mu) for modulus in moduli),
             length=1.0,
         )
 
 
-Constants = Dislocation | Lakes | Eringen
-CONVENTIONS: dict[str, type[Constants]] = {
-    "dislocation": Dislocation,
-    "lakes": Lakes,
-    "eringen": Eringen,
+CONVENTIONS: dict[str, type[Statement]] = {
+    kind.convention: kind for kind in (Dislocation, Lakes, Eringen)
 }
 
 

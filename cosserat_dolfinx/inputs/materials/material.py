@@ -1,21 +1,27 @@
 """The material: an energy density and the values of its parameters."""
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import validation as read
-from cosserat_dolfinx.physics.energies import Expr, chiral_energy, internal_energy, neo_hooke_energy
+from cosserat_dolfinx.physics.energies import Expr, internal_energy
 
-from .at_rest import Moduli, moduli_at_rest
-from .conventions import CONVENTIONS, COUPLE_STRESS_RATIO, Constants, Dislocation, Eringen, Lakes
+from .conventions import COUPLE_STRESS_RATIO, Dislocation, Eringen, Isotropic, Lakes
+from .custom import Custom
+from .modifiers import Chirality, NeoHooke, Orientation
+from .moduli import Moduli
+from .parts import Density, Modifier, Part, Slot, Statement, Values
 
 
 @dataclass(frozen=True, repr=False)
 class Material:
     """A Cosserat material. Make one with `lakes`, `eringen`, `dislocation` or `custom`.
+
+    Methods such as `chiral` and `neo_hooke` give a changed one. They combine in any order.
 
     Attributes:
         energy: The density `energy(strain, wryness, **parameters)` per reference volume, in UFL.
@@ -24,7 +30,8 @@ class Material:
     energy: Callable[..., Expr]
     _values: tuple[tuple[str, float], ...]
     _moduli: Moduli = field(compare=False)
-    _stated: Constants | None = field(default=None, compare=False)
+    _stated: Statement = field(compare=False)
+    _modifiers: tuple[Modifier, ...]
 
     @staticmethod
     def dislocation(*values: Any, **constants: Any) -> "Material":
@@ -32,7 +39,7 @@ class Material:
 
         `alpha` holds the three weights of the curvature energy, and `length` is Lc.
         """
-        return _isotropic(Dislocation(*values, **constants))
+        return material_of(Dislocation(*values, **constants))
 
     @staticmethod
     def lakes(*values: Any, **constants: Any) -> "Material":
@@ -40,12 +47,12 @@ class Material:
 
         They are `young, poisson, coupling_number, torsion_length, bending_length, polar_ratio`.
         """
-        return _isotropic(Lakes(*values, **constants))
+        return material_of(Lakes(*values, **constants))
 
     @staticmethod
     def eringen(*values: Any, **constants: Any) -> "Material":
         """The paper's material, from Eringen's constants `lam, mu, kappa, alpha, beta, gamma`."""
-        return _isotropic(Eringen(*values, **constants))
+        return material_of(Eringen(*values, **constants))
 
     @staticmethod
     def custom(energy: Callable[..., Expr], /, **parameters: float) -> "Material":
@@ -54,41 +61,22 @@ class Material:
         The strain is Ū − 1, the wryness is K, and both are 3×3. The parameters are numbers here and
         reach the energy as UFL scalars, so new values need no new compilation.
         """
-        if not callable(energy):
-            raise InputError(
-                f"material: energy = {read.shown(energy)}: use a function "
-                "energy(strain, wryness, **parameters) that returns a UFL scalar."
-            )
-        values = {
-            name: read.read_key(f"material: {name}", read.real, value)
-            for name, value in sorted(parameters.items())
-        }
-        return Material(energy, tuple(values.items()), moduli_at_rest(energy, values))
+        return material_of(Custom.of(energy, parameters))
 
     def chiral(self, chirality: float) -> "Material":
-        """This isotropic material plus the energy χ (e : K + e : Kᵀ): it twists when pulled."""
-        base = self._constants("chiral")
-        chirality = read.read_key("material: chirality", read.real, chirality)
-        # The new term couples the deviators of e and K, and their traces: two 2×2 quadratic forms.
-        a1, _, a3 = base.weights
-        limit = math.sqrt(base.mu * min(base.mu * a1 / 2, (3 * base.lam + 2 * base.mu) * a3))
-        if chirality and abs(chirality) >= limit:
-            raise InputError(
-                f"material: chirality = {chirality:g} makes the material unstable: with these "
-                f"constants its size must stay below {limit:g}. A longer l_t or a polar ratio "
-                "further below 1.5 allows more."
-            )
-        chiral = Material.custom(chiral_energy, chirality=chirality, **self.parameters)
-        return replace(chiral, _stated=self._stated)
+        """This material plus the energy χ (e : K + e : Kᵀ): it twists when pulled."""
+        return modified(self, Chirality(chirality))
 
     def neo_hooke(self) -> "Material":
         """The neo-Hooke material that equals this isotropic one at small strains."""
-        if (lam := self._constants("neo_hooke").lam) < 0:
-            raise InputError(
-                f"material: the neo-Hooke energy has no lower bound with lam = {lam:g}. Use a "
-                "Poisson's ratio of 0 or more, or the quadratic energy."
-            )
-        return replace(Material.custom(neo_hooke_energy, **self.parameters), _stated=self._stated)
+        return modified(self, NeoHooke())
+
+    def oriented(self, axes: Any) -> "Material":
+        """This material, turned so that its axes are the columns of a rotation matrix."""
+        orientation = Orientation(axes)
+        if earlier := modifier_of(self, Orientation):
+            orientation = Orientation(np.matmul(orientation.axes, earlier.axes))  # type: ignore[arg-type]
+        return modified(self, orientation)
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -117,31 +105,27 @@ class Material:
 
     def as_dislocation(self) -> dict[str, Any]:
         """The keywords of `Material.dislocation` that give this material."""
-        return self._constants("as_dislocation").describe()
+        return read.Input.describe(self._constants("as_dislocation"))
 
     def as_lakes(self) -> dict[str, Any]:
         """The keywords of `Material.lakes` that give this material."""
-        return self._constants("as_lakes").to_lakes().describe()
+        return read.Input.describe(self._constants("as_lakes").to_lakes())
 
     def as_eringen(self) -> dict[str, Any]:
         """The keywords of `Material.eringen` that give this material."""
-        return self._constants("as_eringen").to_eringen().describe()
+        return read.Input.describe(self._constants("as_eringen").to_eringen())
 
     def describe(self) -> dict[str, Any]:
         """What was stated, as plain JSON: the keys of a case file, or the energy's name."""
-        if self._stated is None:
-            return {"energy": read.function_name(self.energy), "parameters": self.parameters}
-        convention = next(name for name, kind in CONVENTIONS.items() if kind is type(self._stated))
-        stated = {"convention": convention, **self._stated.describe()}
-        if self.energy is chiral_energy:
-            return stated | {"model": "chiral", "chirality": self.parameters["chirality"]}
-        return stated | ({"model": "neo-hooke"} if self.energy is neo_hooke_energy else {})
+        keys = {key: value for part in _parts(self) for key, value in part.describe().items()}
+        is_only_chiral = modifier_of(self, Chirality) and "model" not in keys
+        return keys | ({"model": "chiral"} if is_only_chiral else {})
 
     def __repr__(self) -> str:
         return f"Material({', '.join(f'{k}={v!r}' for k, v in self.describe().items())})"
 
     def _constants(self, asked: str) -> Dislocation:
-        if self._stated is None or self.energy is not internal_energy:
+        if not isinstance(self._stated, Isotropic) or self.energy is not internal_energy:
             raise InputError(
                 f"material: {asked}() needs the isotropic quadratic energy, and this material has "
                 f"{read.shown(read.function_name(self.energy))}. Call it on a material from "
@@ -174,10 +158,82 @@ def moduli_of(material: Material) -> Moduli:
     return material._moduli
 
 
-def _isotropic(stated: Constants) -> Material:
-    """The paper's material. Its moduli are known, so a sweep differentiates nothing."""
-    paper = stated.to_dislocation()
-    values = {f"alpha_{number}": alpha for number, alpha in enumerate(paper.alpha, start=1)}
-    values |= {"lam": paper.lam, "length": paper.length, "mu": paper.mu, "mu_c": paper.mu_c}
-    moduli = Moduli(paper.mu, paper.lam + 2 * paper.mu / 3, paper.mu_c, paper.bending_length)
-    return Material(internal_energy, tuple(values.items()), moduli, stated)
+def is_custom(material: Material) -> bool:
+    """Whether its energy is the user's own."""
+    return isinstance(material._stated, Custom)
+
+
+def is_chiral(material: Material) -> bool:
+    """Whether it is known to differ from all of its mirror images."""
+    modifier = modifier_of(material, Chirality)
+    return bool(modifier and modifier.chirality)
+
+
+def material_of(stated: Statement, modifiers: Iterable[Modifier] = ()) -> Material:
+    """Check the parts against each other, and put them together. The last of each kind counts."""
+    by_slot = {modifier.slot: modifier for modifier in modifiers}
+    kept, moduli = tuple(by_slot[slot] for slot in Slot if slot in by_slot), stated.moduli()
+    for modifier in kept:
+        moduli = modifier.checked(stated, moduli)
+    energy, parameters, _ = _density(stated, kept, _constants_of([stated, *kept]))
+    return Material(energy, tuple(parameters.items()), moduli, stated, kept)
+
+
+def modified(material: Material, modifier: Modifier) -> Material:
+    """The material with one more modifier, which takes the place of any of its kind."""
+    return material_of(material._stated, [*material._modifiers, modifier])
+
+
+def modifier_of[T: Modifier](material: Material, kind: type[T]) -> T | None:
+    """Its modifier of a class, if it has one."""
+    return next((each for each in material._modifiers if isinstance(each, kind)), None)
+
+
+def constants_of(material: Material) -> dict[str, Any]:
+    """The constants by the names that the user gave, with those of its modifiers.
+
+    Most are numbers. Some are tuples, as the paper's `alpha`, or tuples of rows, as `axes`.
+    """
+    return _constants_of(_parts(material))
+
+
+def with_constants(material: Material, /, **changes: Any) -> Material:
+    """The same material with other values for some of its constants, checked as usual."""
+    known = constants_of(material)
+    for name in sorted(changes.keys() - known.keys()):
+        raise InputError(f"material: {read.unknown_key(name, known)}")
+
+    def changed[T: Part](part: T) -> T:
+        own = {name: changes[name] for name in part.constants if name in changes}
+        return part.changed(own) if own else part
+
+    return material_of(changed(material._stated), map(changed, material._modifiers))
+
+
+def parameters_from(material: Material, constants: Values) -> dict[str, Any]:
+    """`material.parameters`, in their order, if some or all constants had these values instead.
+
+    Nothing is checked. Each number in them may be a float, an array or a UFL scalar.
+    """
+    given = {**constants_of(material), **constants}
+    return _density(material._stated, material._modifiers, given).parameters
+
+
+def _parts(material: Material) -> list[Part]:
+    return [material._stated, *material._modifiers]
+
+
+def _constants_of(parts: Iterable[Part]) -> dict[str, Any]:
+    constants: dict[str, Any] = {}
+    for part in parts:
+        for name in sorted(part.constants.keys() & constants.keys()):
+            raise InputError(f"material: the name {name} is needed twice. Rename that parameter.")
+        constants |= part.constants
+    return constants
+
+
+def _density(stated: Statement, modifiers: Iterable[Modifier], constants: Values) -> Density:
+    density = stated.density(constants)
+    for modifier in modifiers:
+        density = modifier.applied(density, constants)
+    return density._replace(parameters=dict(sorted(density.parameters.items())))

@@ -6,10 +6,9 @@ import ufl
 
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.validation import function_name, shown
-from cosserat_dolfinx.physics.energies import chiral_energy, internal_energy, neo_hooke_energy
 
 from .evaluation import evaluate
-from .material import Material
+from .material import Material, is_chiral, moduli_of
 
 _ROUNDING = 1e-9
 _MIRROR = np.outer([1, 1, -1], [1, 1, -1])
@@ -19,7 +18,7 @@ _SIZES = (1e-3, 0.05, -0.2)
 
 def refuse_leaving_plane(material: Material, cell_size: float) -> None:
     """Planar strains must cause no stress that the plane's mirror would reverse."""
-    if material.energy in (internal_energy, neo_hooke_energy):
+    if moduli_of(material).hessian is None and not is_chiral(material):
         return
     domain = ufl.Mesh(basix.ufl.element("Lagrange", "tetrahedron", 1, shape=(3,)))
     given, length = ufl.Constant(domain, shape=(2, 3, 3)), material.bending_length or cell_size
@@ -34,7 +33,7 @@ def refuse_leaving_plane(material: Material, cell_size: float) -> None:
         if stresses[~_KEPT].max() > _ROUNDING * stresses.max():
             name = f"A material with the energy {shown(function_name(material.energy))}"
             raise InputError(
-                f"{'A chiral material' if material.energy is chiral_energy else name} cannot stay "
+                f"{'A chiral material' if is_chiral(material) else name} cannot stay "
                 "in the plane: strains in the plane would twist or shear it out of it. Solve it in "
                 "3D, or use a material that has the xy plane as a mirror."
             )

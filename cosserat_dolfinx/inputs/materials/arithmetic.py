@@ -1,0 +1,22 @@
+"""What the operators lack, for numbers that may be floats, arrays or UFL scalars."""
+
+from typing import Any
+
+import numpy as np
+import ufl
+
+
+def if_equal(number: Any, special: float, value: Any, otherwise: Any) -> Any:
+    """`value` where the number is the special one."""
+    if isinstance(number, ufl.core.expr.Expr):
+        return ufl.conditional(ufl.eq(number, special), value, otherwise)
+    if isinstance(number, np.ndarray):
+        return np.where(number == special, value, otherwise)
+    return value if number == special else otherwise
+
+
+def unless_negative(number: Any) -> Any:
+    """0 for what rounding has taken below it. A symbol stays, to keep its derivative at 0."""
+    if isinstance(number, ufl.core.expr.Expr):
+        return number
+    return np.maximum(number, 0.0) if isinstance(number, np.ndarray) else max(number, 0.0)

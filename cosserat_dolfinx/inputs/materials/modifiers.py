@@ -1,0 +1,131 @@
+"""Changes that a material keeps through all later ones: its law, its axes and its chirality."""
+
+import math
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator
+
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs import validation as read
+from cosserat_dolfinx.inputs.validation import Real, validated
+from cosserat_dolfinx.physics import energies
+
+from .conventions import Isotropic
+from .moduli import STRAIN, WRYNESS, Moduli
+from .parts import Density, Modifier, Slot, Statement, Values
+from .stability import refuse_unstable
+
+_TYPED = 2e-3  # how far QᵀQ may be from 1, with entries of three digits
+_ROUNDING = 1e-14
+
+_SAME, _SWAPPED = np.eye(9), np.eye(9).reshape(3, 3, 9).swapaxes(0, 1).reshape(9, 9)
+
+
+def rotation(value: Any) -> tuple[tuple[float, ...], ...]:
+    """Read a rotation matrix, or a 2×2 one about z. That of a few digits becomes the nearest."""
+    size = 2 if read.is_list(value) and len(value) == 2 else 3
+    row = read.list_of(read.real, size, size, "numbers")
+    Q = np.eye(3)
+    Q[:size, :size] = read.list_of(row, size, size, "rows, with the axes as columns")(value)
+    if (error := np.abs(Q.T @ Q - np.eye(3)).max()) > _TYPED:
+        raise ValueError("use a rotation matrix: its columns must be unit vectors at right angles")
+    if np.linalg.det(Q) < 0:
+        raise ValueError(
+            "these axes are left-handed, so reverse one column. For the mirror image of a chiral "
+            "material, reverse all three, and the sign of its chirality or of B"
+        )
+    if error > _ROUNDING:
+        left, _, right = np.linalg.svd(Q)
+        Q = left @ right
+    return tuple(map(tuple, Q.tolist()))
+
+
+def _isotropic(stated: Statement, asked: str) -> Isotropic:
+    if not isinstance(stated, Isotropic):
+        raise InputError(
+            f"material: {asked}() needs an isotropic material. Call it on one from Material.lakes, "
+            "Material.eringen or Material.dislocation."
+        )
+    return stated
+
+
+@validated
+class NeoHooke(Modifier):
+    """The neo-Hooke energy, in the place of the terms in μ and λ."""
+
+    slot = Slot.LAW
+
+    def applied(self, density: Density, constants: Values) -> Density:
+        return density._replace(energy=energies.neo_hooke_energy)
+
+    def checked(self, stated: Statement, moduli: Moduli) -> Moduli:
+        if (lam := _isotropic(stated, "neo_hooke").paper(stated.constants).lam) < 0:
+            raise InputError(
+                f"material: the neo-Hooke energy has no lower bound with lam = {lam:g}. Use a "
+                "Poisson's ratio of 0 or more, or the quadratic energy."
+            )
+        return replace(moduli, is_stiff_in_determinant=moduli.bulk > moduli.shear)
+
+    def describe(self) -> dict[str, Any]:
+        return {"model": "neo-hooke"}
+
+
+@validated
+class Orientation(Modifier):
+    """The material's own axes, as the columns of a rotation."""
+
+    slot = Slot.AXES
+
+    axes: Annotated[tuple[tuple[float, ...], ...], PlainValidator(rotation)]
+
+    def applied(self, density: Density, constants: Values) -> Density:
+        if density.is_isotropic:
+            return density
+        entries = (entry for row in constants["axes"] for entry in row)
+        return _wrapped(density, energies.Oriented, dict(zip(energies.AXES, entries)))
+
+    def checked(self, stated: Statement, moduli: Moduli) -> Moduli:
+        return moduli.turned(np.array(self.axes))
+
+
+@validated
+class Chirality(Modifier):
+    """The energy χ (e : K + e : Kᵀ)."""
+
+    slot = Slot.CHIRALITY
+
+    chirality: Real
+
+    def applied(self, density: Density, constants: Values) -> Density:
+        return _wrapped(density, energies.with_chirality, {"chirality": constants["chirality"]})
+
+    def checked(self, stated: Statement, moduli: Moduli) -> Moduli:
+        if moduli.hessian is None:
+            self._refuse_beyond_limit(_isotropic(stated, "chiral"))
+            return moduli
+        hessian = moduli.hessian.copy()
+        hessian[STRAIN, WRYNESS] += self.chirality * (_SAME + _SWAPPED)
+        hessian[WRYNESS, STRAIN] += self.chirality * (_SAME + _SWAPPED)
+        cure = f"Lower the size of chirality = {self.chirality:g}, or stiffen the twists."
+        refuse_unstable(hessian, cure)
+        return replace(moduli, hessian=hessian)
+
+    def _refuse_beyond_limit(self, stated: Isotropic) -> None:
+        # The new term couples the deviators of e and K, and their traces: two 2×2 quadratic forms.
+        base = stated.paper(stated.constants)
+        a1, _, a3 = base.weights
+        limit = math.sqrt(base.mu * min(base.mu * a1 / 2, (3 * base.lam + 2 * base.mu) * a3))
+        if self.chirality and abs(self.chirality) >= limit:
+            raise InputError(
+                f"material: chirality = {self.chirality:g} makes the material unstable: with these "
+                f"constants its size must stay below {limit:g}. A longer l_t or a polar ratio "
+                "further below 1.5 allows more."
+            )
+
+
+def _wrapped(density: Density, wrapper: Any, added: dict[str, Any]) -> Density:
+    if taken := added.keys() & density.parameters.keys():
+        raise InputError(f"material: the name {min(taken)} is needed twice. Rename that parameter.")
+    return Density(wrapper(density.energy), density.parameters | added, density.is_isotropic)
