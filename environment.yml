@@ -27,6 +27,7 @@ dependencies:
   - meshio=5.3 # Cells that it lacks are added to tables that are not public.
   - tifffile
   - pillow
+  - ipykernel # So that Jupyter can use this environment.
   # To install the package without a download
   - pip
   - hatchling
@@ -36,5 +37,6 @@ dependencies:
   - pytest-xdist
   - ruff
   - mypy
+  - nbclient
   - sympy
   - vtk-base

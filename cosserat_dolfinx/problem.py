@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 from .analyses.accuracy import Search
 from .analyses.comparison import REFINEMENTS, Comparison, clear_refined, compare, save, trace
+from .analyses.initial import plan_from
 from .analyses.run import Run
 from .analyses.steps import Steps
 from .element.shapes import shape_of
@@ -26,7 +27,8 @@ from .inputs.section import section_of
 from .results.files.folder import REFINED
 from .runtime.departures import roll_call
 from .runtime.parallel import inform, warn
-from .state import State
+from .solver.linearisation import Equilibrium
+from .state import State, equilibrium_of
 from .system.capacity import naming_exhaustion, require_memory
 from .system.model import Model
 
@@ -34,7 +36,7 @@ _DEFAULT_METHOD = Method()
 
 
 class Problem:
-    """A Cosserat body under supports and loads. It is checked here, and each run starts from rest.
+    """A Cosserat body under supports and loads. It is checked here.
 
     Args:
         mesh: From `read_mesh`, `box`, `rectangle` or `Mesh.from_dolfinx`.
@@ -100,11 +102,15 @@ class Problem:
         """PETSc's solver, inside a loop over `steps`; None otherwise."""
         return self._run.newton.snes if self._run and self._run.newton else None
 
-    def steps(self, steps: int | Sequence[float] = 1, **options: Any) -> Iterator[State]:
+    def steps(
+        self, steps: int | Sequence[float] = 1, *, initial: State | None = None, **options: Any
+    ) -> Iterator[State]:
         """Load the body, and yield its state after each step.
 
         Args:
             steps: A count of equal steps to load 1, or a list of load levels.
+            initial: An earlier state, of any material or mesh. The run starts from it, at its load,
+                instead of from rest.
             **options: The keys of a case file's [solve] table (`accuracy`, `estimate`, `control`,
                 `stability`, `modes`, `branch`, `solver`, `tolerance`, `wall_time`), then `output`,
                 `probes`, `reactions`, `resume` and `overwrite`.
@@ -114,7 +120,12 @@ class Problem:
             ConvergenceError: If a level or the accuracy cannot be reached. Results are kept.
             Interrupted: On SIGTERM, SIGUSR1 or at the wall time.
         """
-        return self._start(self._model, Plan(steps, **options))  # type: ignore[arg-type]
+        plan = Plan(steps, **options)  # type: ignore[arg-type]
+        if initial is None:
+            return self._start(self._model, plan)
+        _require("initial", initial, State, "a state that solve or steps has given")
+        origin = equilibrium_of(initial)
+        return self._start(self._model, plan_from(origin, self._model.body, plan), origin)
 
     def solve(self, steps: int | Sequence[float] = 1, **options: Any) -> State:
         """Do all `steps`, and return the last state."""
@@ -179,15 +190,17 @@ class Problem:
                 mesh, self._material, self._conditions, method, self._section, self._removes
             )
 
-    def _start(self, model: Model, plan: Plan) -> Iterator[State]:
+    def _start(
+        self, model: Model, plan: Plan, origin: Equilibrium | None = None
+    ) -> Iterator[State]:
         roll_call(self._mesh.comm)
         require_memory(model.body.mesh, model.body.method, self._petsc_options, plan.solver)
         model.check(plan)
         if plan.accuracy:
             discretise = partial(self._discretise, solver=plan.solver)
-            self._run = Search(model, discretise, plan, self._petsc_options)
+            self._run = Search(model, discretise, plan, self._petsc_options, origin)
         else:
-            self._run = Run(model, plan, self._petsc_options)
+            self._run = Run(model, plan, self._petsc_options, origin)
         return Steps(iter(self._run), model.comm, self._run.stop, plan.output)
 
 

@@ -1,9 +1,10 @@
 """A converged state of the body."""
 
+import os
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import basix.ufl
 import numpy as np
@@ -16,6 +17,8 @@ from .element.shapes import Array
 from .errors import InputError, did_you_mean
 from .estimation.estimate import Estimate
 from .inputs import validation as read
+from .results.pictures.fields import field_figure
+from .results.pictures.figures import delivered
 from .runtime.departures import roll_call
 from .solver.linearisation import Equilibrium
 from .solver.stability.buckling import Mode
@@ -25,7 +28,12 @@ from .system.constraints.plates import PlatenMotion
 from .system.constraints.reactions import Reaction
 from .system.fields import Fields, lattice_element
 from .system.model import Model
+from .system.probing.integrals import integral
+from .system.probing.probes import fields_at, rows_of
 from .system.spaces import new_function
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class BucklingMode(NamedTuple):
@@ -78,19 +86,61 @@ class State:
         self._shape = model.body.unknowns.elements.shape
 
     def at(self, point: ArrayLike) -> Fields:
-        """All fields at a point of the undeformed body."""
+        """All fields at a point of the undeformed body; or at many, which are rows of an array."""
         roll_call(self._model.comm)
-        found = self._model.probe(read.read_key("point", read.point, point))(self._at)
-        moved, turned = found.displacement[self._shape.moves], found.rotation[self._shape.turns]
-        return replace(found, displacement=moved, rotation=turned)
+        points = read.read_key("point", read.points, point)
+        found = fields_at(self._model.body, np.atleast_2d(points), self._at)
+        return found if points.ndim == 2 else rows_of(found)[0]
 
     def displacement_at(self, point: ArrayLike) -> Array:
-        """The displacement at a point of the undeformed body."""
+        """The displacement at one or many points of the undeformed body."""
         return self.at(point).displacement
 
     def rotation_at(self, point: ArrayLike) -> Array:
-        """The rotation vector at a point of the undeformed body. Its angle is at most π."""
+        """The rotation vector at one or many points. Its angle is at most π."""
         return self.at(point).rotation
+
+    def integrate(self, expression: Any, on: str | int | None = None) -> Array | float:
+        """The integral over a group of the undeformed body, or over all of it.
+
+        Args:
+            expression: A number, a UFL expression, or a function such as `lambda f: f.stress`. That
+                gets the `Fields` at many points, with their `x` and on outer faces their `normal`,
+                and returns a row for each point.
+            on: A group of any kind. In 2D, volumes and faces have the body's thickness.
+        """
+        roll_call(self._model.comm)
+        found = integral(self._model.body, self._at, expression, on)
+        return found if found.ndim else float(found)
+
+    def plot(
+        self,
+        field: str = "rotation",
+        component: str | None = None,
+        *,
+        path: str | os.PathLike[str] | None = None,
+        scale: float | None = None,
+        azimuth: float = -55.0,
+        elevation: float = 25.0,
+    ) -> "Figure":
+        """Draw a field on the deformed body, as a Matplotlib figure that a notebook shows.
+
+        Args:
+            field: A name that `field` takes.
+            component: Such as "x" or "xy"; by default the norm.
+            path: A file to save it in.
+            scale: A factor on the displacement; by default, one that makes it visible.
+            azimuth: The viewer's direction about the z axis, in degrees from the x axis.
+            elevation: The viewer's direction above the xy plane, in degrees.
+        """
+        values, body = self._fields_with(field), self._model.body
+        scale = read.read_key("scale", read.optional(read.real), scale)
+        view = (
+            read.read_key("azimuth", read.real, azimuth),
+            read.read_key("elevation", read.real, elevation),
+        )
+        figure = field_figure(body, self.load, values, field, component, scale, view)
+        return delivered(figure, path, body.comm)
 
     def reaction(self, group: str | int) -> Reaction:
         """What the supports, foundations and obstacles on a group exert on the body."""
@@ -166,13 +216,7 @@ class State:
 
     def field(self, name: str) -> fem.Function:
         """Any attribute of `Fields`, or "contact_pressure". The function may jump between cells."""
-        roll_call(self._model.comm)
-        names = [field.name for field in fields(Fields)]
-        names += ["contact_pressure"] * bool(self._model.contacts)
-        if name not in names:
-            hint = did_you_mean(str(name), names)
-            raise InputError(f'No field "{name}".{hint} The fields are: {", ".join(names)}.')
-        values, body = self._model.fields(self._at)[name], self._model.body
+        values, body = self._fields_with(name)[name], self._model.body
         if axes := {"displacement": self._shape.moves, "rotation": self._shape.turns}.get(name):
             values = values[..., axes]
         lattice = lattice_element(body)
@@ -193,9 +237,23 @@ class State:
         energy.update(self._at)
         return energy.less_work(self._model.loads, self.load)
 
+    def _fields_with(self, name: str) -> dict[str, Array]:
+        roll_call(self._model.comm)
+        names = [field.name for field in fields(Fields)]
+        names += ["contact_pressure"] * bool(self._model.contacts)
+        if name not in names:
+            hint = did_you_mean(str(name), names)
+            raise InputError(f'No field "{name}".{hint} The fields are: {", ".join(names)}.')
+        return self._model.fields(self._at)
+
     @cached_property
     def _cell_energies(self) -> Array:
         return self._model.energy.by_cell(self._at)
 
     def __repr__(self) -> str:
         return f"State(load={self.load:g}, stable={self.stable})"
+
+
+def equilibrium_of(state: State) -> Equilibrium:
+    """A state as the solver knows it."""
+    return state._equilibrium

@@ -1,8 +1,9 @@
-"""The answers of a state that two discretisations can be compared by."""
+"""The answers of a state: those to report, and those that discretisations are compared by."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from cosserat_dolfinx.element.shapes import Array, in_space
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.runtime.parallel import diagonal
 from cosserat_dolfinx.state import State
+from cosserat_dolfinx.system.fields import Fields
 from cosserat_dolfinx.system.model import Model
+from cosserat_dolfinx.system.probing.probes import rows_of
 
 ENERGY = "stored_energy"
 STRESSES = ("cauchy_stress", "cauchy_couple_stress")
@@ -34,12 +37,30 @@ def reading_of(state: State, model: Model, plan: Plan) -> Reading:
     return Reading(state.load, values, {name: usual for name, _, usual in found})
 
 
+def measurements(state: State, model: Model, plan: Plan) -> dict[str, Any]:
+    """What the plan asks to know about a state."""
+    return {
+        "load": state.load,
+        "stable": state.stable,
+        "critical_loads": [{"load": m.load, "estimated": m.estimated} for m in state.modes],
+        "stored_energy": state.stored_energy,
+        "energies": {name: state.energy_in(name) for name in model.filled_volumes},
+        "probes": {name: vars(fields) for name, fields in _probed(state, plan).items()},
+        "platens": {on: motion._asdict() for on, motion in state.platens.items()},
+        "reactions": {str(on): state.reaction(on)._asdict() for on in plan.reactions},
+    }
+
+
 def difference(name: str, one: Array, other: Array) -> Array:
     """From `other` to `one`; for rotations the turn between them, since their vectors flip at π."""
     if name.endswith(".rotation"):
         turns = quaternions.exp(in_space(one)), quaternions.exp(-in_space(other))
         return quaternions.log(quaternions.compose(*turns))
     return one - other
+
+
+def _probed(state: State, plan: Plan) -> dict[str, Fields]:
+    return dict(zip(plan.probes, rows_of(state.at([*plan.probes.values()])))) if plan.probes else {}
 
 
 def _quantities(state: State, model: Model, plan: Plan) -> Iterator[tuple[str, Array, float]]:
@@ -54,8 +75,7 @@ def _quantities(state: State, model: Model, plan: Plan) -> Iterator[tuple[str, A
     work = 2 * max(energy, least_energy)
     stress = math.sqrt(2 * shear_modulus * work / body.volume)  # it would store all the energy
     yield ENERGY, np.array(energy), work / 2
-    for name, point in plan.probes.items():
-        fields = state.at(point)
+    for name, fields in _probed(state, plan).items():
         yield f"probes.{name}.displacement", fields.displacement, motion
         yield f"probes.{name}.rotation", fields.rotation, motion / size
         for key, usual in zip(STRESSES, (stress, math.sqrt(2) * length * stress)):

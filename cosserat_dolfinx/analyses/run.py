@@ -39,12 +39,15 @@ from cosserat_dolfinx.system.terms.balance import lost_balance
 
 from .findings import Findings
 from .identity import identity_of
+from .initial import guess_from, settled
+from .readings import measurements
 
 
 class Run:
     """Iterate over it once. Every method is collective. The keywords are for a `Search`.
 
     Args:
+        origin: An earlier run's state, to start from instead of rest.
         stop: Its request to stop, whose clock is running.
         results: Its open folder.
         initial: A guess at the equilibrium at the plan's only level.
@@ -59,6 +62,7 @@ class Run:
         model: Model,
         plan: Plan,
         petsc_options: Mapping[str, Any],
+        origin: Equilibrium | None = None,
         *,
         stop: StopRequest | None = None,
         results: Results | None = None,
@@ -79,6 +83,7 @@ class Run:
         )
         self._statistics, self._step = Statistics(), 0
         self._results, self._initial, self.findings = results, initial, findings
+        self._origin = origin
         self.state: State
         self.equilibrium: Equilibrium
         self._estimate: Estimate | None = None  # of the last state, once the path has ended
@@ -135,7 +140,7 @@ class Run:
         equations = with_body_couples_placed(self._equations, options, self._plan.linear_solver)
         at, load, stable = equations.untouched(self._model.body.at_rest, 0.0), 0.0, None
         if self._results and (restored := self._results.restore()):
-            arrays, progress = restored
+            (arrays, progress), self._origin = restored, None
             load, stable = progress["load"], progress["stable"]
             at = equations.restored(arrays, load)
             self._step, self._statistics = progress["step"], Statistics(**progress["statistics"])
@@ -163,13 +168,15 @@ class Run:
             yield self.state
             return
         with statistics.timing("solve"):
-            newton = Newton(state, self._poll)
-            self.newton, path = newton, self._control.steps(newton, state)
+            guess = self._origin and guess_from(self._origin, state)
+            self.newton = newton = Newton(guess or state, self._poll)
+            before, self._origin = statistics.newton_iterations, None
+            state = (guess and settled(guess, newton, plan)) or state
+            path = self._control.steps(newton, state)
         if plan.stability and (unchecked := blind_spot(self._workspace)):
             inform(model.comm, unchecked)
         peak = state
         while True:
-            before = statistics.newton_iterations
             with statistics.timing("solve"):
                 try:
                     reached = next(path, None)
@@ -180,6 +187,7 @@ class Run:
                 stable = verdict(reached) if plan.stability else None
                 self._buckling.watch(newton, state, reached)
             state, iterations = reached, statistics.newton_iterations - before
+            before += iterations
             self._record(state, stable, iterations)
             progress.step(self._step, state, iterations, stable, self._control.share_done)
             progress.modes(self._modes)
@@ -271,7 +279,7 @@ class Run:
         )
 
     def _measurements(self) -> dict[str, Any]:
-        measured = reports.measurements(self.state, self._model, self._plan)
+        measured = measurements(self.state, self._model, self._plan)
         measured["limit_loads"] = list(self._control.limit_loads)
         measured |= reports.contacts(self.equilibrium)
         measured["estimated_error"] = self._estimate and self._estimate.error

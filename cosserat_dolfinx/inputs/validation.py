@@ -12,6 +12,7 @@ import os
 import reprlib
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, dataclass_transform
 
@@ -193,6 +194,17 @@ def point(value: Any) -> tuple[float, ...]:
     if not (is_list(value) and len(value) in (2, 3)):
         raise ValueError("use a list of 3 numbers, or of 2 in a 2D problem")
     return list_of(real, 2, 3, "numbers")(value)
+
+
+def points(value: Any) -> np.ndarray:
+    """Read one point, or one in each row."""
+    if not (is_list(value) and len(value) and is_list(value[0])):
+        return np.array(point(value))
+    with suppress(ValueError):
+        rows = np.asarray(value)
+        if rows.dtype.kind in "iuf" and rows.shape[1:] in ((2,), (3,)) and np.isfinite(rows).all():
+            return rows.astype(float)
+    raise ValueError("give each point a row of 3 finite numbers, or of 2 in a 2D problem")
 
 
 def turn(value: Any) -> tuple[float, ...]:

@@ -20,25 +20,10 @@ from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.stability.buckling import Mode
 from cosserat_dolfinx.solver.statistics import Statistics
-from cosserat_dolfinx.state import State
 from cosserat_dolfinx.system.fields import lattice_element
 from cosserat_dolfinx.system.model import Model
 from cosserat_dolfinx.system.terms.contact.penetration import penetration
 from cosserat_dolfinx.system.terms.contact.pressure import contact_pressure
-
-
-def measurements(state: State, model: Model, plan: Plan) -> dict[str, Any]:
-    """What the plan asks to know about a state."""
-    return {
-        "load": state.load,
-        "stable": state.stable,
-        "critical_loads": [{"load": m.load, "estimated": m.estimated} for m in state.modes],
-        "stored_energy": state.stored_energy,
-        "energies": {name: state.energy_in(name) for name in model.filled_volumes},
-        "probes": {name: asdict(state.at(point)) for name, point in plan.probes.items()},
-        "platens": {on: motion._asdict() for on, motion in state.platens.items()},
-        "reactions": {str(on): state.reaction(on)._asdict() for on in plan.reactions},
-    }
 
 
 def contacts(state: Equilibrium) -> dict[str, Any]:

@@ -69,6 +69,7 @@ class CellKernel:
     def __init__(self, body: Body, points: Array, weights: Array, cells: Integers) -> None:
         self.body, self._cells = body, np.asarray(cells, np.int32)
         address = compile_kernel(tabulate_tensor, SIGNATURE, "the cell kernel", body.comm)
+        self._address = address
         self._form = cache(partial(form_of_kernel, body.unknowns.space, address, self._cells))
         self._record = cell = create_cell(body, points, weights)
         self._interpolation = body.interpolation.stage(cell)

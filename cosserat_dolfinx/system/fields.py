@@ -1,28 +1,25 @@
-"""Stresses and the other fields, at the nodes of every cell and at probes."""
+"""Stresses and the other fields, at points of the cells."""
 
 from dataclasses import dataclass
 
 import basix
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.kernel.sampling import Quantity
-from cosserat_dolfinx.element.shapes import Array, Integers, in_space, tabulate
-from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.validation import shown_vector
+from cosserat_dolfinx.element.shapes import Array, Integers, tabulate
 
 from .assembly import CellKernel
 from .body import Body
 from .configuration import Configuration
-from .location import locate
+from .probing.scattered import ScatteredKernel
 
 _REPORTED = [quantity for quantity in Quantity if quantity <= Quantity.ENERGY_DENSITY]
 
 
 @dataclass(frozen=True)
 class Fields:
-    """The values of all fields at a point. Tensors are 3×3 in a 2D problem too.
+    """The values of all fields at a point, or in rows for many. Tensors are 3×3 in 2D too.
 
     Attributes:
         displacement: u.
@@ -48,16 +45,21 @@ class Fields:
 
 
 class Sampler:
-    """Evaluates the fields at the same reference points in each of some owned cells."""
+    """The fields in owned cells, at reference points [point, axis] or [cell, point, axis]."""
 
     def __init__(self, body: Body, points: Array, cells: Integers) -> None:
         # The points of the cell's own rule come first if the coupling integrates with them.
         at, weights = body.unknowns.elements.quadrature
         self._first = first = len(at) if body.coupling.needs_whole_cell else 0
-        weights = np.concatenate([weights[:first], np.zeros(len(points))])
-        self._kernel = CellKernel(body, np.vstack([at[:first], points]), weights, cells)
+        weights = np.concatenate([weights[:first], np.zeros(points.shape[-2])])
+        self._kernel = (
+            CellKernel(body, np.vstack([at[:first], points]), weights, cells)
+            if points.ndim == 2
+            else ScatteredKernel(body, at[:first], weights, points, cells)
+        )
         field, self._is_planar = body.unknowns.displacement, body.section is not None
-        self._shape = tabulate(field.element.basix_element, points)[0]
+        shapes = tabulate(field.element.basix_element, points.reshape(-1, points.shape[-1]))[0]
+        self._shape = shapes.reshape(*points.shape[:-1], shapes.shape[1])
         self._nodes = field.of_cells[cells]
 
     def __call__(self, at: Configuration) -> dict[str, Array]:
@@ -86,50 +88,3 @@ def lattice_element(body: Body) -> basix.finite_element.FiniteElement:
     """The equispaced Lagrange element that holds the solution's full degree."""
     elements = body.unknowns.elements
     return elements.shape.lattice(elements.highest_degree)
-
-
-class Probe:
-    """A point of the reference body. Values are averaged where cells of one material meet.
-
-    Attributes:
-        x: Its three coordinates.
-        cells: The owned cells that hold it.
-        points: Where it lies in the reference cell, for each.
-    """
-
-    def __init__(self, body: Body, point: ArrayLike, name: str) -> None:
-        self.x = in_space(point)
-        if (count := np.size(point)) != (dim := body.mesh.dimension):
-            raise InputError(
-                f"{name} {shown_vector(np.ravel(point))} has {count} coordinates, but this "
-                f"problem is {dim}D. Give {'x and y' if dim == 2 else 'x, y and z'}."
-            )
-        cells, points = locate(body.unknowns, self.x, name)
-        materials = body.material_of[cells]
-        chosen = materials == np.concatenate(body.comm.allgather(materials)).min()
-        self._body, self.cells, self.points = body, cells[chosen], points[chosen]
-        self._sampler: Sampler | None = None
-
-    def __call__(self, at: Configuration) -> Fields:
-        """The fields here, alike on all ranks."""
-        points = (
-            self.points if len(self.points) else self._body.unknowns.elements.shape.centre[None]
-        )
-        sampler = self._sampler or Sampler(self._body, points, self.cells)
-        if not self._body.coupling.needs_whole_cell:  # else it takes megabytes, and probes are many
-            self._sampler = sampler
-        own = np.arange(len(self.cells))
-        mine = {name: values[own, own] for name, values in sampler(at).items()}
-        shares = self._body.comm.allgather(mine)
-        found = {name: np.concatenate([share[name] for share in shares]) for name in mine}
-        found["rotation"] = found["rotation"][:1]  # continuous, but its sign is not at π
-        return Fields(**{name: values.mean(axis=0) for name, values in found.items()})
-
-    def add_load(self, forces: Array, force: Array, couple: Array) -> None:
-        """Add this rank's nodal forces of a force and a couple at the point. Collective."""
-        unknowns = self._body.unknowns
-        count = unknowns.total(len(self.cells))
-        for nodes, load in ((unknowns.displacement, force), (unknowns.rotation, couple)):
-            for cell, point in zip(self.cells, self.points):
-                shares = tabulate(nodes.element.basix_element, point[None])[0][0] / count
-                forces[nodes.dofs[nodes.of_cells[cell]]] += np.outer(shares, load)

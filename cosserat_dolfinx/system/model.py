@@ -29,8 +29,9 @@ from .constraints.removal import MOST_PIECES, removal_of
 from .constraints.rigid_motions import loose_pieces, refusal
 from .constraints.supports import Supports
 from .equations import Equations
-from .fields import Probe, Sampler, lattice_element
+from .fields import Sampler, lattice_element
 from .places import Place
+from .probing.probes import Probes, refuse_other_dimension
 from .terms.balance import refuse_unbalanced
 from .terms.bearing import Bearing
 from .terms.contact.collision import refuse_collision
@@ -38,7 +39,6 @@ from .terms.contact.obstacle import PROMISED, Contact
 from .terms.contact.pressure import contact_pressure
 from .terms.term import Term, term_of
 
-_PROBES_KEPT = 10_000
 _LEVELS_CHECKED = 20
 _ANY_LEVELS = tuple(step / 32 for step in range(1, 33))  # arc-length control finds its own
 
@@ -78,7 +78,6 @@ class Model:
         self._kernel = cache(
             lambda: CellKernel(body, *body.unknowns.elements.quadrature, mesh.cells())
         )
-        self._probes: dict[tuple[float, ...], Probe] = {}
 
     @property
     def loads(self) -> list[Term]:
@@ -123,8 +122,11 @@ class Model:
                 f"The {self.contacts[0].condition} keeps the body out only to {PROMISED:.1%} of "
                 f"the indentation. Use accuracy = {PROMISED:g} or more."
             )
-        for name, point in plan.probes.items():
-            self.probe(point, f'The probe "{name}" at')
+        names, points = [f'The probe "{name}" at' for name in plan.probes], plan.probes.values()
+        for name, point in zip(names, points):
+            refuse_other_dimension(self.body, point, name)
+        if names:
+            Probes(self.body, np.array([*points]), names.__getitem__)
         for group in plan.reactions:
             self._warn_if_unheld(group)
         for load in _samples(plan):
@@ -164,15 +166,6 @@ class Model:
         self._kernel()
         if with_energy or any(map(is_custom, self.body.materials)):
             self.energy.by_cell(self.body.at_rest)
-
-    def probe(self, point: Sequence[float], name: str = "The point") -> Probe:
-        """The probe at a point."""
-        key = tuple(point)
-        if key not in self._probes:
-            if len(self._probes) >= _PROBES_KEPT:
-                del self._probes[next(iter(self._probes))]
-            self._probes[key] = Probe(self.body, np.array(key), name)
-        return self._probes[key]
 
     @cached_property
     def energy(self) -> InternalEnergy:

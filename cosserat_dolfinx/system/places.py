@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from dolfinx.mesh import exterior_facet_indices
 
 from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.errors import InputError
@@ -34,6 +35,14 @@ class Place:
             return cls.of_group(mesh, condition.on, condition.dimensions)
         except InputError as error:
             raise InputError(f"{condition}: {error}") from None
+
+    def has_inner_faces(self, mesh: Mesh) -> bool:
+        """Whether some of these faces lie between two cells. Collective."""
+        topology = mesh.domain.topology
+        topology.create_connectivity(topology.dim - 1, topology.dim)
+        of_cells = topology.connectivity(topology.dim, topology.dim - 1)
+        faces = of_cells.array[of_cells.offsets[self.cells] + self.local]
+        return bool(mesh.comm.allreduce(len(np.setdiff1d(faces, exterior_facet_indices(topology)))))
 
     def within(self, other: Self) -> Self:
         """The entities that belong to both."""

@@ -15,6 +15,7 @@ from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.state import BucklingMode, State
 from cosserat_dolfinx.system.constraints.plates import PlatenMotion
 from cosserat_dolfinx.system.model import Model
+from cosserat_dolfinx.system.probing.probes import Probe
 
 from .marking import Source
 from .sources import Sources, Wrench
@@ -68,7 +69,7 @@ class Judgement:
         self._goal = plan.accuracy / _SAFETY
         self._sources, self._earlier = Sources(equilibrium), earlier
         self._reading = reading = _with_critical_loads(reading_of(state, model, plan), state)
-        self._probes = {name: model.probe(point) for name, point in plan.probes.items()}
+        self._probes = {name: Probe(model.body, point) for name, point in plan.probes.items()}
         self._near = {name: self._sources.near(probe) for name, probe in self._probes.items()}
         # Past a half turn, a rotation vector's length no longer tells how far a point has turned.
         self._turns_far = model.body.unknowns.largest(state.rotation.x.array) > _FAR_TURN

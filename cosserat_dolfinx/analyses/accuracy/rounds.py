@@ -63,9 +63,10 @@ class Round:
         petsc_options: Mapping[str, Any],
         stop: StopRequest,
         earlier: Sequence[Observation],
+        origin: Equilibrium | None,
     ) -> None:
         self._model, self._plan, self._petsc_options = model, plan, petsc_options
-        self._stop, self._earlier = stop, earlier
+        self._stop, self._earlier, self._origin = stop, earlier, origin
         # These options are about the path itself, so no round may skip it.
         self._needs_path = bool(plan.modes or plan.branch or plan.by_arc_length)
         self.run: Run | None = None
@@ -129,7 +130,8 @@ class Round:
 
     def _new_run(self, steps: Any, initial: Configuration | None) -> Run:
         plan = replace(self._own, steps=steps)
-        self.run = Run(self._model, plan, self._petsc_options, stop=self._stop, initial=initial)
+        given = self._model, plan, self._petsc_options, None if initial else self._origin
+        self.run = Run(*given, stop=self._stop, initial=initial)
         return self.run
 
     def _judge(self, outcome: Outcome, state: State, equilibrium: Equilibrium) -> None:

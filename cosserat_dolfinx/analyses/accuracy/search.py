@@ -22,6 +22,7 @@ from cosserat_dolfinx.results.files.tables import plain
 from cosserat_dolfinx.results.text import duration, percent
 from cosserat_dolfinx.runtime.parallel import held_back, inform, log
 from cosserat_dolfinx.runtime.stop import StopRequest
+from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
 from cosserat_dolfinx.state import State
 from cosserat_dolfinx.system.model import Model
@@ -50,8 +51,10 @@ class Search:
         discretise: Callable[[Mesh, Method], Model],
         plan: Plan,
         petsc_options: Mapping[str, Any],
+        origin: Equilibrium | None,
     ) -> None:
         assert plan.accuracy is not None
+        self._origin = origin
         self._stated, self._discretise, self._comm = stated, discretise, stated.comm
         self._plan, self._accuracy, self._petsc_options = plan, plan.accuracy, petsc_options
         self.stop = StopRequest(stated.comm, plan.wall_time)
@@ -143,9 +146,8 @@ class Search:
                     if record.following:
                         self._refine(record.following)
                     self._model.check(self._plan)
-                    this = Round(
-                        self._model, self._plan, self._petsc_options, self.stop, record.observations
-                    )
+                    given = self._model, self._plan, self._petsc_options, self.stop
+                    this = Round(*given, record.observations, self._origin)
                     outcome = this.solve(record.judged, self._starts, is_linear)
             except OutOfMemory as error:
                 if not record.rounds:
@@ -248,6 +250,7 @@ class Search:
             self._model,
             self._plan,
             self._petsc_options,
+            self._origin,
             stop=self.stop,
             results=results,
             findings=findings,

@@ -11,8 +11,8 @@ from cosserat_dolfinx.inputs.conditions import Condition, CoupleTraction, Moment
 from cosserat_dolfinx.runtime.parallel import diagonal
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.system.constraints.reactions import loaded_pin
-from cosserat_dolfinx.system.fields import Probe
 from cosserat_dolfinx.system.places import Place
+from cosserat_dolfinx.system.probing.probes import Probe
 from cosserat_dolfinx.system.terms.term import Term
 
 _CLASSICAL = 0.01  # l_b over the thickness, which then stiffens a plate by a quarter per cent

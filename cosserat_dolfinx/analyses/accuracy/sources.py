@@ -13,8 +13,8 @@ from cosserat_dolfinx.inputs.conditions import Support
 from cosserat_dolfinx.solver.linearisation import Drive, Equilibrium
 from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.constraints.plates import Plate
-from cosserat_dolfinx.system.fields import Probe
 from cosserat_dolfinx.system.places import Place
+from cosserat_dolfinx.system.probing.probes import Probe
 
 from .singular import Singularities
 

@@ -58,6 +58,13 @@ class Site(NamedTuple):
     comm: MPI.Comm
 
 
+class PointTable(NamedTuple):
+    """A view [q, ...] of a kernel's table, and what belongs there [point, ...] for other points."""
+
+    view: Array
+    values: Array
+
+
 class Doubt(NamedTuple):
     """Cells on which a coupling is unreliable, or cannot work at all."""
 
@@ -94,6 +101,10 @@ class Coupling(ABC):
     @abstractmethod
     def stage(self, site: Site) -> Stage:
         """The kernel's stage, with its tables and workspace. Collective."""
+
+    def point_tables(self, data: Any, elements: Elements, points: Array) -> list[PointTable]:
+        """The tables of its stage's `data` that depend on the cell's own points."""
+        return []
 
     def fits(self, shape: Shape) -> bool:
         """Whether it works on a shape of cell."""

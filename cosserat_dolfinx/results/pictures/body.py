@@ -11,12 +11,15 @@ import numpy as np
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.results.files.folder import FIELDS
 
+from .figures import new_figure
 from .surface import Surface, read_surface
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
+    from matplotlib.figure import Figure
 
+ANGLE = "rotation angle (degrees)"
 LIGHT = np.array([-0.36, 0.48, 0.8])  # From the viewer's upper left.
 _CREASE_COSINE = np.cos(np.radians(35))
 
@@ -48,7 +51,28 @@ def draw_body(
         The colour scale in degrees, for `figure.colorbar(colours, ax=axes)`.
     """
     surface = read_surface(Path(directory) / FIELDS, step)
-    return draw_surface(axes, surface, scale, camera(azimuth, elevation), largest_angle)
+    limits = 0, largest_angle or angle_to_show(surface)
+    return draw_surface(axes, surface, scale, camera(azimuth, elevation), limits)
+
+
+def body_figure(
+    surface: Surface,
+    label: str,
+    limits: tuple[float, float],
+    scale: float | None = None,
+    view: tuple[float, float] = (-55, 25),
+) -> Figure:
+    """A whole picture. With no `scale`, a motion too small to see is magnified."""
+    if scale is None:
+        size = np.linalg.norm(np.ptp(surface.position, axis=(0, 1)))
+        motion = np.linalg.norm(surface.displacement, axis=2).max() / size
+        scale = 10 ** np.floor(np.log10(0.2 / motion)) if 1e-12 < motion < 0.02 else 1.0
+    title = f"load factor {surface.load:.4g}" + f", displacement × {scale:g}" * bool(scale != 1)
+    figure = new_figure(7, 5)
+    axes = figure.add_subplot(title=title)
+    colours = draw_surface(axes, surface, scale, camera(*view), limits)
+    figure.colorbar(colours, ax=axes, shrink=0.6, label=label)
+    return figure
 
 
 def camera(azimuth: float, elevation: float) -> Array:
@@ -60,9 +84,9 @@ def camera(azimuth: float, elevation: float) -> Array:
 
 
 def draw_surface(
-    axes: Axes, surface: Surface, scale: float, view: Array, largest_angle: float | None = None
+    axes: Axes, surface: Surface, scale: float, view: Array, limits: tuple[float, float]
 ) -> ScalarMappable:
-    """Draw a surface as `draw_body` does."""
+    """Draw a surface as `draw_body` does, with the colour scale between two limits."""
     from matplotlib.cm import ScalarMappable
     from matplotlib.collections import LineCollection, PolyCollection
     from matplotlib.colors import Normalize
@@ -70,14 +94,13 @@ def draw_surface(
     view = np.eye(3) if surface.is_planar else view
     moved = (surface.position + scale * surface.displacement) @ view
     triangles = moved[:, surface.triangles].reshape(-1, 3, 3)
-    angles = np.degrees(surface.angle[:, surface.triangles].mean(axis=2)).ravel()
+    values = surface.value[:, surface.triangles].mean(axis=2).ravel()
     normals = _normals(triangles)
     facing = np.flatnonzero(normals[:, 2] > 0)
     facing = facing[np.argsort(triangles[facing, :, 2].mean(axis=1))]
 
-    largest = largest_angle or _largest_angle(surface)
-    colours = ScalarMappable(Normalize(0, largest), "viridis")
-    paint = np.asarray(colours.to_rgba(angles[facing]))[:, :3]
+    colours = ScalarMappable(Normalize(*limits), "viridis")
+    paint = np.asarray(colours.to_rgba(values[facing]))[:, :3]
     light = np.maximum(normals[facing] @ LIGHT, 0)[:, None]
     paint = np.clip(paint * (0.6 + 0.4 * light) + 0.1 * light**2, 0, 1)
 
@@ -99,11 +122,11 @@ def draw_surface(
     return colours
 
 
-def _largest_angle(surface: Surface) -> float:
-    """In degrees. In a body that does not turn it is 1, so that rounding gets no colours."""
+def angle_to_show(surface: Surface) -> float:
+    """The largest. In a body that does not turn it is 1, so that rounding gets no colours."""
     motion = np.abs(surface.displacement).max() / np.ptp(surface.position, axis=(0, 1)).max()
-    angle = surface.angle.max()
-    return float(np.degrees(angle)) if angle > 1e-7 * motion else 1.0
+    angle = float(surface.value.max())
+    return angle if np.radians(angle) > 1e-7 * motion else 1.0
 
 
 def _normals(triangles: Array) -> Array:

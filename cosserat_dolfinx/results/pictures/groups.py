@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array, Integers
-from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.mesh.groups import KINDS, PARTS, Group, labels, matches, side_names
 from cosserat_dolfinx.inputs.mesh.raw import RawMesh, label_rows
@@ -19,13 +18,12 @@ from cosserat_dolfinx.inputs.validation import printable
 from cosserat_dolfinx.runtime.parallel import on_root
 
 from .body import LIGHT, camera
-from .plots import save
+from .figures import new_figure, picture_path, save
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import PolyCollection
 
-_FORMATS = (".png", ".pdf", ".svg")
 _MOST_PANELS, _COLUMNS = 16, 4
 _MOST_LINED = 5_000  # faces whose edges can still be told apart
 _GREY, _COLOUR = np.array([0.88, 0.88, 0.88]), np.array([0.9, 0.35, 0.05])
@@ -34,18 +32,15 @@ _VIEWS = [camera(*angles) for angles in product((-55, 35, -145, 125), (25, -25))
 
 def draw_groups(mesh: Mesh, path: Path, first: Sequence[str | int]) -> None:
     """Draw as many as fit of the groups named `first`, the others and the sides. Collective."""
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f'The picture "{path}" must end in one of {", ".join(_FORMATS)}.')
+    picture_path(path)
 
     def draw() -> None:
-        from matplotlib.figure import Figure
-
         assert mesh._whole is not None
         raw, panels = mesh._whole.raw, _panels(mesh._whole.groups, first)
         shown = list(panels.items())[:_MOST_PANELS]
         columns = min(max(len(shown), 1), _COLUMNS)
         rows = max(math.ceil(len(shown) / columns), 1)
-        figure = Figure(figsize=(3.2 * columns, 2.9 * rows), layout="constrained")
+        figure = new_figure(3.2 * columns, 2.9 * rows)
         skin = _skin(raw, np.arange(len(raw.cells)))
         for number, ((dim, name), members) in enumerate(shown or [((0, ""), skin[:0])], 1):
             axes = figure.add_subplot(rows, columns, number)

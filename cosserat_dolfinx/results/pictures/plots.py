@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import csv
-import io
 import os
 import re
-import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,7 +15,8 @@ from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.results.files import folder
 
-from .body import camera, draw_surface
+from .body import ANGLE, angle_to_show, body_figure
+from .figures import new_figure, save
 from .surface import Surface, read_surface
 
 if TYPE_CHECKING:
@@ -43,21 +42,11 @@ def plot(directory: str | os.PathLike[str]) -> list[Path]:
     size = float(np.linalg.norm(np.ptp(surface.position, axis=(0, 1))))
     figures = {
         directory / folder.LOAD_CURVE: _load_curve(_from_rest(history), size),
-        directory / folder.DEFORMED_BODY: _deformed_body(surface, size),
+        directory / folder.DEFORMED_BODY: body_figure(surface, ANGLE, (0, angle_to_show(surface))),
     }
     for path, figure in figures.items():
         save(figure, path, "Copy the folder to a place that you can write to.")
     return list(figures)
-
-
-def save(figure: Figure, path: Path, fix: str) -> None:
-    """Write a picture in the format of its file's ending."""
-    image = io.BytesIO()
-    with warnings.catch_warnings():  # A letter that the font lacks shows as a box.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-        figure.savefig(image, format=path.suffix[1:].lower(), dpi=130, bbox_inches="tight")
-    with folder.storage_errors(path, fix=fix):
-        path.write_bytes(image.getvalue())
 
 
 def _read_history(path: Path) -> dict[str, Array]:
@@ -93,8 +82,6 @@ def _telling_surface(path: Path, history: dict[str, Array]) -> Surface:
 
 
 def _load_curve(history: dict[str, Array], size: float) -> Figure:
-    from matplotlib.figure import Figure
-
     load, panels = history["load"], _panels(history, size)
     unstable = history.get("stable", np.ones_like(load)) == 0
     plots = [(_PANELS[kind], curves, "load factor", load) for kind, curves in panels.items()]
@@ -107,7 +94,7 @@ def _load_curve(history: dict[str, Array], size: float) -> Figure:
 
     rows = 1 if len(plots) <= 3 else 2
     columns = -(-len(plots) // rows)
-    figure = Figure(figsize=(3.8 * columns, 3.1 * rows), layout="constrained")
+    figure = new_figure(3.8 * columns, 3.1 * rows)
     for number, (across, curves, up, heights) in enumerate(plots, start=1):
         axes = figure.add_subplot(rows, columns, number)
         axes.set_xlabel(across, parse_math=False)
@@ -173,18 +160,3 @@ def _draw_curves(axes: Axes, curves: dict[str, Array], y: Array, unstable: Array
 def _printable(name: str) -> str:
     shown = "".join(letter if letter.isprintable() else " " for letter in name)
     return shown if len(shown) <= 30 else shown[:29] + "…"
-
-
-def _deformed_body(surface: Surface, size: float) -> Figure:
-    from matplotlib.figure import Figure
-
-    motion = np.linalg.norm(surface.displacement, axis=2).max() / size
-    # A motion too small to see is magnified by a power of ten, to at most a fifth of the body.
-    scale = 10 ** np.floor(np.log10(0.2 / motion)) if 1e-12 < motion < 0.02 else 1.0
-    title = f"load factor {surface.load:.4g}" + (f", displacement × {scale:g}" if scale > 1 else "")
-
-    figure = Figure(figsize=(7, 5), layout="constrained")
-    axes = figure.add_subplot(title=title)
-    colours = draw_surface(axes, surface, scale, camera(-55, 25))
-    figure.colorbar(colours, ax=axes, shrink=0.6, label="rotation angle (degrees)")
-    return figure

@@ -1,4 +1,4 @@
-"""The body's surface at one step of a field file, cut into small flat triangles."""
+"""The body's surface, cut into small flat triangles."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +21,7 @@ class Surface:
     load: float
     position: Array
     displacement: Array
-    angle: Array
+    value: Array  # what gives the colour
     vertices: Integers  # (faces, corners): the point numbers of each face's corners
     triangles: Integers  # (triangles, 3): the lattice's small triangles
     sides: Integers  # (corners, points): the lattice's points from each corner to the next
@@ -29,7 +29,7 @@ class Surface:
 
 
 def read_surface(path: Path, step: int) -> Surface:
-    """Read the outer faces of every region, at a step that counts as a list's index does."""
+    """Read the outer faces of every region with the angle in degrees, at a step by its index."""
     import h5py
 
     try:
@@ -52,8 +52,16 @@ def read_surface(path: Path, step: int) -> Surface:
             f'Cannot read the fields in "{path}". If its run was killed, --resume mends it.'
         ) from error
 
-    degree = shape.degree_of(cells.shape[1])
     cells = cells[:, vtk_order(shape, cells.shape[1]).argsort()]
+    angle = np.degrees(np.linalg.norm(rotation, axis=1))
+    return surface_of(shape, cells, float(loads[step]), points, displacement, angle)
+
+
+def surface_of(
+    shape: Shape, cells: Integers, load: float, points: Array, displacement: Array, value: Array
+) -> Surface:
+    """From values at the points, and the cells' points [cell, node of Basix's lattice]."""
+    degree = shape.degree_of(cells.shape[1])
     flat = shape if shape.is_planar else SHAPES[shape.facet_kind.name]
     face, corners = flat.lattice(degree), [0, 1, 2] if flat.is_simplex else [0, 1, 3, 2]
     faces, vertices = (
@@ -64,12 +72,11 @@ def read_surface(path: Path, step: int) -> Surface:
     cuts = int(np.clip(np.sqrt(_TRIANGLES_WANTED / len(faces) / (vertices.shape[1] - 2)), 1, 24))
     lattice, triangles, sides = _lattice(flat, cuts)
     shapes = tabulate(face, lattice)[0]
-    angle = np.linalg.norm(rotation[faces], axis=2)
     return Surface(
-        load=float(loads[step]),
+        load=load,
         position=shapes @ points[faces],
         displacement=shapes @ displacement[faces],
-        angle=np.clip(angle @ shapes.T, angle.min(), angle.max()),
+        value=np.clip(value[faces] @ shapes.T, value[faces].min(), value[faces].max()),
         vertices=vertices,
         triangles=triangles,
         sides=sides,

@@ -140,6 +140,8 @@ class LoadControl:
     def _approach(self, newton: Newton, state: Equilibrium, level: float) -> Iterator[Equilibrium]:
         """Yield each converged state on the way to a level. A failed attempt changes nothing."""
         equations, origin, done = state.workspace.equations, state.load, 0.0
+        if level == origin and state.iterations:  # a run has been started at this very level
+            return
         turn = equations.supports.largest_turn(origin, level)
         longest = max(LONGEST_TURN / max(turn, LONGEST_TURN), SHORTEST_STEP)
         while done < 1:

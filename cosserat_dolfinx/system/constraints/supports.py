@@ -197,6 +197,15 @@ class Supports:
                     rates.append(np.max(turns / np.diff(shares)))
         return self.unknowns.largest(np.array(rates))
 
+    def turn_beyond(self, at: Configuration, load: float) -> float:
+        """How far the prescribed rotations are from those that have led to a configuration."""
+        gaps = [0.0]
+        with shared_errors(self.unknowns.comm):
+            for held in self._turns:
+                if (vectors := self._rotations(held, self.conditions, load)) is not None:
+                    gaps.append(np.linalg.norm(vectors - at.spun[held.nodes], axis=1).max())
+        return self.unknowns.largest(np.array(gaps))
+
     def _group(self, field: Nodes, part: int) -> list[HeldNodes]:
         active = [number for number, rows in enumerate(self.directions) if len(rows[part])]
         active.sort(key=lambda number: -len(self.directions[number][part]))

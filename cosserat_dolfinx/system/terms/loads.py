@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from dolfinx.mesh import exterior_facet_indices
 from petsc4py import PETSc
 
 from cosserat_dolfinx.element.shapes import Array, Integers
@@ -161,11 +160,7 @@ class Pressing(Applied):
         return self.region.tangents()
 
     def _region(self, place: Place) -> Region:
-        topology = self.body.mesh.domain.topology
-        topology.create_connectivity(topology.dim - 1, topology.dim)
-        of_cells = topology.connectivity(topology.dim, topology.dim - 1)
-        faces = of_cells.array[of_cells.offsets[place.cells] + place.local]
-        if self.body.unknowns.total(len(np.setdiff1d(faces, exterior_facet_indices(topology)))):
+        if place.has_inner_faces(self.body.mesh):
             raise InputError(
                 f"{self.condition}: the group has faces inside the body, where no side is the "
                 "outer one. Put the pressure on outer faces only, or use a traction."

@@ -5,7 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import ufl
 
-from cosserat_dolfinx.element.couplings.coupling import CellProperties, Coupling, Doubt, Patch, Site
+from cosserat_dolfinx.element.couplings.coupling import (
+    CellProperties,
+    Coupling,
+    Doubt,
+    Patch,
+    PointTable,
+    Site,
+)
 from cosserat_dolfinx.element.elements import Elements
 from cosserat_dolfinx.element.kernel.workspace import Stage
 from cosserat_dolfinx.element.shapes import Array, Shape, in_space
@@ -53,14 +60,16 @@ class _ThroughNedelec(Coupling):
         tangents = np.zeros((len(cell.shape), max(counts), 3))
         for start, count, moments in zip(cell.patch_start[1:], counts[1:], moments_of(elements)):
             tangents[start : start + len(moments.points), :count] = in_space(moments.tangents)
-        basis = nedelec_element(elements).tabulate(0, np.ascontiguousarray(points))[0]
         data = Workspace(
             cell.extents | {"k": sum(counts), "k of a patch": max(counts)},
             moment_start=np.cumsum([0, *counts]),
             reference_tangents=tangents,
-            reference_basis=in_space(basis),
+            reference_basis=_basis(elements, points),
         )
         return Stage("the Nédélec coupling", couple_through_nedelec, data)
+
+    def point_tables(self, data: Workspace, elements: Elements, points: Array) -> list[PointTable]:
+        return [PointTable(data.reference_basis[..., :3], _basis(elements, points))]
 
 
 class Nedelec(_ThroughNedelec):
@@ -108,3 +117,7 @@ class GammaSpin(_ThroughNedelec):
     def couple_shares(self, cells: CellProperties) -> tuple[Array, Array]:
         always = np.interp(cells.resolution, HOLD_RANGE, (1, 0))
         return always, np.interp(cells.resolution, COUPLE_RANGE, (1, 0))
+
+
+def _basis(elements: Elements, points: Array) -> Array:
+    return in_space(nedelec_element(elements).tabulate(0, np.ascontiguousarray(points))[0])

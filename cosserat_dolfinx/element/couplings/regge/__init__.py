@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import ufl
 
-from cosserat_dolfinx.element.couplings.coupling import CellProperties, Coupling, Site
+from cosserat_dolfinx.element.couplings.coupling import CellProperties, Coupling, PointTable, Site
 from cosserat_dolfinx.element.elements import Elements
 from cosserat_dolfinx.element.kernel.workspace import Stage, wide
 from cosserat_dolfinx.element.shapes import Array, Shape, in_space, tabulate
@@ -96,7 +96,7 @@ class Regge(Coupling):
             entries=tables.ENTRIES,
             reference_duals=tables.duals(parts),
             sample_start=np.cumsum([0, *counts]),
-            interpolation=np.hstack([part.interpolation(points) for part in parts]),
+            interpolation=_interpolation(elements, points),
             side_of=sides.of_samples,
             slopes=_slopes(shape, degree, elements.displacement.basix_element),
             geometry_slopes=_slopes(shape, degree, geometry),
@@ -105,10 +105,22 @@ class Regge(Coupling):
         )
         return Stage("the Regge strain", couple_through_regge, data)
 
+    def point_tables(self, data: Workspace, elements: Elements, points: Array) -> list[PointTable]:
+        polynomials = tables.projection_basis(elements.shape, elements.degree, points)
+        return [
+            PointTable(data.interpolation, _interpolation(elements, points)),
+            PointTable(data.polynomials.T, polynomials.T),
+        ]
+
 
 def fine_modulus(cells: CellProperties) -> Array:
     """μ₀. A thin cell locks unless it is small, and a stocky one's rotations need it large."""
     return np.asarray(cells.shear_modulus * np.maximum(cells.stockiness**2, LEAST_FINE_MODULUS))
+
+
+def _interpolation(elements: Elements, points: Array) -> Array:
+    parts = tables.components(elements.shape, elements.degree)
+    return np.hstack([part.interpolation(points) for part in parts])
 
 
 @lru_cache(maxsize=16)

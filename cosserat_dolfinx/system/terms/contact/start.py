@@ -1,14 +1,12 @@
 """Refuse an obstacle that starts inside the body."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Obstacle
 from cosserat_dolfinx.inputs.validation import shown_vector
-from cosserat_dolfinx.system.location import locate
+from cosserat_dolfinx.system.probing.location import locate_inside
 from cosserat_dolfinx.system.unknowns import Unknowns
 
 from .surfaces import surface_of
@@ -20,9 +18,8 @@ def refuse_start_inside(
     """Try the `nearest` points of its faces, all nodes, and a round one's centre. Collective."""
     centre, x = np.array(obstacle.centre), [nearest.reshape(-1, 3), unknowns.displacement.x]
     if obstacle.radius:
-        with suppress(InputError):
-            cells, _ = locate(unknowns, centre, "The centre")
-            x.append(np.tile(centre, (len(cells), 1)))
+        found_in = locate_inside(unknowns, centre[None])[0].cells
+        x.append(np.tile(centre, (len(found_in), 1)))
     points = np.concatenate(x)
     gaps, normals = surface_of(obstacle).clearance(points - centre)
     deepest = [(-gaps[i], points[i], normals[i]) for i in np.argsort(gaps)[:1]]

@@ -1,15 +1,17 @@
-"""Find a point of the body in its cells. All that is known of their shape comes from `Shape`."""
+"""Find points of the body in its cells. All that is known of their shape comes from `Shape`."""
 
+from collections.abc import Callable
 from functools import cache
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import basix
 import numpy as np
+from mpi4py import MPI
 
 from cosserat_dolfinx.element.shapes import SHAPES, Array, Integers, Shape, tabulate
 from cosserat_dolfinx.errors import InputError
-
-from .unknowns import Unknowns
+from cosserat_dolfinx.system.unknowns import Unknowns
 
 # How far a cell's fields are extrapolated, in shares of its height, if it is straight and if it is
 # curved: a point on the true surface is not quite on the mesh's.
@@ -17,28 +19,85 @@ _REACH = {False: 1e-4, True: 2e-2}
 _TIE = 1e-9  # in shares of a cell
 _ROUNDING = 1e-7  # of a typed coordinate, in shares of a cell's length
 _PARALLEL = 0.9  # the least cosine between edges that run the same way
+_MARGIN = 0.25  # round the box of a cell's nodes, in shares of its length
+_LEBESGUE = 8  # a polynomial of a cell stays within this many times its largest nodal value
 _ITERATIONS = 20
 
 
-def locate(unknowns: Unknowns, point: Array, name: str) -> tuple[Integers, Array]:
-    """The owned cells that hold a point, and its reference coordinates in each. Collective.
+class Found(NamedTuple):
+    """Pairs of a point, by its number, and an owned cell that holds it at reference coordinates."""
 
-    A point beyond the reach of extrapolation may still be on the true surface of a thin, curved
-    body. Then the nearest point of the mesh stands for it.
-    """
+    numbers: Integers
+    cells: Integers
+    coordinates: Array
+
+    def only(self, chosen: np.ndarray) -> "Found":
+        """Some of the pairs."""
+        return Found(*(each[chosen] for each in self))
+
+
+def locate(unknowns: Unknowns, points: Array, name_of: Callable[[int], str]) -> Found:
+    """Find points [point, 3], or refuse the first that is outside, by its name. Collective."""
+    found, missing = locate_inside(unknowns, points)
+    parts = [found]
+    for number in missing:
+        cells, xi = _on_true_surface(unknowns, points[number], name_of(number))
+        parts.append(Found(np.full(len(cells), number), cells, xi))
+    return Found(*map(np.concatenate, zip(*parts)))
+
+
+def locate_inside(unknowns: Unknowns, points: Array) -> tuple[Found, Integers]:
+    """The points within the cells' reach, and the numbers of the others. Collective."""
+    element, nodes = unknowns.geometry_element, unknowns.cell_geometry
+    reach = _REACH[element.degree > 1]
+    numbers, cells = _in_boxes(nodes, points)
+    is_near = _may_hold(element, nodes, cells, points[numbers], reach)
+    numbers, cells = numbers[is_near], cells[is_near]
+    xi, depth = _invert(element, nodes[cells] - points[numbers, None])
+    deepest = np.full(len(points), -np.inf)
+    np.maximum.at(deepest, numbers, depth)
+    unknowns.comm.Allreduce(MPI.IN_PLACE, deepest, MPI.MAX)
+    chosen = (deepest[numbers] >= -reach) & (depth >= np.minimum(deepest[numbers], 0.0) - _TIE)
+    return Found(numbers, cells, xi).only(chosen), np.flatnonzero(deepest < -reach)
+
+
+def _in_boxes(nodes: Array, points: Array) -> tuple[Integers, Integers]:
+    """The pairs of a point and a cell in whose widened box it lies."""
+    from scipy.spatial import KDTree
+
+    low, high = nodes.min(axis=1), nodes.max(axis=1)
+    margin = _MARGIN * (high - low).max(axis=1, keepdims=True)
+    low, high = low - margin, high + margin
+    meets = (low <= points.max(0, initial=-np.inf)) & (high >= points.min(0, initial=np.inf))
+    cells = np.flatnonzero(meets.all(axis=1))
+    middles, halves = (low + high)[cells] / 2, (high - low)[cells].max(axis=1) / 2
+    lists = KDTree(points).query_ball_point(middles, halves, p=np.inf, return_sorted=False)
+    numbers = np.fromiter(chain.from_iterable(lists), int)
+    cells = np.repeat(cells, np.fromiter(map(len, lists), int))
+    inside = ((low[cells] <= points[numbers]) & (points[numbers] <= high[cells])).all(axis=1)
+    return numbers[inside], cells[inside]
+
+
+def _may_hold(element: Any, nodes: Array, cells: Integers, x: Array, reach: float) -> np.ndarray:
+    """Rule out the pairs that a cell's linear map puts further off than its curving explains."""
+    shape, (used, which) = _shape(element), np.unique(cells, return_inverse=True)
+    centres, jacobians = _map(element, nodes[used], np.tile(shape.centre, (len(used), 1)))
+    inverses = np.linalg.inv(jacobians[:, shape.moves])
+    of_nodes = shape.centre + (nodes[used] - centres[:, None])[..., shape.moves] @ inverses.mT
+    curving = np.abs(of_nodes - element.points).sum(axis=2).max(axis=1)
+    xi = shape.centre + _times(inverses[which], (x - centres[which])[:, shape.moves])
+    return np.asarray(shape.depth(xi) >= -2 * reach - _LEBESGUE * curving[which])
+
+
+def _on_true_surface(unknowns: Unknowns, point: Array, name: str) -> tuple[Integers, Array]:
+    """The mesh's nearest point stands for one on the true surface of a thin, curved body."""
     comm, element = unknowns.comm, unknowns.geometry_element
     offsets = unknowns.cell_geometry - point
     low, high = offsets.min(axis=1), offsets.max(axis=1)
     lengths = (high - low).max(axis=1)
     gaps = np.maximum(low, -high).max(axis=1) / lengths
-    cells, around = np.flatnonzero(gaps <= 0.25), offsets[gaps <= 0.6]
+    cells, around = np.flatnonzero(gaps <= _MARGIN), offsets[gaps <= 0.6]
     offsets, lengths = offsets[cells], lengths[cells]
-
-    xi, depth = _invert(element, offsets)
-    deepest = max(comm.allgather(depth.max(initial=-np.inf)))
-    if deepest >= -_REACH[element.degree > 1]:
-        chosen = depth >= min(deepest, 0.0) - _TIE
-        return cells[chosen], xi[chosen]
 
     xi, distance = _nearest(element, offsets)
     chosen = distance <= min(comm.allgather(distance.min(initial=np.inf))) + _TIE * lengths
@@ -50,15 +109,17 @@ def locate(unknowns: Unknowns, point: Array, name: str) -> tuple[Integers, Array
 
 def _invert(element: Any, offsets: Array) -> tuple[Array, Array]:
     """Where each cell's map gives the origin, by Newton's method, and how deep inside that is."""
-    xi = _start(element, offsets)
-    step = np.zeros(len(xi))
-    for _ in range(_ITERATIONS if len(xi) else 0):
-        miss, jacobian = _map(element, offsets, xi)
-        change = _times(np.linalg.pinv(jacobian), miss)
-        xi, step = np.clip(xi - change, -0.5, 1.5), np.abs(change).max(axis=1)
-        if not np.any((step > 1e-12) & (np.abs(xi - 0.5).max(axis=1) < 1)):
+    shape, xi = _shape(element), _start(element, offsets)
+    step, active = np.zeros(len(xi)), np.arange(len(xi))
+    for _ in range(_ITERATIONS):
+        miss, jacobian = _map(element, offsets[active][..., shape.moves], xi[active])
+        jacobian[np.linalg.det(jacobian) == 0] = np.nan  # outside its cell, a map may fold
+        change = np.nan_to_num(np.linalg.solve(jacobian, miss[..., None])[..., 0], nan=1.0)
+        xi[active], step[active] = np.clip(xi[active] - change, -0.5, 1.5), np.abs(change).max(1)
+        active = active[(step[active] > 1e-12) & (np.abs(xi[active] - 0.5).max(axis=1) < 1)]
+        if not len(active):
             break
-    return xi, np.where(step < 1e-8, _shape(element).depth(xi), -np.inf)
+    return xi, np.where(step < 1e-8, shape.depth(xi), -np.inf)
 
 
 def _nearest(element: Any, offsets: Array) -> tuple[Array, Array]:
@@ -117,9 +178,10 @@ def _edges(element: Any, nodes: Array) -> tuple[Array, Array, Array]:
 
 def _start(element: Any, offsets: Array) -> Array:
     """The nearest point of a lattice that is finer than the nodes."""
-    lattice = basix.create_lattice(element.cell_type, 6, basix.LatticeType.equispaced, True)
-    distances = np.linalg.norm(tabulate(element, np.asarray(lattice))[0] @ offsets, axis=-1)
-    return np.asarray(lattice[distances.argmin(axis=1)])
+    cuts = 2 if element.degree == 1 else 6
+    lattice = basix.create_lattice(element.cell_type, cuts, basix.LatticeType.equispaced, True)
+    x = np.tensordot(offsets, tabulate(element, np.asarray(lattice))[0], (1, 1))
+    return np.asarray(lattice[np.einsum("cip,cip->cp", x, x).argmin(axis=1)])
 
 
 def _map(element: Any, nodes: Array, xi: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ import pytest
 import cosserat_dolfinx as cd
 from cosserat_dolfinx.element.shapes import shape_of
 from cosserat_dolfinx.inputs.method import elements_of
-from cosserat_dolfinx.system.location import locate
+from cosserat_dolfinx.system.probing.location import locate
 from cosserat_dolfinx.system.unknowns import Unknowns
 
 from helpers.meshes import cell_nodes, kind
@@ -30,7 +30,7 @@ def misses(mesh, points):
     unknowns = Unknowns(mesh, elements_of(cd.Method(degree=3), shape_of(mesh.domain)))
     element = mesh.domain.ufl_domain().ufl_coordinate_element().basix_element
     for point in points:
-        cells, xi = locate(unknowns, np.array(point, float), "It")
+        _, cells, xi = locate(unknowns, np.array([point], float), str)
         farthest = xi.sum(axis=1) if kind(mesh).name == "tetrahedron" else xi
         assert min(xi.min(), 1 - farthest.max()) >= -0.02
         found = np.einsum("cn,cni->ci", element.tabulate(0, xi)[0, ..., 0], cell_nodes(mesh)[cells])

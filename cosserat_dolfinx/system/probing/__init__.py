@@ -1,0 +1,1 @@
+"""The fields at any points of the body, and their integrals."""
