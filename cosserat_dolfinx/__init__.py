@@ -7,6 +7,9 @@ with _importing():
     from ._version import __version__
     from .analyses.comparison import Comparison
     from .errors import ConvergenceError, CosseratError, InputError, Interrupted, StorageError
+    from .fitting.result import Fit
+    from .fitting.rods import bending_rigidity, torsional_rigidity
+    from .fitting.size_effect import fit_size_effect
     from .inputs.conditions import (
         BodyCouple,
         BodyForce,
@@ -47,6 +50,7 @@ __all__ = [
     "CoupleTraction",
     "Displacement",
     "Fields",
+    "Fit",
     "Force",
     "Foundation",
     "InputError",
@@ -67,12 +71,15 @@ __all__ = [
     "Symmetry",
     "Traction",
     "__version__",
+    "bending_rigidity",
     "box",
     "dislocation_tensor",
     "draw_body",
+    "fit_size_effect",
     "plot",
     "read_mesh",
     "rectangle",
     "so3",
+    "torsional_rigidity",
     "voxels",
 ]

@@ -127,6 +127,11 @@ def is_list(value: object) -> bool:
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
 
 
+def listed(value: Any) -> Any:
+    """A column of a table, such as pandas has, as an array. Anything else stays as it is."""
+    return np.asarray(value) if hasattr(value, "__array__") else value
+
+
 def list_of[T](entry: Reader[T], least: int, most: int, what: str) -> Reader[tuple[T, ...]]:
     """Make a reader of lists of `least` to `most` entries, which messages call `what`."""
     count = f"{least}" if least == most else f"{least} to {most:,}"

@@ -25,6 +25,7 @@ ROOMS = [  # each may import only those before it
     "state",
     "analyses",
     "problem",
+    "fitting",
     "__init__",
     "cli",
     "__main__",

@@ -1,0 +1,1 @@
+"""A material's constants from measurements."""

@@ -1,0 +1,126 @@
+"""Coordinates of size 1 for the free constants, in which the known limits are those of a box."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.materials import Material
+from cosserat_dolfinx.inputs.materials.numbers import numbers_of, with_numbers
+
+from .scales import LOGARITHM, PLAIN, SQUARE, Scale, scale_named
+
+TORSION, BENDING = "torsion_length", "bending_length"
+_DECADES = 40.0  # how far from 1 a constant's size is looked for
+_ON_EDGE = 1e-7  # of a constant's size
+
+
+def admitted(material: Material, changes: Mapping[str, float]) -> Material | None:
+    """The material with other constants, unless its own checks refuse them."""
+    try:
+        return with_numbers(material, changes)
+    except InputError:
+        return None
+
+
+def room(material: Material, name: str) -> tuple[float, float]:
+    """Roughly how far one constant alone may fall and rise. On an edge one of them is 0."""
+    value = numbers_of(material)[name]
+
+    def reach(sign: int) -> float:
+        low, high = math.log10(_ON_EDGE * 10 * abs(value)) if value else -_DECADES, _DECADES
+        high = min(high, low + 12) if value else high
+        if admitted(material, {name: value + sign * 10.0**high}):
+            return math.inf
+        if not admitted(material, {name: value + sign * 10.0**low}):
+            return 0.0
+        while high - low > 0.05:
+            middle = (low + high) / 2
+            is_inside = admitted(material, {name: value + sign * 10.0**middle})
+            low, high = (middle, high) if is_inside else (low, middle)
+        return float(10.0**low)
+
+    return reach(-1), reach(+1)
+
+
+def size_of(value: float, reaches: tuple[float, float]) -> float:
+    """What a change of a constant is to be compared with, or 0 if nothing tells."""
+    nearest = min((reach for reach in reaches if 0 < reach < math.inf), default=0.0)
+    return max(abs(value), nearest)
+
+
+class Chart:
+    """Constants go to their `scales`, and those linearly to the coordinates: scaled = axes @ y.
+
+    Attributes:
+        start: The coordinates of the material.
+        low, high: The box. Other edges of the admissible set may cut through it.
+    """
+
+    def __init__(self, material: Material, names: Sequence[str], scales: Mapping[str, Scale]):
+        self.material, self.names, self._given = material, tuple(names), numbers_of(material)
+        self.scales = [scales.get(name) or self._scale_of(name) for name in names]
+        values = [self._given[name] for name in names]
+        self.sizes = np.array([size_of(self._given[name], room(material, name)) for name in names])
+        # Lakes' l_t ≤ 2 l_b holds if a longer l_t is refused.
+        self._has_wedge = {TORSION, BENDING} <= set(self._given) and not admitted(
+            material, {TORSION: 2.001 * self._given[BENDING] + 1e-30}
+        )
+        self._values = values
+        self._last: tuple[dict[str, float], Material | None] = {}, None
+        self.is_proportional = np.array([each.to is not LOGARITHM.to for each in self.scales])
+        self.rescale(np.array([_unit(*each) for each in zip(self.scales, self.sizes)]))
+
+    def rescale(self, units: Array) -> None:
+        """Choose how much of each scaled constant makes a coordinate of 1."""
+        self.units, self.axes = units, np.diag(units)
+        limits = [[scale.to(scale.low), scale.to(scale.high)] for scale in self.scales]
+        box, where = np.array(limits), {name: k for k, name in enumerate(self.names)}
+        if self._has_wedge and BENDING in where:
+            if TORSION in where:
+                self.axes[where[BENDING], where[TORSION]] = units[where[TORSION]] / 4
+            else:
+                box[where[BENDING], 0] = self._given[TORSION] ** 2 / 4
+        elif self._has_wedge and TORSION in where:
+            box[where[TORSION], 1] = max(4 * self._given[BENDING] ** 2, 1e-60)
+        self.low, self.high = box.T / units
+        self.start = self.coordinates(self._values)
+
+    def coordinates(self, values: Sequence[float]) -> Array:
+        """Those of some constants, moved into the box."""
+        within = (min(max(x, scale.low), scale.high) for scale, x in zip(self.scales, values))
+        scaled = [scale.to(x) for scale, x in zip(self.scales, within)]
+        return np.asarray(np.clip(np.linalg.solve(self.axes, scaled), self.low, self.high))
+
+    def constants(self, y: Array) -> dict[str, float]:
+        """The free constants at some coordinates."""
+        return {n: s.back(z) for n, s, z in zip(self.names, self.scales, (self.axes @ y).tolist())}
+
+    def slopes(self, constants: Mapping[str, float]) -> Array:
+        """The derivatives [constant, coordinate]."""
+        slopes = [scale.slope(constants[name]) for name, scale in zip(self.names, self.scales)]
+        return np.asarray(self.axes / np.array(slopes)[:, None])
+
+    def material_at(self, y: Array) -> Material | None:
+        """None outside the admissible set."""
+        if not np.all((self.low <= y) & (y <= self.high)):
+            return None
+        if (constants := self.constants(y)) != self._last[0]:
+            self._last = constants, admitted(self.material, constants)
+        return self._last[1]
+
+    def _scale_of(self, name: str) -> Scale:
+        scale, value = scale_named(name), self._given[name]
+        if scale is PLAIN or admitted(self.material, {name: scale.refused}):
+            return PLAIN
+        if scale.edge:
+            return scale
+        return scale._replace(low=min(scale.low, value), high=max(scale.high, value))
+
+
+def _unit(scale: Scale, size: float) -> float:
+    if scale.to is LOGARITHM.to or scale.is_bounded or not size:
+        return 1.0
+    return size**2 if scale.to is SQUARE.to else size

@@ -1,0 +1,115 @@
+"""Fit the free constants of a material to any model that knows its derivatives."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs import validation as read
+from cosserat_dolfinx.inputs.materials import Material
+from cosserat_dolfinx.inputs.materials.numbers import number_named, numbers_of
+
+from .chart import Chart, admitted, room, size_of
+from .data import Curve, Data, Series
+from .objective import Model, Objective, Point
+from .result import Fit
+from .scales import PLAIN
+from .search import search
+from .uncertainty import NORMAL_95, Spread, linear_limits, spread_at
+
+_MOST_FREE = 100
+_AT_EDGE = 1e-4  # of a constant's size at the start
+_CLOSE = 1e-7  # to a limit of the box, in coordinates
+
+
+def fit_constants(
+    material: Material,
+    free: Sequence[str],
+    model: Model,
+    series: Sequence[Series],
+    comm: MPI.Comm = MPI.COMM_SELF,
+) -> Fit:
+    """The admissible material near a starting one whose predictions match the series best.
+
+    A model may raise ConvergenceError or InputError for any material but the first: the search
+    then tries a shorter step. It must give all ranks of `comm` the same numbers.
+    """
+    objective = Objective(Chart(material, read_free(material, free), {}), model, Data(series))
+    best, has_converged = search(objective, objective.start)
+    spread = spread_at(objective, best)
+    limits = linear_limits(objective, best, spread)
+    return replace(conclude(objective, best, spread, limits, has_converged), _comm=comm)
+
+
+def read_free(material: Material, free: Any) -> tuple[str, ...]:
+    """The names of the constants to fit."""
+    given = [free] if isinstance(free, str) else free
+    names = read.read_key("free", read.list_of(str, 1, _MOST_FREE, "names of constants"), given)
+    names = tuple(number_named(material, name) for name in names)
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"free has {read.shown(name)} twice. Name each constant once.")
+    return names
+
+
+def conclude(
+    objective: Objective, best: Point, spread: Spread, limits: Array, has_converged: bool
+) -> Fit:
+    """Put a best point, and the limits of its scaled constants, in the user's terms."""
+    chart, data = objective.chart, objective.data
+    material = _on_the_edges(chart, best.y)
+    values = {name: numbers_of(material)[name] for name in chart.names}
+    intervals, uncertainty, undetermined, on_edge = {}, {}, [], []
+    for k, (name, scale) in enumerate(zip(chart.names, chart.scales)):
+        value, reaches = values[name], room(material, name)
+        is_on_edge = min(reaches) <= _AT_EDGE * chart.sizes[k] or not scale.low < value < scale.high
+        size = max(size_of(value, reaches), chart.sizes[k] * (is_on_edge and scale is PLAIN))
+        low, high = (scale.limited(float(z)) for z in limits[k])
+        intervals[name] = low, high = min(low, value), max(high, value)
+        reach = max(value - low, high - value) if np.isfinite(limits[k]).all() else math.inf
+        uncertainty[name] = reach / NORMAL_95
+        is_vague = high - low > (scale.high - scale.low) / 2 if scale.is_bounded else reach > size
+        if is_vague if math.isfinite(spread.radius) else spread.is_unseen[k]:
+            undetermined.append(name)
+        elif is_on_edge:
+            on_edge.append(name)
+
+    notes = []
+    if on_edge:
+        notes.append(f"On an edge of the admissible constants: {', '.join(on_edge)}.")
+    if not math.isfinite(spread.radius):
+        notes.append("No value is left over to tell the scatter. Measure more, or give errors.")
+    if not has_converged:
+        why = f"A solve nearby failed: {objective.failure}" if objective.failure else ""
+        notes.append(f"The search ended short of the best fit. {why or 'Start again from here.'}")
+    return Fit(
+        material=material,
+        values=values,
+        uncertainty=uncertainty,
+        intervals=intervals,
+        correlations={
+            name: dict(zip(chart.names, row))
+            for name, row in zip(chart.names, spread.correlations.tolist())
+        },
+        undetermined=tuple(undetermined),
+        misfit=data.misfit(best.predictions),
+        is_adequate=spread.is_adequate,
+        has_converged=has_converged,
+        notes=tuple(notes),
+        _curves=tuple(map(Curve, data.series, data.split(best.predictions))),
+    )
+
+
+def _on_the_edges(chart: Chart, y: Array) -> Material:
+    """The material at some coordinates. What all but touches an edge, as N = 1, is put on it."""
+    exact = np.where(y - chart.low < _CLOSE, chart.low, y)
+    exact = np.where(chart.high - y < _CLOSE, chart.high, exact)
+    scaled = zip(chart.names, chart.scales, (chart.axes @ exact).tolist())
+    constants = {name: scale.limited(z) for name, scale, z in scaled}
+    found = admitted(chart.material, constants) or chart.material_at(y)
+    return found or chart.material

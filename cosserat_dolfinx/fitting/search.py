@@ -1,0 +1,91 @@
+"""Find the admissible constants of least misfit."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from cosserat_dolfinx.element.shapes import Array
+
+from .chart import Chart
+from .edges import admissible_step, gain
+from .objective import Objective, Point
+
+_MOST_REFUSALS = 3
+_MOST_EVALUATIONS = 60  # in each stage
+_NEGLIGIBLE = 1e-4  # of the cost: the constants are then within a few % of their uncertainty
+_ROUNDING = 1e-8  # of a relative residual
+_DAMPING = 1e-8  # the least, relative to the stiffest direction
+
+
+class _Stop(Exception):
+    """SciPy's part of the search is over."""
+
+
+def search(objective: Objective, start: Point) -> tuple[Point, bool]:
+    """The best point near a start, and whether nothing more is to be gained there."""
+    point, is_done = slide(objective, objective.chart, descend(objective, start))
+    step = admissible_step(objective.chart, point, _DAMPING) if objective.failure else None
+    return point, is_done and (step is None or _is_done(point, step))
+
+
+def descend(objective: Objective, start: Point, most: int = _MOST_EVALUATIONS) -> Point:
+    """SciPy's trust-region method. It knows the box, but would get stuck on any other edge."""
+    from scipy.optimize import least_squares  # slow to import
+
+    chart, best, last, refusals = objective.chart, start, start, objective.refusals
+    origin = start.y - 1  # the first trust region reaches as far as the start lies from the origin
+
+    def residuals(x: Array) -> Array:
+        nonlocal best, last
+        if not (point := objective(np.clip(x + origin, chart.low, chart.high))):
+            if objective.refusals >= refusals + _MOST_REFUSALS:
+                raise _Stop
+            return np.full_like(start.residuals, np.inf)
+        best, last = min(best, point, key=lambda each: each.cost), point
+        if point is best and _is_done(point, np.linalg.lstsq(point.jacobian, -point.residuals)[0]):
+            raise _Stop
+        return point.residuals
+
+    # A start on an edge may have no admissible neighbour inside the box, which is a ValueError.
+    with suppress(_Stop, ValueError), np.errstate(all="ignore"):
+        least_squares(
+            residuals,
+            start.y - origin,
+            lambda _: last.jacobian,
+            (chart.low - origin, chart.high - origin),
+            ftol=_NEGLIGIBLE,
+            xtol=1e-6,
+            gtol=None,
+            max_nfev=most,
+        )
+    return best
+
+
+def slide(
+    objective: Callable[[Array], Point | None],
+    chart: Chart,
+    point: Point,
+    most: int = _MOST_EVALUATIONS,
+    least_gain: float = 0.0,
+) -> tuple[Point, bool]:
+    """Levenberg and Marquardt's method, with steps that follow the admissible set's edges."""
+    damping = _DAMPING
+    for _ in range(most):
+        step = admissible_step(chart, point, damping)
+        if _is_done(point, step) or gain(point, step) < least_gain:
+            return point, True
+        trial = objective(np.clip(point.y + step, chart.low, chart.high))
+        share = (point.cost - trial.cost) / gain(point, step) if trial else 0.0
+        if trial and share > 0:
+            point = trial
+        if share > 0.75:
+            damping = max(damping / 4, _DAMPING)
+        elif share < 0.25:  # enough to halve the step, at least
+            softness = np.linalg.norm(point.jacobian @ step) / np.linalg.norm(step)
+            damping = max(2 * damping, softness / np.linalg.norm(point.jacobian, 2))
+    return point, False
+
+
+def _is_done(point: Point, step: Array) -> bool:
+    return gain(point, step) <= _NEGLIGIBLE * point.cost + _ROUNDING**2

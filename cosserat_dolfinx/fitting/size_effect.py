@@ -1,0 +1,198 @@
+"""Lakes' constants from the rigidities of round rods of several sizes."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs import validation as read
+from cosserat_dolfinx.inputs.materials import Material, constants_of
+from cosserat_dolfinx.inputs.materials.conventions import Lakes
+
+from . import rods
+from .chart import BENDING, TORSION, Chart
+from .core import conclude
+from .data import Curve, Data, Series
+from .objective import Objective
+from .profile import profile_limits
+from .result import Fit
+from .scales import VERSINE
+from .search import descend, search
+from .uncertainty import spread_at
+
+MOST_RODS = 1000
+NAMES = tuple(read.keys_of(Lakes))
+_FORMS = {"torsion": rods.torsion, "bending": rods.bending}
+_FELT = {  # the constants that each test depends on. Torsion has E and ν only as μ.
+    "torsion": {"young", "coupling_number", TORSION, "polar_ratio"},
+    "bending": {"young", "poisson", "coupling_number", TORSION, BENDING},
+}
+_USUAL_POISSON = 0.3
+_STEP = 1e-20j
+
+type Rods = Sequence[ArrayLike]
+
+
+def fit_size_effect(
+    *,
+    torsion: Rods | None = None,
+    bending: Rods | None = None,
+    fixed: Mapping[str, float] | None = None,
+) -> Fit:
+    """Fit Lakes' six constants to measured rigidities of round rods, in any consistent units.
+
+    Args:
+        torsion: `(radii, rigidities)`, with the torque per twist per length. A third list gives
+            the rigidities' standard deviations. Without one, all have the same relative error.
+        bending: Likewise, with the moment per curvature. Either test may be left out.
+        fixed: The constants that are known, such as `{"poisson": 0.3}`.
+    """
+    tests = {"torsion": torsion, "bending": bending}
+    series = [_read_rods(test, given) for test, given in tests.items() if given is not None]
+    known = _read_fixed({} if fixed is None else fixed)
+    _require_enough(series, known)
+    sees_only_shear = bending is None and not {"young", "poisson"} & set(known)
+    known |= {"poisson": _USUAL_POISSON} if sees_only_shear else {}
+    free, starts = [name for name in NAMES if name not in known], _starts(series, known)
+
+    whole_range = {"coupling_number": VERSINE._replace(high=1 - 1e-13)}
+    chart = Chart(Material.lakes(**starts[0]), free, whole_range)
+    objective = Objective(chart, partial(_predict, series, free), Data(series))
+    points = (objective(chart.coordinates([start[name] for name in free])) for start in starts)
+    minima = [descend(objective, point, most=25) for point in points if point]
+    best, has_converged = search(objective, min(minima, key=lambda point: point.cost))
+    spread = spread_at(objective, best)
+    limits = profile_limits(objective, [best, *minima], spread)
+    fit = conclude(objective, best, spread, limits, has_converged)
+    fit = replace(fit, _curves=tuple(_with_line(each, fit.material) for each in fit._curves))
+    return _of_shear_alone(fit) if sees_only_shear else fit
+
+
+def _read_rods(test: str, given: Any) -> Series:
+    if not (read.is_list(given) and len(given) in (2, 3)):
+        raise InputError(
+            f"{test} = {read.shown(given)}: use (radii, rigidities) or (radii, rigidities, errors)."
+        )
+    reader = read.list_of(read.positive, 1, MOST_RODS, "numbers")
+    radii, *lists = (
+        np.array(read.read_key(f"{test}: {name}", reader, read.listed(values)))
+        for name, values in zip(("radii", "rigidities", "errors"), given)
+    )
+    for name, values in zip(("rigidities", "errors"), lists):
+        if len(values) != len(radii):
+            raise InputError(
+                f"{test} has {len(radii)} radii and {len(values)} {name}. Give one for each rod."
+            )
+    errors = lists[1] if lists[1:] else None
+    return Series(test, radii, lists[0], errors, up="rigidity / classical rigidity")
+
+
+def _read_fixed(fixed: Any) -> dict[str, float]:
+    known = read.read_key("fixed", read.named(read.real, 100, '{"poisson": 0.3}'), fixed)
+    for name in set(known) - set(NAMES):
+        raise InputError(f"fixed: {read.unknown_key(name, NAMES)}")
+    bending_length = known.get(BENDING, abs(known.get(TORSION, 1.0)))
+    others = (1, _USUAL_POISSON, 0.5, bending_length, bending_length, 1)
+    Material.lakes(**dict(zip(NAMES, others)) | known)  # refuses what no other constants can mend
+    return known
+
+
+def _require_enough(series: Sequence[Series], known: Mapping[str, float]) -> None:
+    if not series:
+        raise InputError("Give torsion=(radii, rigidities), bending=(radii, rigidities) or both.")
+    if len({each.errors is None for each in series}) > 1:
+        raise InputError(
+            "Only one of torsion and bending has errors. Give them for both, or neither."
+        )
+    felt = set().union(*(_FELT[each.name] for each in series))
+    felt |= {"poisson"} if "young" in known else set()
+    if not (free := [name for name in NAMES if name in felt and name not in known]):
+        raise InputError("All constants that these rods depend on are fixed. Leave one free.")
+    counts = {each.name: len(set(each.x)) for each in series}
+    if sum(counts.values()) < len(free):
+        given = " and ".join(f"{count} in {test}" for test, count in counts.items())
+        raise InputError(
+            f"Too few points: {len(free)} constants ({', '.join(free)}) need at least {len(free)} "
+            f"different radii in all, and there are {given}. Measure more sizes, or fix constants "
+            "that are known."
+        )
+
+
+def _predict(
+    series: Sequence[Series], free: Sequence[str], material: Material
+) -> tuple[Array, Array]:
+    """The rigidities, and by a complex step their exact derivatives."""
+    constants = constants_of(material)
+    sizes = np.array([abs(constants[name]) or 1.0 for name in free])
+    for name, steps in zip(free, np.diag(_STEP * sizes)):
+        constants[name] = constants[name] + steps[:, None]
+    shapes = [(len(free), len(each.x)) for each in series]
+    found = (_FORMS[each.name](constants, each.x) for each in series)
+    values = np.hstack(list(map(np.broadcast_to, found, shapes)))
+    return values[0].real, values.imag.T / (_STEP.imag * sizes)
+
+
+def _starts(series: Sequence[Series], known: Mapping[str, float]) -> list[dict[str, float]]:
+    """For each of some N and Ψ, the lengths on a grid that fit best, and the moduli for those."""
+    radii = np.concatenate([each.x for each in series])
+    lengths = np.geomspace(radii.min() / 50, 5 * radii.max(), 30)
+    grid, share = np.reshape(np.meshgrid(lengths, (0.4, 0.9, 1.4, 1.9)), (2, -1, 1))
+    if TORSION in known:
+        grid = np.maximum(grid, 0.51 * known[TORSION])
+    grid = known.get(BENDING, grid) + 0 * grid
+    trial = {BENDING: grid, TORSION: known.get(TORSION, share * grid) + 0 * grid}
+    trial |= {"young": 1.0, "poisson": known.get("poisson", _USUAL_POISSON)}
+    choices = {"coupling_number": (0.08, 0.25, 0.55, 0.9, 1.0), "polar_ratio": (0.6, 1.45)}
+    starts = []
+    for pair in product(*([known[n]] if n in known else x for n, x in choices.items())):
+        trial |= dict(zip(choices, pair))
+        logs = [np.log(each.values / _FORMS[each.name](trial, each.x)) for each in series]
+        row = np.argmin(sum(log.var(axis=1) * log.shape[1] for log in logs))
+        start = {name: float(np.broadcast_to(x, grid.shape)[row, 0]) for name, x in trial.items()}
+        moduli = np.exp([log[row].mean() for log in logs])  # E for bending comes last
+        young = known.get("young", moduli[-1])
+        poisson = np.clip((1 + start["poisson"]) * young / moduli[0] - 1, -0.9, 0.45)
+        starts.append(start | {"young": float(young), "poisson": float(poisson)} | dict(known))
+    return starts
+
+
+def _with_line(curve: Curve, material: Material) -> Curve:
+    """Rigidities span decades, so the picture shows them over the classical ones."""
+    series, form, constants = curve.series, _FORMS[curve.series.name], constants_of(material)
+    classical = constants | {TORSION: 0.0, BENDING: 0.0}
+    radii = np.geomspace(0.9 * series.x.min(), 1.1 * series.x.max(), 200)
+    line = Series(series.name, radii, form(constants, radii), units=form(classical, radii))
+    return Curve(replace(series, units=form(classical, series.x)), curve.predictions, line)
+
+
+def _of_shear_alone(fit: Fit) -> Fit:
+    """Torsion was fitted with an assumed ν, so what was found out about E holds only for μ."""
+    shear, low, high = np.array([fit.values["young"], *fit.intervals["young"]]) / (
+        2 + 2 * _USUAL_POISSON
+    )
+    note = (
+        f"Torsion gives only the shear modulus, {shear:.5g} ({low:.4g} to {high:.4g}). The "
+        f"material has it with poisson = {_USUAL_POISSON:g}."
+    )
+    values = fit.values | {"poisson": _USUAL_POISSON}
+    names, unseen = [name for name in NAMES if name in values], ("young", "poisson")
+    ranges = {"young": (0.0, math.inf), "poisson": (-1.0, 0.5)}
+    return replace(
+        fit,
+        values={name: values[name] for name in names},
+        uncertainty={n: math.inf if n in unseen else fit.uncertainty[n] for n in names},
+        intervals={name: (fit.intervals | ranges)[name] for name in names},
+        correlations={
+            a: {b: math.nan if {a, b} & {*unseen} else fit.correlations[a][b] for b in names}
+            for a in names
+        },
+        undetermined=tuple(name for name in names if name in (*unseen, *fit.undetermined)),
+        notes=(*fit.notes, note),
+    )
