@@ -24,6 +24,7 @@ from .solver.linearisation import Equilibrium
 from .solver.stability.buckling import Mode
 from .solver.statistics import Statistics
 from .system.action import InternalEnergy, fill, nodal_function
+from .system.constraints.periodicity import Periodicity
 from .system.constraints.plates import PlatenMotion
 from .system.constraints.reactions import Reaction
 from .system.fields import Fields, lattice_element
@@ -31,6 +32,7 @@ from .system.model import Model
 from .system.probing.integrals import integral
 from .system.probing.probes import fields_at, rows_of
 from .system.spaces import new_function
+from .system.terms.mean_stress import mean_stress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -162,6 +164,23 @@ class State:
         return {group: self.platen(group) for group in groups}
 
     @property
+    def mean_strain(self) -> Array:
+        """The mean of F − 1 in a periodic cell. It is NaN in the columns that have no period."""
+        moves = self._shape.moves
+        return self._periodicity("mean_strain").mean_strain(self._at)[moves, moves]
+
+    @property
+    def mean_stress(self) -> Array:
+        """The mean first Piola stress of a periodic cell, whose volume includes its voids."""
+        periodicity, found, moves = (
+            self._periodicity("mean_stress"),
+            self._equilibrium,
+            self._shape.moves,
+        )
+        terms, forces = found.workspace.equations.terms, found.residual.forces
+        return mean_stress(periodicity, terms, self._at, self.load, forces)[moves, moves]
+
+    @property
     def stored_energy(self) -> float:
         """The energy stored in the whole body."""
         roll_call(self._model.comm)
@@ -245,6 +264,14 @@ class State:
             hint = did_you_mean(str(name), names)
             raise InputError(f'No field "{name}".{hint} The fields are: {", ".join(names)}.')
         return self._model.fields(self._at)
+
+    def _periodicity(self, asked: str) -> Periodicity:
+        roll_call(self._model.comm)
+        if not self._model.supports.periodicity:
+            raise InputError(
+                f"{asked} is for a periodic cell, and this problem has no cd.Periodic."
+            )
+        return self._model.supports.periodicity
 
     @cached_property
     def _cell_energies(self) -> Array:

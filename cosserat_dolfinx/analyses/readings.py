@@ -10,6 +10,7 @@ import numpy as np
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.shapes import Array, in_space
 from cosserat_dolfinx.inputs.plan import Plan
+from cosserat_dolfinx.results.reports import MEANS
 from cosserat_dolfinx.runtime.parallel import diagonal
 from cosserat_dolfinx.state import State
 from cosserat_dolfinx.system.fields import Fields
@@ -48,6 +49,7 @@ def measurements(state: State, model: Model, plan: Plan) -> dict[str, Any]:
         "probes": {name: vars(fields) for name, fields in _probed(state, plan).items()},
         "platens": {on: motion._asdict() for on, motion in state.platens.items()},
         "reactions": {str(on): state.reaction(on)._asdict() for on in plan.reactions},
+        **{key: getattr(state, key) for key in MEANS if model.supports.periodicity},
     }
 
 
@@ -84,6 +86,9 @@ def _quantities(state: State, model: Model, plan: Plan) -> Iterator[tuple[str, A
         translation, rotation = state.platen(on)
         yield f"platens.{on}.translation", translation, motion
         yield f"platens.{on}.rotation", rotation, motion / size
+    if model.supports.periodicity:
+        yield "mean_strain", np.nan_to_num(state.mean_strain), motion / size
+        yield "mean_stress", state.mean_stress, work / motion * size / body.volume
     for group in plan.reactions:
         reaction = state.reaction(group)
         yield f"reactions.{group}.force", reaction.force, work / motion

@@ -16,6 +16,7 @@ from cosserat_dolfinx.analyses.comparison import REFINEMENTS
 from cosserat_dolfinx.errors import CosseratError, InputError
 from cosserat_dolfinx.inputs.case import Case, read_case
 from cosserat_dolfinx.inputs.case.analyses import ANALYSES
+from cosserat_dolfinx.inputs.conditions import Periodic
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.inputs.validation import printable
@@ -201,7 +202,8 @@ def _run(options: argparse.Namespace) -> None:
     if options.refine:
         report, last = str(problem.compare_refined(options.refine, **keys)), ""
     else:
-        report = describe_answers(state := problem.solve(**keys), Plan(**keys))
+        is_periodic = any(isinstance(each, Periodic) for each in case.conditions)
+        report = describe_answers(state := problem.solve(**keys), Plan(**keys), is_periodic)
         error = state.estimated_error
         last = "" if error is None else f" (estimated error: {percent(error)})"
     print(f"\n{report}\n\nResults are in {printable(str(keys['output']))}{last}")

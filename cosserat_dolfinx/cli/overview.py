@@ -6,13 +6,15 @@ from typing import Any
 from cosserat_dolfinx.element.shapes import shape_of
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.case import Case
+from cosserat_dolfinx.inputs.conditions import Periodic
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.mesh import Mesh, cell_count, entities
 from cosserat_dolfinx.inputs.mesh.groups import KINDS, PARTS, side_names
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.inputs.validation import shown_vector
 from cosserat_dolfinx.problem import Problem
-from cosserat_dolfinx.results.text import columns
+from cosserat_dolfinx.results.reports import MEANS
+from cosserat_dolfinx.results.text import columns, matrix_lines
 from cosserat_dolfinx.runtime.parallel import bounding_box
 from cosserat_dolfinx.state import State
 
@@ -34,9 +36,11 @@ def describe_analysis(case: Case, mesh: Mesh) -> str:
     return columns([*_body_rows(case, mesh), asked, ("results", str(case.plan_options["output"]))])
 
 
-def describe_answers(state: State, plan: Plan) -> str:
+def describe_answers(state: State, plan: Plan, is_periodic: bool) -> str:
     """The energy, probes, platens and reactions of a state. Collective."""
     rows = [("load", f"{state.load:.6g}"), ("stored energy", f"{state.stored_energy:.6g}")]
+    for key in MEANS if is_periodic else ():
+        rows += _section(key.replace("_", " "), matrix_lines(getattr(state, key)))
     for name, point in plan.probes.items():
         fields = state.at(point)
         rows.append((f"displacement at {name}", shown_vector(fields.displacement)))
@@ -57,6 +61,7 @@ def groups_in_use(case: Case) -> list[str | int]:
     regions = [] if isinstance(case.material, Material) else list(case.material)
     picked = (table.points, table.curves, table.surfaces, table.volumes)
     on = [condition.on for condition in case.conditions if condition.on is not None]
+    on += [each.opposite for each in case.conditions if isinstance(each, Periodic)]
     return [*on, *(name for names in picked for name in names or {}), *regions]
 
 

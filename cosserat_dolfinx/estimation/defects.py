@@ -10,7 +10,6 @@ from cosserat_dolfinx.element.kernel.sampling import Quantity
 from cosserat_dolfinx.element.shapes import Array, in_space, tabulate
 from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.equations import Equations
-from cosserat_dolfinx.system.spaces import summed
 from cosserat_dolfinx.system.terms.region import polynomials
 from cosserat_dolfinx.system.terms.term import body_couples_of
 
@@ -51,7 +50,7 @@ class Recovery:
         self.volumes = unknowns.thickness * self._weights * np.abs(np.linalg.det(jacobians))
         self.faces = Faces(equations)
         sizes = np.repeat(self.volumes.sum(axis=1)[:, None, None], element.dim, axis=1)
-        self._node_shares = sizes / self._summed(sizes)
+        self._node_shares = sizes / self.faces.summed(sizes)
         self._fit, self._lower_fit = (
             polynomials(element.cell_type, degree, element.points) @ self._modes(degree)
             for degree in (element.degree, element.degree - 1)
@@ -95,7 +94,7 @@ class Recovery:
         """A continuous field less this one. It lacks the last order, where locking lives."""
         values = _flat(field)
         own = self._lower_fit @ values
-        jumps = (self._summed(self._node_shares * own) - own) * ~self.faces.on_seams[..., None]
+        jumps = (self.faces.summed(self._node_shares * own) - own) * ~self.faces.on_seams[..., None]
         return np.asarray(self._shapes @ (own + _UNSEEN * jumps) - values)
 
     def _couples(self, couple_stress: Array, lever: Array, load: float) -> Array:
@@ -120,9 +119,6 @@ class Recovery:
         """From values at the points to the coefficients of orthonormal polynomials."""
         basis = polynomials(self._element.cell_type, degree, self._points)
         return np.asarray(basis.T * self._weights / self._weights.sum())
-
-    def _summed(self, by_node: Array) -> Array:
-        return summed(self._body.mesh, self._body.unknowns.displacement.element, by_node)
 
 
 def _flat(tensors: Array) -> Array:

@@ -15,6 +15,8 @@ from cosserat_dolfinx.system.terms.term import forces_of
 class Faces:
     """The boundary and the seams: inner faces that part two materials, or have a condition.
 
+    Faces that meet across periodic sides are inner ones.
+
     Attributes:
         cells: The cell of each face. A seam counts once for each side.
         is_outer: Marks the faces [cell, face] of the boundary.
@@ -36,13 +38,21 @@ class Faces:
         closures = self._nodes.closures(2)
         self._slots, self._lumped = (chosen[0][:, None], closures[chosen[1]]), self._region.lumped()
         sums = self._by_node(np.stack([self._lumped, self._lumped * is_seam[chosen][:, None]], -1))
-        sums = summed(unknowns.mesh, self._nodes.element, sums)
+        sums = self.summed(sums)
         self._areas, self.on_seams = sums[self._slots][..., :1], sums[..., 1] > 0
 
     @property
     def outer_area(self) -> float:
         """That of the whole boundary. Collective."""
         return self._equations.unknowns.total(float(self._lumped[self._is_outer].sum()))
+
+    def summed(self, by_cell: Array) -> Array:
+        """For values [cell, node, k], the sums over all cells that meet at each node."""
+        nodes = self._nodes
+        sums = summed(self._equations.body.mesh, nodes.element, by_cell)
+        nodal = np.empty((len(nodes.x), sums.shape[2]))
+        nodal[nodes.of_cells] = sums
+        return self._across_sides(nodal)[nodes.of_cells]
 
     def defect(self, P: Array, R: Array, at: Configuration, load: float) -> Array:
         """[cell, node, 9]: t ⊗ N for the unbalanced traction t, over the root of its stiffness.
@@ -84,21 +94,26 @@ class Faces:
             if place.dimension == 2:
                 marks[place.cells, place.local, 3] = 1
                 free_axes[place.cells, place.local] @= np.eye(3) - held.T @ held
-        sides, materials, loads, holds = np.moveaxis(summed(body.mesh, one_to_a_face, marks), -1, 0)
+        sums = summed(body.mesh, one_to_a_face, marks)
+        if supports.periodicity:
+            tiling = supports.periodicity.tiling
+            tied = tiling.faces[0].cells, tiling.faces[0].local
+            sums[tied] += tiling.opposite(sums[tied])
+        sides, materials, loads, holds = np.moveaxis(sums, -1, 0)
         is_seam = (sides == 2) & ((materials != 2 * marks[..., 1]) | (loads + holds > 0))
         return sides == 1, is_seam, loads > 0, free_axes
 
     def _unbalanced(self, nodal_forces: Array, at: Configuration, load: float) -> Array:
         """Per area, what loads, supports and other faces leave of forces [face, node, 3]."""
-        basis, unknowns, dofs = (
-            self._equations.basis,
-            at.unknowns,
-            self._nodes.dofs[self._region.nodes],
-        )
+        basis, unknowns, dofs = self._equations.basis, at.unknowns, self._nodes.dofs
         forces = -forces_of(self._loads, at, load)
-        np.add.at(forces, dofs, nodal_forces)
-        free = basis.unsupported(unknowns.owned_sums(forces))
-        return np.asarray(unknowns.with_ghosts(free)[dofs] / self._areas)
+        np.add.at(forces, dofs[self._region.nodes], nodal_forces)
+        free = unknowns.with_ghosts(basis.unsupported(unknowns.owned_sums(forces)))
+        return np.asarray(self._across_sides(free[dofs])[self._region.nodes] / self._areas)
+
+    def _across_sides(self, nodal: Array) -> Array:
+        periodicity = self._equations.supports.periodicity
+        return periodicity.moves.images.joined(nodal) if periodicity else nodal
 
     def _by_node(self, on_faces: Array) -> Array:
         values = np.zeros((*self._nodes.of_cells.shape, on_faces.shape[2]))

@@ -8,6 +8,7 @@ from typing import Any
 import basix
 import dolfinx
 import numba
+import numpy as np
 import petsc4py
 import ufl
 
@@ -24,6 +25,10 @@ from cosserat_dolfinx.system.fields import lattice_element
 from cosserat_dolfinx.system.model import Model
 from cosserat_dolfinx.system.terms.contact.penetration import penetration
 from cosserat_dolfinx.system.terms.contact.pressure import contact_pressure
+
+
+
+MEANS = ("mean_strain", "mean_stress")
 
 
 def contacts(state: Equilibrium) -> dict[str, Any]:
@@ -91,6 +96,9 @@ def history_row(measured: dict[str, Any], step: int, iterations: int) -> dict[st
             for key in keys:
                 axes = "z" if len(values[key]) == 1 else "xyz"
                 row |= {f"{table}.{name}.{key}.{axis}": x for axis, x in zip(axes, values[key])}
+    for key in MEANS:
+        for (i, j), value in np.ndenumerate(measured.get(key, np.zeros((0, 0)))):
+            row[f"{key}.{'xyz'[i]}{'xyz'[j]}"] = value
     return row
 
 

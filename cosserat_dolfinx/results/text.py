@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.inputs.validation import printable
 
 
@@ -10,6 +13,13 @@ def columns(rows: Iterable[Sequence[str]]) -> str:
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def matrix_lines(matrix: Array, sizes: Array | None = None) -> list[str]:
+    """Aligned rows. An entry shows as 0 if it is rounding beside its size, or the largest one."""
+    noise = 1e-9 * (np.nanmax(abs(matrix), initial=0) if sizes is None else sizes)
+    cleaned = np.where(abs(matrix) <= noise, 0.0, matrix)
+    return [" ".join(f"{x:12.6g}" for x in row) for row in cleaned]
 
 
 def duration(seconds: float) -> str:

@@ -10,8 +10,9 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array, shape_of
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.conditions import Condition, Support, Symmetry
+from cosserat_dolfinx.inputs.conditions import Condition, MeanStress, Periodic, Support, Symmetry
 from cosserat_dolfinx.inputs.conditions.base import telling_loads
+from cosserat_dolfinx.inputs.conditions.periodic import Mean
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.material import is_chiral, is_custom
 from cosserat_dolfinx.inputs.mesh import Mesh
@@ -30,6 +31,7 @@ from .constraints.rigid_motions import loose_pieces, refusal
 from .constraints.supports import Supports
 from .equations import Equations
 from .fields import Sampler, lattice_element
+from .periodic.tiling import Pair, Tiling, tiling_of_sides
 from .places import Place
 from .probing.probes import Probes, refuse_other_dimension
 from .terms.balance import refuse_unbalanced
@@ -37,6 +39,7 @@ from .terms.bearing import Bearing
 from .terms.contact.collision import refuse_collision
 from .terms.contact.obstacle import PROMISED, Contact
 from .terms.contact.pressure import contact_pressure
+from .terms.mean_stress import Stressing
 from .terms.term import Term, term_of
 
 _LEVELS_CHECKED = 20
@@ -44,7 +47,10 @@ _ANY_LEVELS = tuple(step / 32 for step in range(1, 33))  # arc-length control fi
 
 
 class Model:
-    """Checked on construction, before anything compiles. Every method is collective."""
+    """Checked on construction, before anything compiles. Every method is collective.
+
+    A `tiling` stands for periodic conditions.
+    """
 
     def __init__(
         self,
@@ -54,6 +60,7 @@ class Model:
         method: Method,
         section: Section | None = None,
         removes_rigid_motions: bool = False,
+        tiling: Tiling | None = None,
     ) -> None:
         self.material, self._stated = material, conditions
         self.conditions = conditions = [
@@ -61,7 +68,10 @@ class Model:
         ]
         self.comm = mesh.comm
         self.body = body = Body(mesh, material, method, section)
-        self.supports = Supports([c for c in conditions if isinstance(c, Support)], body.unknowns)
+        supports = [each for each in conditions if isinstance(each, Support)]
+        means = [each for each in conditions if isinstance(each, Mean)]
+        tiling = tiling or _tiling(mesh, conditions)
+        self.supports = Supports(supports, body.unknowns, tiling, means)
         platens = {plate.platen.on: plate for plate in self.supports.plates.values()}
         warnings, terms = list(body.warnings), self.loads
         for term in terms:
@@ -70,6 +80,8 @@ class Model:
         self.bearings = [term for term in terms if isinstance(term, Bearing)]
         restraints = [each.restraints() for each in self.bearings]
         loose = list(islice(loose_pieces(body, self.supports, restraints), MOST_PIECES + 1))
+        if tiling and not tiling.bodies.any() and (tiling.is_full or not (supports or restraints)):
+            removes_rigid_motions = True  # such a cell lies anywhere in its lattice
         if loose and not removes_rigid_motions:
             raise refusal(loose[0], has_bearings=bool(restraints))
         self.removal = removal_of(body, loose)
@@ -82,7 +94,12 @@ class Model:
     @property
     def loads(self) -> list[Term]:
         """New terms for all conditions that are not supports."""
-        return [term_of(c, self.body) for c in self.conditions if not isinstance(c, Support)]
+        others = Support | Periodic | Mean
+        terms = [term_of(c, self.body) for c in self.conditions if not isinstance(c, others)]
+        if periodicity := self.supports.periodicity:
+            stresses = (each for each in self.conditions if isinstance(each, MeanStress))
+            terms += [Stressing(each, self.body, periodicity) for each in stresses]
+        return terms
 
     @cached_property
     def equations(self) -> Equations:
@@ -116,6 +133,16 @@ class Model:
             raise InputError(
                 f"The iterative solver cannot deal with the stiffness of the "
                 f"{self.contacts[0].condition}. Leave out solver."
+            )
+        if plan.solver == "iterative" and self.supports.periodicity:
+            raise InputError(
+                "The iterative solver's multigrid does not reach across periodic sides. Leave out "
+                "solver to use the direct one."
+            )
+        if plan.accuracy and self.supports.periodicity:
+            raise InputError(
+                "accuracy refines cells one by one, after which periodic sides would not match. "
+                "Leave it out, and check the mesh with compare_refined or --refine."
             )
         if plan.accuracy and plan.accuracy < PROMISED and self.contacts:
             raise InputError(
@@ -204,6 +231,18 @@ class Model:
 
     def _warn_if_unheld(self, group: str | int) -> None:
         self.supports.warn_if_unheld(group, [each.condition for each in self.bearings])
+
+
+def _tiling(mesh: Mesh, conditions: Sequence[Condition]) -> Tiling | None:
+    pairs = [Pair(c.on, c.opposite, c.period) for c in conditions if isinstance(c, Periodic)]
+    if not pairs:
+        if mean := next((each for each in conditions if isinstance(each, Mean)), None):
+            raise InputError(f'{mean} is for a periodic cell. Add cd.Periodic("xmin", "xmax").')
+        return None
+    tiling = tiling_of_sides(mesh, pairs)
+    for message in tiling.warnings:
+        warn(mesh.comm, message)
+    return tiling
 
 
 def _samples(plan: Plan) -> list[float]:

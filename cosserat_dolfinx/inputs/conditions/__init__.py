@@ -3,6 +3,7 @@
 from .base import Condition
 from .bearings import Foundation, Obstacle
 from .loads import BodyCouple, BodyForce, CoupleTraction, Force, Load, Moment, Pressure, Traction
+from .periodic import MeanStrain, MeanStress, Periodic
 from .platen import Platen
 from .supports import Clamp, Displacement, RigidMotion, Rotation, Support, Symmetry
 
@@ -16,8 +17,11 @@ __all__ = [
     "Force",
     "Foundation",
     "Load",
+    "MeanStrain",
+    "MeanStress",
     "Moment",
     "Obstacle",
+    "Periodic",
     "Platen",
     "Pressure",
     "RigidMotion",

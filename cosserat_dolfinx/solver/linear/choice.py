@@ -31,6 +31,8 @@ def prefers_iterative(equations: Equations) -> bool:
     body = equations.body
     if equations.unknowns.count < _SMALL or body.section or equations.contacts:
         return False
+    if equations.supports.periodicity:
+        return False
     factors, iterations = foresee_factors(equations), foresee_iterations(equations)
     work = _OPERATIONS_PER_ENTRY * tangent_size(body.mesh, body.method)[1] * iterations
     return not factors.fits or (iterations < MOST_ITERATIONS / 4 and work < factors.operations)

@@ -41,7 +41,14 @@ class Basis:
             fields = plate.leading, np.split(plate.is_free, 2), plate.leverage(self._length)
             for dofs, is_free, leverage in zip(*fields):
                 is_held[dofs], shares[dofs] = ~is_free, 1 / leverage
+        if supports.periodicity:
+            supports.periodicity.hold(is_held, shares)
         self.held, self._shares = (each[unknowns.numbering.solved] for each in (is_held, shares))
+        self._steady = self.by_node  # T but for plates and removal
+        if supports.periodicity:
+            self._steady = replace(
+                self.by_node, ties=supports.periodicity.ties(), shares=self._shares
+            )
         self._recent: dict[Configuration, Transform] = {}
         self._is_free = ~self.held
         if removal:
@@ -53,12 +60,12 @@ class Basis:
     @property
     def is_diagonal(self) -> bool:
         """Whether TᵀKT has the sparsity of K."""
-        return not self._supports.loose_plates and self.by_node.is_diagonal
+        return not self._supports.loose_plates and self._steady.is_diagonal
 
     def at(self, configuration: Configuration) -> Transform:
         """T."""
         if not (self._supports.loose_plates or self.removal):
-            return self.by_node
+            return self._steady
         transform = self._recent.pop(configuration, None) or self._transform(configuration)
         self._recent = dict([*self._recent.items(), (configuration, transform)][-_KEPT:])
         return transform
@@ -113,12 +120,13 @@ class Basis:
         return replace(T, gauge=Gauge(Z, next(duals), next(duals), comm))
 
     def _tied(self, at: Configuration) -> Transform:
-        plates, by_node = self._supports.loose_plates, self.by_node
+        plates, steady = self._supports.loose_plates, self._steady
         if not plates:
-            return by_node
-        frames = [*by_node.frames, *(frame for plate in plates for frame in plate.frames(at))]
+            return steady
+        frames = [*steady.frames, *(frame for plate in plates for frame in plate.frames(at))]
         ties = [entries for plate in plates for entries in plate.ties(at, self._length)]
-        return Transform(self._unknowns, by_node.scale, frames, ties, self._shares)
+        ties += steady.ties or []
+        return Transform(self._unknowns, steady.scale, frames, ties, self._shares)
 
     def _rigid(self, T: Transform, motions: Array) -> Array:
         """Rigid motions in the solver's unknowns, as far as the supports allow them."""

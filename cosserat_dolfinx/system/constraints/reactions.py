@@ -29,7 +29,7 @@ def reaction(supports: Supports, group: str | int, at: Configuration, residual: 
 
     Where supports meet, each direction of a node counts once, for the support that is its holder.
     """
-    unknowns, totals = supports.unknowns, np.zeros((3, 3))
+    unknowns, totals, residual = supports.unknowns, np.zeros((3, 3)), supports.borne(residual)
     for number, common in enumerate(supports.places_in(group)):
         for field in (unknowns.displacement, unknowns.rotation):
             inside = unknowns.owned_on(field, common)
@@ -59,9 +59,10 @@ def loaded_pin(
     slight = (
         _SLIGHT * residual.work / motion + _ROUNDING * modulus * body.cell_volume / size**2 * motion
     )
+    forces = supports.borne(residual.forces)
     for number in pins:
         carried = sum(
-            np.abs(held.reactions(number, residual.forces)).sum()
+            np.abs(held.reactions(number, forces)).sum()
             / (size if held.field is unknowns.rotation else 1)
             for held in supports.held
         )

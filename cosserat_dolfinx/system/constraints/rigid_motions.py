@@ -77,6 +77,10 @@ def loose_pieces(
         rows = _plate_components(plate, centre, size)
         firmness[piece_of_cell[plate.place.cells[:1]]] += rows.T @ rows
     firmness = unknowns.total(firmness) + np.diag(_OUT_OF_PLANE) * unknowns.elements.shape.is_planar
+    if periodicity := supports.periodicity:
+        rows, is_tied = periodicity.held_turns(), np.zeros(count)
+        is_tied[piece_of_cell[periodicity.tiling.faces[0].cells]] = 1
+        firmness[unknowns.total(is_tied) > 0, 3:6, 3:6] += rows.T @ rows
     if bearings:
         firmness[:, :6, :6] += _borne(body, bearings, piece_of_cell, count, centre, size)
     has_mu_c = np.array([material.couple_modulus > 0 for material in body.materials])
@@ -131,9 +135,9 @@ def _tidy(columns: Array) -> Array:
 
 
 def _joined_pieces(body: Body, supports: Supports) -> tuple[int, Integers]:
-    """Their count, and the piece of each cell. A loose plate makes one of all that it touches."""
+    """Their count, and the piece of each cell. Periodic sides and loose plates join pieces."""
     count, piece_of_cell = body.mesh.bodies()
-    labels = np.arange(count)
+    labels = supports.periodicity.tiling.bodies.copy() if supports.periodicity else np.arange(count)
     for plate in supports.loose_plates:
         touched = np.concatenate(body.comm.allgather(labels[piece_of_cell[plate.place.cells]]))
         labels[np.isin(labels, touched)] = touched.min()

@@ -11,13 +11,16 @@ from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.errors import InputError, did_you_mean
 from cosserat_dolfinx.inputs.conditions import Condition, Platen, Support
+from cosserat_dolfinx.inputs.conditions.periodic import Mean
 from cosserat_dolfinx.inputs.conditions.platen import MOTIONS
 from cosserat_dolfinx.inputs.validation import shown
 from cosserat_dolfinx.runtime.parallel import shared_errors, warn
 from cosserat_dolfinx.system.configuration import Configuration
+from cosserat_dolfinx.system.periodic.tiling import Tiling
 from cosserat_dolfinx.system.places import Place
 from cosserat_dolfinx.system.unknowns import Nodes, Unknowns
 
+from .periodicity import Periodicity
 from .planes import plane_axes
 from .plates import Plate, Pose
 
@@ -75,9 +78,16 @@ class Supports:
     Attributes:
         plates: Those of the platens, by their numbers among the conditions.
         loose_plates: Those with a free motion, and `turning_plates` those with a free rotation.
+        periodicity: The ties of a `tiling`, under its `means`.
     """
 
-    def __init__(self, conditions: Sequence[Support], unknowns: Unknowns) -> None:
+    def __init__(
+        self,
+        conditions: Sequence[Support],
+        unknowns: Unknowns,
+        tiling: Tiling | None = None,
+        means: Sequence[Mean] = (),
+    ) -> None:
         self.conditions, self.unknowns = conditions, unknowns
         self.places = [Place.of(support, unknowns.mesh) for support in conditions]
         self.directions = [
@@ -98,6 +108,9 @@ class Supports:
         self.turning_plates = [plate for plate in self.loose_plates if plate.free_turns]
         for number in self.plates:
             self._refuse_stopped(number)
+        self.periodicity = tiling and Periodicity(
+            tiling, means, unknowns, self._projectors, self.loose_plates
+        )
 
     def plate_on(self, group: str | int) -> Plate:
         """The plate of the platen on a group."""
@@ -127,10 +140,13 @@ class Supports:
         held = sum(len(place.within(wanted).cells) for place in places)
         if group not in self._asked and not self.unknowns.total(held):
             names = ", ".join(dict.fromkeys(shown(support.on) for support in carriers))
+            hint = f"The supports are on {names}."
+            if self.periodicity:
+                hint = "The forces across periodic sides are in the mean stress."
             warn(
                 self.unknowns.comm,
                 f"no support acts on {shown(group)}, so its reaction is zero "
-                f"whatever load it carries. The supports are on {names}.",
+                f"whatever load it carries. {hint}",
             )
         self._asked.add(group)
 
@@ -150,7 +166,13 @@ class Supports:
                     undo = quaternions.inverse(at.rotation[held.nodes])
                     missing = quaternions.compose(quaternions.exp(vectors), undo)
                     correction[held.dofs] = quaternions.log(missing)
+        if self.periodicity:
+            self.periodicity.correct(correction, at, load)
         return correction
+
+    def borne(self, residual: Array) -> Array:
+        """The part of a residual that the supports take, and not the periodic sides."""
+        return self.periodicity.untied(residual) if self.periodicity else residual
 
     def along_tangents(self, correction: Array) -> Array | None:
         """A correction whose turning grips follow the tangents of their arcs; None if none turns.
@@ -223,6 +245,13 @@ class Supports:
             members, frame = nodes[pattern_of == index], _frame(directions)
             groups.append(HeldNodes(field, members, supports, directions, holders, *frame))
         return groups
+
+    def _projectors(self, field: Nodes) -> Array:
+        """[node, 3, 3]: on the held directions."""
+        projectors = np.zeros((len(field.x), 3, 3))
+        for held in (held for held in self.held if held.field is field):
+            projectors[held.nodes] = held.frame[held.held_axes].T @ held.frame[held.held_axes]
+        return projectors
 
     def _displacements(self, held: HeldNodes, stating: Stating, load: float) -> Array:
         """The shortest displacements that meet all supports of these nodes."""

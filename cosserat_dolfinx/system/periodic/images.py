@@ -88,6 +88,12 @@ class Images:
         """The values of all images, from those at this rank's nodes."""
         return self.collect(nodal[self.nodes[self.owned]])
 
+    def joined(self, nodal: Array) -> Array:
+        """Values at this rank's nodes, ghosts included, in which the images have their `totals`."""
+        nodal, is_here = nodal.copy(), self.nodes >= 0
+        nodal[self.nodes[is_here]] = self.totals(self.at(nodal))[is_here]
+        return nodal
+
     def totals(self, values: np.ndarray) -> Array:
         """For each image, the sum over all that have its leader."""
         sums = np.zeros(values.shape)

@@ -67,7 +67,7 @@ class Tiling:
         """Whether it repeats in all directions."""
         return len(self.periods) == self.mesh.dimension
 
-    @property
+    @cached_property
     def volume(self) -> float:
         """With the voids; in 2D the area. Across the periods, the bounding box counts."""
         count, dim = self.periods.shape[0], self.mesh.dimension
@@ -104,6 +104,12 @@ class Tiling:
         spread[self.faces[1]] = values
         return np.reshape(self.mesh.comm.allreduce(spread), (-1, 2, *values.shape[1:]))
 
+    def opposite(self, values: np.ndarray) -> np.ndarray:
+        """From values on this rank's `faces` to those on the faces that they meet."""
+        return self.by_pair(values).reshape(2 * len(self._addresses), *values.shape[1:])[
+            self.faces[1] ^ 1
+        ]
+
     @cached_property
     def bodies(self) -> Integers:
         """For each piece of the mesh, the number of the body that it is part of."""
@@ -136,14 +142,15 @@ class Tiling:
                 reached = ~is_open[known] & is_open[new]
                 copies[new[reached]] = copies[known[reached]] + sign * steps[reached]
         loops = (copies[start] + steps - copies[end]) @ self.periods
-        missed = self.periods - self.periods @ np.linalg.pinv(loops) @ loops
-        if np.abs(missed).max() > self.slack:
-            way = self.periods[np.linalg.norm(missed, axis=1).argmax()]
-            raise InputError(
-                f"The cell falls apart: no path through its solid leads to its copy at "
-                f"{self.shown(way)}, so it has no stiffness that way. Join its parts by faces, "
-                "and check the periods."
-            )
+        for body in np.unique(self.bodies[start]) if len(start) else [0]:
+            own = loops[self.bodies[start] == body]
+            missed = self.periods - self.periods @ np.linalg.pinv(own) @ own
+            if np.abs(missed).max() > self.slack:
+                way = self.periods[np.linalg.norm(missed, axis=1).argmax()]
+                raise InputError(
+                    "The cell falls apart: its solid, or a piece of it, does not lead on to its "
+                    f"copy at {self.shown(way)}. Join the parts by faces, and check the periods."
+                )
 
     def shown(self, vector: Array) -> str:
         """For a message."""
