@@ -5,6 +5,7 @@ from .runtime.startup import importing as _importing
 with _importing():
     from . import so3
     from ._version import __version__
+    from .analyses.cells import beam_stiffness, homogenise
     from .analyses.comparison import Comparison
     from .errors import ConvergenceError, CosseratError, InputError, Interrupted, StorageError
     from .fitting.result import Fit
@@ -77,11 +78,13 @@ __all__ = [
     "Symmetry",
     "Traction",
     "__version__",
+    "beam_stiffness",
     "bending_rigidity",
     "box",
     "dislocation_tensor",
     "draw_body",
     "fit_size_effect",
+    "homogenise",
     "plot",
     "read_mesh",
     "rectangle",

@@ -17,6 +17,7 @@ from .analyses.steps import Steps
 from .element.shapes import shape_of
 from .errors import InputError
 from .inputs import validation as read
+from .inputs.arguments import require, require_body
 from .inputs.conditions import Condition
 from .inputs.conditions.supports import read_rigid_motions
 from .inputs.materials import Material
@@ -33,6 +34,7 @@ from .system.capacity import naming_exhaustion, require_memory
 from .system.model import Model
 
 _DEFAULT_METHOD = Method()
+_require = partial(require, "Problem")
 
 
 class Problem:
@@ -62,8 +64,7 @@ class Problem:
         method: Method = _DEFAULT_METHOD,
         petsc_options: Mapping[str, Any] | None = None,
     ) -> None:
-        _require("mesh", mesh, Mesh, "cd.read_mesh, cd.box, cd.rectangle or cd.Mesh.from_dolfinx")
-        _require("method", method, Method, "cd.Method(...)")
+        require_body("Problem", mesh, material, method)
         _require("conditions", conditions, Iterable, "a list such as [cd.Clamp(...)]")
         _require("petsc_options", petsc_options or {}, Mapping, "a dict")
         self._section = section_of(mesh, plane, thickness)
@@ -72,8 +73,6 @@ class Problem:
         self._mesh, self._method, self._conditions = mesh, method, tuple(conditions)
         self._material = dict(material) if isinstance(material, Mapping) else material
         self._petsc_options = dict(petsc_options or {})
-        for each in material.values() if isinstance(material, Mapping) else [material]:
-            _require("material", each, Material, "cd.Material.lakes(...), or a dict of materials")
         for condition in self._conditions:
             _require("a condition", condition, Condition, "cd.Clamp(...), cd.Force(...) and so on")
         roll_call(self._mesh.comm)
@@ -202,8 +201,3 @@ class Problem:
         else:
             self._run = Run(model, plan, self._petsc_options, origin)
         return Steps(iter(self._run), model.comm, self._run.stop, plan.output)
-
-
-def _require(name: str, value: object, kind: type, fix: str) -> None:
-    if not isinstance(value, kind):
-        raise InputError(f"Problem: {name} is {read.shown(value)}. Use {fix}.")

@@ -24,7 +24,6 @@ from .solver.linearisation import Equilibrium
 from .solver.stability.buckling import Mode
 from .solver.statistics import Statistics
 from .system.action import InternalEnergy, fill, nodal_function
-from .system.constraints.periodicity import Periodicity
 from .system.constraints.plates import PlatenMotion
 from .system.constraints.reactions import Reaction
 from .system.fields import Fields, lattice_element
@@ -166,19 +165,19 @@ class State:
     @property
     def mean_strain(self) -> Array:
         """The mean of F − 1 in a periodic cell. It is NaN in the columns that have no period."""
-        moves = self._shape.moves
-        return self._periodicity("mean_strain").mean_strain(self._at)[moves, moves]
+        roll_call(self._model.comm)
+        return self._model.periodicity.mean_strain(self._at)[self._shape.moves, self._shape.moves]
 
     @property
     def mean_stress(self) -> Array:
         """The mean first Piola stress of a periodic cell, whose volume includes its voids."""
-        periodicity, found, moves = (
-            self._periodicity("mean_stress"),
-            self._equilibrium,
-            self._shape.moves,
+        roll_call(self._model.comm)
+        terms, forces = (
+            self._equilibrium.workspace.equations.terms,
+            self._equilibrium.residual.forces,
         )
-        terms, forces = found.workspace.equations.terms, found.residual.forces
-        return mean_stress(periodicity, terms, self._at, self.load, forces)[moves, moves]
+        stress = mean_stress(self._model.periodicity, terms, self._at, self.load, forces)
+        return stress[self._shape.moves, self._shape.moves]
 
     @property
     def stored_energy(self) -> float:
@@ -264,14 +263,6 @@ class State:
             hint = did_you_mean(str(name), names)
             raise InputError(f'No field "{name}".{hint} The fields are: {", ".join(names)}.')
         return self._model.fields(self._at)
-
-    def _periodicity(self, asked: str) -> Periodicity:
-        roll_call(self._model.comm)
-        if not self._model.supports.periodicity:
-            raise InputError(
-                f"{asked} is for a periodic cell, and this problem has no cd.Periodic."
-            )
-        return self._model.supports.periodicity
 
     @cached_property
     def _cell_energies(self) -> Array:

@@ -5,9 +5,11 @@ from functools import singledispatch
 from pathlib import Path
 from typing import Any, Protocol
 
+from cosserat_dolfinx.analyses.cells import homogenisation, rods
 from cosserat_dolfinx.inputs.case import Case
-from cosserat_dolfinx.inputs.case.analyses import Analysis
+from cosserat_dolfinx.inputs.case.analyses import Analysis, Beam, Homogenise
 from cosserat_dolfinx.inputs.mesh import Mesh
+from cosserat_dolfinx.results.files.folder import YOUNG
 from cosserat_dolfinx.results.files.report import report_in
 from cosserat_dolfinx.results.reports import analysis_summary
 
@@ -37,3 +39,28 @@ def perform(case: Case, mesh: Mesh, directory: Path, overwrite: bool) -> Outcome
         outcome = job(directory)
         write_summary(analysis_summary(outcome.describe(), case, mesh))
     return outcome
+
+
+@prepare.register
+def _homogenise(asked: Homogenise, case: Case, mesh: Mesh) -> Job:
+    given = case.stated_method, case.mesh.plane, asked.periods
+    model = homogenisation.whole_cell(mesh, case.material, *given)
+
+    def job(directory: Path) -> Outcome:
+        solutions = homogenisation.unit_strains(model, case.petsc_options)
+        cell = homogenisation.homogenised(solutions, asked.estimate)
+        cell.plot(directory / YOUNG)
+        return cell
+
+    return job
+
+
+@prepare.register
+def _beam(asked: Beam, case: Case, mesh: Mesh) -> Job:
+    section = case.mesh.plane, case.mesh.thickness
+    model = rods.rod_slice(
+        mesh, case.material, asked.axis, case.stated_method, section, asked.periods
+    )
+    return lambda _: rods.rod_stiffness(
+        *rods.unit_deformations(model, case.petsc_options), asked.estimate
+    )

@@ -14,7 +14,7 @@ from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.inputs.validation import shown_vector
 from cosserat_dolfinx.problem import Problem
 from cosserat_dolfinx.results.reports import MEANS
-from cosserat_dolfinx.results.text import columns, matrix_lines
+from cosserat_dolfinx.results.text import columns, labelled, matrix_lines
 from cosserat_dolfinx.runtime.parallel import bounding_box
 from cosserat_dolfinx.state import State
 
@@ -40,7 +40,7 @@ def describe_answers(state: State, plan: Plan, is_periodic: bool) -> str:
     """The energy, probes, platens and reactions of a state. Collective."""
     rows = [("load", f"{state.load:.6g}"), ("stored energy", f"{state.stored_energy:.6g}")]
     for key in MEANS if is_periodic else ():
-        rows += _section(key.replace("_", " "), matrix_lines(getattr(state, key)))
+        rows += labelled(key.replace("_", " "), matrix_lines(getattr(state, key)))
     for name, point in plan.probes.items():
         fields = state.at(point)
         rows.append((f"displacement at {name}", shown_vector(fields.displacement)))
@@ -77,12 +77,12 @@ def _body_rows(case: Case, mesh: Mesh) -> Rows:
         if names or dim > 1:
             lines = [_group(mesh, name, dim) for name in names[:_MOST_GROUPS]]
             more = [f"and {len(names) - len(lines):,} more"] * (len(names) > len(lines))
-            yield from _section(f"{KINDS[dim]}s", lines + more)
+            yield from labelled(f"{KINDS[dim]}s", lines + more)
     if sides := side_names(mesh._groups):
         yield "flat sides", ", ".join(sides)
-    yield from _section("material", _materials(case.material))
+    yield from labelled("material", _materials(case.material))
     conditions = [f"{c}{_keys(c.describe(), ': ', 'type', 'on')}" for c in case.conditions]
-    yield from _section("conditions", conditions)
+    yield from labelled("conditions", conditions)
 
 
 def _path_rows(case: Case, problem: Problem) -> Rows:
@@ -91,16 +91,11 @@ def _path_rows(case: Case, problem: Problem) -> Rows:
     yield "unknowns", f"{problem.unknowns:,}"
     solve = {"steps": plan.steps, "control": plan.control, "solver": plan.solver}
     yield "solve", _keys(solve | ({"accuracy": plan.accuracy} if plan.accuracy else {}))
-    yield from _section(
+    yield from labelled(
         "probes", [f"{name} at {shown_vector(x)}" for name, x in plan.probes.items()]
     )
-    yield from _section("reactions", [str(group) for group in plan.reactions])
+    yield from labelled("reactions", [str(group) for group in plan.reactions])
     yield "results", str(plan.output)
-
-
-def _section(title: str, lines: list[str]) -> Rows:
-    for number, line in enumerate(lines or ["none"]):
-        yield "" if number else title, line
 
 
 def _group(mesh: Mesh, name: str, dim: int) -> str:

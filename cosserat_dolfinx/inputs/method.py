@@ -84,6 +84,16 @@ def method_on(method: Method, shape: Shape) -> Method:
     return method
 
 
+def without_locking(method: Method, shape: Shape) -> Method:
+    """As `method_on`, but an unstated coupling is the Regge element's wherever that can be."""
+    objection = COUPLINGS[_ELSEWHERE].objection(
+        method.degree, method.rotation_degree, method.bubble
+    )
+    if isinstance(method.coupling, _Unstated) and not objection:
+        method = replace(method, coupling=_ELSEWHERE)
+    return method_on(method, shape)
+
+
 @cache
 def elements_of(method: Method, shape: Shape) -> Elements:
     """The elements of a method on a shape of cell."""

@@ -26,8 +26,6 @@ from cosserat_dolfinx.system.model import Model
 from cosserat_dolfinx.system.terms.contact.penetration import penetration
 from cosserat_dolfinx.system.terms.contact.pressure import contact_pressure
 
-
-
 MEANS = ("mean_strain", "mean_stress")
 
 

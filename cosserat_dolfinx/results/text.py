@@ -15,6 +15,11 @@ def columns(rows: Iterable[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
+def labelled(title: str, lines: Sequence[str]) -> list[tuple[str, str]]:
+    """Rows for `columns`, of which the first has the title."""
+    return [("" if number else title, line) for number, line in enumerate(lines or ["none"])]
+
+
 def matrix_lines(matrix: Array, sizes: Array | None = None) -> list[str]:
     """Aligned rows. An entry shows as 0 if it is rounding beside its size, or the largest one."""
     noise = 1e-9 * (np.nanmax(abs(matrix), initial=0) if sizes is None else sizes)

@@ -25,6 +25,7 @@ from .action import InternalEnergy
 from .assembly import CellKernel
 from .body import Body
 from .configuration import Configuration
+from .constraints.periodicity import Periodicity
 from .constraints.reactions import Reaction, reaction
 from .constraints.removal import MOST_PIECES, removal_of
 from .constraints.rigid_motions import loose_pieces, refusal
@@ -91,15 +92,28 @@ class Model:
             lambda: CellKernel(body, *body.unknowns.elements.quadrature, mesh.cells())
         )
 
+    def with_material(self, material: Material | Mapping[Any, Material]) -> "Model":
+        """The same, of another material."""
+        body, tiling = self.body, self.periodicity.tiling if self.supports.periodicity else None
+        removes = self.removal is not None
+        return Model(body.mesh, material, self._stated, body.method, body.section, removes, tiling)
+
+    @property
+    def periodicity(self) -> Periodicity:
+        """That of a model which must have one."""
+        if not self.supports.periodicity:
+            raise InputError(
+                "Only a periodic cell has a mean strain and stress. Add cd.Periodic conditions."
+            )
+        return self.supports.periodicity
+
     @property
     def loads(self) -> list[Term]:
         """New terms for all conditions that are not supports."""
         others = Support | Periodic | Mean
         terms = [term_of(c, self.body) for c in self.conditions if not isinstance(c, others)]
-        if periodicity := self.supports.periodicity:
-            stresses = (each for each in self.conditions if isinstance(each, MeanStress))
-            terms += [Stressing(each, self.body, periodicity) for each in stresses]
-        return terms
+        stresses = (each for each in self.conditions if isinstance(each, MeanStress))
+        return terms + [Stressing(each, self.body, self.periodicity) for each in stresses]
 
     @cached_property
     def equations(self) -> Equations:

@@ -51,6 +51,7 @@ class Case:
     Attributes:
         material: One material, or one for each region.
         plan_options: The keywords for `Problem.solve`, from [solve] and [output].
+        stated_method: The same as `method`, or None if the case gives no key of it.
         analysis: What to do in place of a load path.
     """
 
@@ -62,6 +63,7 @@ class Case:
     petsc_options: dict[str, str | int | float | bool]
     rigid_motions: str = "refuse"
     analysis: Analysis | None = None
+    stated_method: Method | None = None
 
     def read_mesh(self, comm: MPI.Comm = MPI.COMM_WORLD) -> Mesh:
         """Read or make the case's mesh."""
@@ -92,13 +94,14 @@ def read_case(
             mesh=_mesh(document, file.parent),
             material=_materials(document),
             conditions=_conditions(document.get("conditions")) if has_conditions else (),
-            method=Method(**_table(document, "method")),
+            method=(method := Method(**_table(document, "method"))),
             plan_options=_plan_options(document, file),
             petsc_options=_petsc_options(document),
             rigid_motions=read_rigid_motions(
                 _table(document, "solve").get("rigid_motions", Case.rigid_motions)
             ),
             analysis=asked,
+            stated_method=method if document.get("method") else None,
         )
 
 

@@ -19,6 +19,7 @@ FIELDS = "fields.vtkhdf"
 CHECKPOINT = "checkpoint.h5"
 LOAD_CURVE = "load_curve.png"
 DEFORMED_BODY = "deformed_body.png"
+YOUNG = "young.png"
 COMPARISON = "comparison.json"
 REFINED = "refined"  # the folder of the finer run in a comparison
 
@@ -51,7 +52,7 @@ def holds_results(directory: Path) -> bool:
 def remove_results(directory: Path) -> None:
     """Remove an earlier run's files and the pictures and report made of them, and nothing else."""
     if holds_results(directory):
-        for name in (*RESULT_FILES, LOAD_CURVE, DEFORMED_BODY, COMPARISON):
+        for name in (*RESULT_FILES, LOAD_CURVE, DEFORMED_BODY, YOUNG, COMPARISON):
             (directory / name).unlink(missing_ok=True)
 
 

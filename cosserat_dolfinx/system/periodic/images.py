@@ -84,7 +84,7 @@ class Images:
         values[self.owned] = of_owned
         return np.asarray(self.tiling.mesh.comm.allreduce(values))
 
-    def at(self, nodal: Array) -> Array:
+    def at(self, nodal: np.ndarray) -> Array:
         """The values of all images, from those at this rank's nodes."""
         return self.collect(nodal[self.nodes[self.owned]])
 
