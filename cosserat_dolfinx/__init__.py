@@ -5,7 +5,7 @@ from .runtime.startup import importing as _importing
 with _importing():
     from . import so3
     from ._version import __version__
-    from .analyses.cells import beam_stiffness, homogenise
+    from .analyses.cells import beam_stiffness, dispersion, homogenise
     from .analyses.comparison import Comparison
     from .errors import ConvergenceError, CosseratError, InputError, Interrupted, StorageError
     from .fitting.result import Fit
@@ -39,7 +39,7 @@ with _importing():
     from .runtime.parallel import (
         print as print,  # not in __all__: a star import must not hide the builtin
     )
-    from .state import BucklingMode, State
+    from .state import BucklingMode, State, Vibration
     from .system.constraints.reactions import Reaction
     from .system.fields import Fields
 
@@ -77,11 +77,13 @@ __all__ = [
     "StorageError",
     "Symmetry",
     "Traction",
+    "Vibration",
     "__version__",
     "beam_stiffness",
     "bending_rigidity",
     "box",
     "dislocation_tensor",
+    "dispersion",
     "draw_body",
     "fit_size_effect",
     "homogenise",

@@ -23,13 +23,13 @@ from .inputs.conditions.supports import read_rigid_motions
 from .inputs.materials import Material
 from .inputs.mesh import Mesh
 from .inputs.method import Method, method_on
-from .inputs.plan import Plan
+from .inputs.plan import Plan, read_modes
 from .inputs.section import section_of
 from .results.files.folder import REFINED
 from .runtime.departures import roll_call
 from .runtime.parallel import inform, warn
 from .solver.linearisation import Equilibrium
-from .state import State, equilibrium_of
+from .state import State, Vibration, equilibrium_of
 from .system.capacity import naming_exhaustion, require_memory
 from .system.model import Model
 
@@ -111,8 +111,8 @@ class Problem:
             initial: An earlier state, of any material or mesh. The run starts from it, at its load,
                 instead of from rest.
             **options: The keys of a case file's [solve] table (`accuracy`, `estimate`, `control`,
-                `stability`, `modes`, `branch`, `solver`, `tolerance`, `wall_time`), then `output`,
-                `probes`, `reactions`, `resume` and `overwrite`.
+                `stability`, `modes`, `vibrations`, `branch`, `solver`, `tolerance`, `wall_time`),
+                then `output`, `probes`, `reactions`, `resume` and `overwrite`.
 
         Raises:
             InputError: At once, for options that cannot work.
@@ -129,6 +129,17 @@ class Problem:
     def solve(self, steps: int | Sequence[float] = 1, **options: Any) -> State:
         """Do all `steps`, and return the last state."""
         return deque(self.steps(steps, **options), maxlen=1)[0]
+
+    def vibrations(self, count: int = 6, **options: Any) -> tuple[Vibration, ...]:
+        """The lowest natural modes at rest, without any rigid motions that are removed.
+
+        Args:
+            count: How many.
+            **options: As for `steps`, such as `accuracy`, or `output` to write them for ParaView.
+        """
+        count = read.read_key("count", read_modes, count)
+        at_rest = {"stability": False, "estimate": "accuracy" in options}
+        return self.solve([0.0], vibrations=count, **at_rest | options).vibrations(count)
 
     def compare_refined(
         self, by: str, steps: int | Sequence[float] = 1, **options: Any

@@ -15,15 +15,20 @@ from numpy.typing import ArrayLike
 from .element import quaternions
 from .element.shapes import Array
 from .errors import InputError, did_you_mean
+from .estimation.defects import Recovery
 from .estimation.estimate import Estimate
+from .estimation.frequencies import frequency_errors, warn_if_coarse
 from .inputs import validation as read
+from .inputs.plan import read_modes
 from .results.pictures.fields import field_figure
 from .results.pictures.figures import delivered
 from .runtime.departures import roll_call
 from .solver.linearisation import Equilibrium
 from .solver.stability.buckling import Mode
 from .solver.statistics import Statistics
+from .solver.waves.vibration import natural_modes, require_modes
 from .system.action import InternalEnergy, fill, nodal_function
+from .system.capacity import naming_exhaustion
 from .system.constraints.plates import PlatenMotion
 from .system.constraints.reactions import Reaction
 from .system.fields import Fields, lattice_element
@@ -31,6 +36,7 @@ from .system.model import Model
 from .system.probing.integrals import integral
 from .system.probing.probes import fields_at, rows_of
 from .system.spaces import new_function
+from .system.terms.inertia import Mass
 from .system.terms.mean_stress import mean_stress
 
 if TYPE_CHECKING:
@@ -50,6 +56,23 @@ class BucklingMode(NamedTuple):
 
     load: float
     estimated: bool
+    displacement: fem.Function
+    rotation: fem.Function
+
+
+class Vibration(NamedTuple):
+    """A natural mode: the body moves as its fields times exp(growth_rate t) cos(2π frequency t).
+
+    Attributes:
+        frequency: In cycles per time. It is 0 for a mode that buckles.
+        growth_rate: 0, unless the mode buckles or flutters.
+        estimated_error: The relative one that the mesh leaves in the frequency.
+        displacement: With the `rotation`, scaled as in a `BucklingMode`.
+    """
+
+    frequency: float
+    growth_rate: float
+    estimated_error: float
     displacement: fem.Function
     rotation: fem.Function
 
@@ -84,6 +107,7 @@ class State:
         self.mesh, self.method = model.body.mesh, model.body.method
         self.load, self.stable, self.statistics = equilibrium.load, stable, statistics
         self._model, self._equilibrium, self._at = model, equilibrium, equilibrium.at
+        self._vibrations: tuple[Vibration, ...] = ()
         self._shape = model.body.unknowns.elements.shape
 
     def at(self, point: ArrayLike) -> Fields:
@@ -232,6 +256,22 @@ class State:
             for mode in self._modes
         )
 
+    def vibrations(self, count: int = 6) -> tuple[Vibration, ...]:
+        """The lowest modes of small vibrations about this state, without removed rigid motions."""
+        roll_call(self._model.comm)
+        if (count := read.read_key("count", read_modes, count)) > len(self._vibrations):
+            state, body = self._equilibrium, self._model.body
+            require_modes(equations := state.workspace.equations, count)
+            with naming_exhaustion(body.mesh):
+                modes = natural_modes(state, mass := Mass(body, self._at), count)
+            errors = frequency_errors(Recovery(equations), mass, self.load, modes)
+            warn_if_coarse(body.comm, errors, "mode")
+            self._vibrations = tuple(
+                Vibration(mode.frequency, mode.growth_rate, error, *self._functions(mode.motion))
+                for mode, error in zip(modes, errors.tolist())
+            )
+        return self._vibrations[:count]
+
     def field(self, name: str) -> fem.Function:
         """Any attribute of `Fields`, or "contact_pressure". The function may jump between cells."""
         values, body = self._fields_with(name)[name], self._model.body
@@ -254,6 +294,15 @@ class State:
         energy = InternalEnergy(self._model.equations.kernel)
         energy.update(self._at)
         return energy.less_work(self._model.loads, self.load)
+
+    def _functions(self, motion: Array) -> list[fem.Function]:
+        unknowns = self._at.unknowns
+        values = unknowns.with_ghosts(motion)
+        names = {"vibration": unknowns.displacement, "vibration_rotation": unknowns.rotation}
+        return [
+            nodal_function(unknowns, nodes, name, values[nodes.dofs[nodes.of_cells]])
+            for name, nodes in names.items()
+        ]
 
     def _fields_with(self, name: str) -> dict[str, Array]:
         roll_call(self._model.comm)

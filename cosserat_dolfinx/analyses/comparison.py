@@ -23,7 +23,7 @@ from cosserat_dolfinx.runtime.parallel import log, on_root
 from cosserat_dolfinx.state import State
 from cosserat_dolfinx.system.model import Model
 
-from .readings import Reading, difference, reading_of
+from .readings import Reading, difference, reading_of, with_frequencies
 from .steps import release
 
 # A quantity that should be zero changes by all of itself, which means nothing. One counts as such
@@ -123,6 +123,8 @@ class Trace:
 def trace(states: Iterable[State], model: Model, plan: Plan) -> Trace:
     """Go through a run, and keep its answers at each step."""
     readings = [reading_of(last := state, model, plan) for state in states]
+    if plan.vibrations:
+        readings[-1] = with_frequencies(readings[-1], last.vibrations(plan.vibrations))
     return Trace(int(model.body.unknowns.count), readings, last)
 
 
@@ -139,6 +141,7 @@ def compare(by: str, original: Trace, refined: Trace) -> Comparison:
 
 
 def _change(name: str, shared: list[tuple[Reading, Reading]]) -> Change:
+    shared = [pair for pair in shared if name in pair[0].values]
     differences = (difference(name, one.values[name], other.values[name]) for one, other in shared)
     gaps = np.array(list(map(np.linalg.norm, differences)))
     sizes = np.array([np.linalg.norm(reading.values[name]) for _, reading in shared])

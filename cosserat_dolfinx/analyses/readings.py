@@ -1,7 +1,7 @@
 """The answers of a state: those to report, and those that discretisations are compared by."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from cosserat_dolfinx.element.shapes import Array, in_space
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.results.reports import MEANS
 from cosserat_dolfinx.runtime.parallel import diagonal
-from cosserat_dolfinx.state import State
+from cosserat_dolfinx.state import State, Vibration
 from cosserat_dolfinx.system.fields import Fields
 from cosserat_dolfinx.system.model import Model
 from cosserat_dolfinx.system.probing.probes import rows_of
@@ -36,6 +36,20 @@ def reading_of(state: State, model: Model, plan: Plan) -> Reading:
     found = list(_quantities(state, model, plan))
     values = {name: value for name, value, _ in found}
     return Reading(state.load, values, {name: usual for name, _, usual in found})
+
+
+def with_frequencies(reading: Reading, modes: Sequence[Vibration]) -> Reading:
+    """The reading of a last state, with its vibrations."""
+    values, usual = dict(reading.values), dict(reading.usual)
+    for name, mode in frequency_keys(modes).items():
+        values[name] = np.array(mode.frequency)
+        usual[name] = math.hypot(mode.frequency, mode.growth_rate / math.tau)
+    return Reading(reading.load, values, usual)
+
+
+def frequency_keys(modes: Sequence[Vibration]) -> dict[str, Vibration]:
+    """The modes by the names of their frequencies."""
+    return {f"vibrations.{number}.frequency": mode for number, mode in enumerate(modes, 1)}
 
 
 def measurements(state: State, model: Model, plan: Plan) -> dict[str, Any]:

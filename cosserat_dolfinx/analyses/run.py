@@ -28,8 +28,10 @@ from cosserat_dolfinx.solver.path.stepping import LoadControl
 from cosserat_dolfinx.solver.stability.buckling import Buckling, Mode
 from cosserat_dolfinx.solver.stability.verdict import blind_spot, verdict
 from cosserat_dolfinx.solver.statistics import Statistics
+from cosserat_dolfinx.solver.waves.vibration import require_modes
 from cosserat_dolfinx.solver.workspace import Workspace
-from cosserat_dolfinx.state import State
+from cosserat_dolfinx.state import State, Vibration
+from cosserat_dolfinx.system.action import nodal_values
 from cosserat_dolfinx.system.capacity import naming_exhaustion
 from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.constraints.reactions import loaded_pin
@@ -72,6 +74,8 @@ class Run:
         self._equations = model.equations_for(plan)
         tabled = [each for each in model.conditions if each.kinks]
         _refuse_what_cannot_work(self._equations, plan, petsc_options, tabled)
+        if plan.vibrations:
+            require_modes(self._equations, plan.vibrations)
         kinks = [load for each in tabled for load in each.kinks]
         self._model, self._plan, self._petsc_options = model, plan, petsc_options
         self._buckling = Buckling(plan.modes, plan.tolerance, may_turn=plan.by_arc_length)
@@ -91,6 +95,7 @@ class Run:
         self._greatest_work = 0.0
         self._modes: tuple[Mode, ...] = ()  # those of the last step
         self._modes_in_file: tuple[Mode, ...] = ()
+        self._vibrations: tuple[Vibration, ...] = ()
         self.newton: Newton | None = None
         self.stop = stop or StopRequest(model.comm, plan.wall_time)
 
@@ -106,7 +111,7 @@ class Run:
         return self.state
 
     def report(self, peak: Equilibrium | None = None) -> None:
-        """End the log with the error; also at the `peak` of the work, if that came earlier."""
+        """End with any vibrations, and the error; also at the `peak` of the work, if earlier."""
         progress = Progress(self._model, self._plan, 1.0)
         if self.findings:
             progress.unbounded(self.findings.unbounded)
@@ -114,6 +119,8 @@ class Run:
             progress.estimate(estimate_error(peak), peak.load)
         if self._estimate:
             progress.estimate(self._estimate)
+        if self._plan.vibrations:
+            self._add_vibrations()
 
     def __iter__(self) -> Generator[State, None, None]:
         with naming_exhaustion(self._model.body.mesh), ExitStack() as stack:
@@ -134,6 +141,21 @@ class Run:
             finally:  # A loop may be left on one rank alone, so nothing here may be collective.
                 self.newton = None
                 leftovers.abandon(self._workspace)
+
+    @property
+    def _is_final(self) -> bool:
+        return self.is_done and (not self.findings or self.findings.is_final)
+
+    def _add_vibrations(self) -> None:
+        self._workspace.close()  # to make room for their factors
+        self._vibrations = self.state.vibrations(self._plan.vibrations)
+        if self._results:
+            self._write_summary(self._results, self._is_final)
+            shapes = [
+                (nodal_values(mode.displacement), nodal_values(mode.rotation))
+                for mode in self._vibrations
+            ]
+            self._results.add_fields(reports.mode_fields("vibration", shapes, self._model))
 
     def _start(self, options: Options) -> Equilibrium:
         """The state at rest, or the checkpoint's."""
@@ -260,10 +282,9 @@ class Run:
         model, plan, statistics = self._model, self._plan, self._statistics
         measured, found = self._measurements(), self.findings
         indicator = {"error_indicator": self._estimate.by_cell} if self._estimate else {}
-        is_last = self.is_done and (not found or found.is_final)
         return Step(
             row=reports.history_row(measured, self._step, iterations),
-            summary=reports.summary(measured, model, plan, statistics, converged=is_last),
+            summary=reports.summary(measured, model, plan, statistics, converged=self._is_final),
             fields=reports.step_fields(model.fields(reached.at)) | indicator,
             restart={**self._equations.by_cell(reached.at), **self._buckling.by_cell()},
             progress={
@@ -283,22 +304,29 @@ class Run:
         measured["limit_loads"] = list(self._control.limit_loads)
         measured |= reports.contacts(self.equilibrium)
         measured["estimated_error"] = self._estimate and self._estimate.error
+        if self._vibrations:
+            measured["vibrations"] = [
+                {key: getattr(mode, key) for key in ("frequency", "growth_rate", "estimated_error")}
+                for mode in self._vibrations
+            ]
         return measured | ({"accuracy": self.findings.describe()} if self.findings else {})
 
     def _write_modes(self, results: Results) -> None:
         if self._modes and self._modes is not self._modes_in_file:
-            results.add_fields(reports.mode_fields(self._modes, self._model))
+            shapes = [(mode.displacement, mode.rotation) for mode in self._modes]
+            results.add_fields(reports.mode_fields("mode", shapes, self._model))
             self._modes_in_file = self._modes
+
+    def _write_summary(self, results: Results, converged: bool, **remarks: str) -> None:
+        measured, model, plan = self._measurements() | remarks, self._model, self._plan
+        results.write_summary(reports.summary(measured, model, plan, self._statistics, converged))
 
     def _finish(self, converged: bool, **remarks: str) -> None:
         if self.newton:
             self.newton.snes.destroy()
         self._workspace.close()
         if self._results:
-            model, plan = self._model, self._plan
-            measured = self._measurements() | remarks
-            summary = reports.summary(measured, model, plan, self._statistics, converged)
-            self._results.write_summary(summary)
+            self._write_summary(self._results, converged, **remarks)
             self._write_modes(self._results)
 
 

@@ -5,11 +5,11 @@ from functools import singledispatch
 from pathlib import Path
 from typing import Any, Protocol
 
-from cosserat_dolfinx.analyses.cells import homogenisation, rods
+from cosserat_dolfinx.analyses.cells import bands, homogenisation, rods
 from cosserat_dolfinx.inputs.case import Case
-from cosserat_dolfinx.inputs.case.analyses import Analysis, Beam, Homogenise
+from cosserat_dolfinx.inputs.case.analyses import Analysis, Bands, Beam, Homogenise
 from cosserat_dolfinx.inputs.mesh import Mesh
-from cosserat_dolfinx.results.files.folder import YOUNG
+from cosserat_dolfinx.results.files.folder import BANDS, YOUNG
 from cosserat_dolfinx.results.files.report import report_in
 from cosserat_dolfinx.results.reports import analysis_summary
 
@@ -64,3 +64,15 @@ def _beam(asked: Beam, case: Case, mesh: Mesh) -> Job:
     return lambda _: rods.rod_stiffness(
         *rods.unit_deformations(model, case.petsc_options), asked.estimate
     )
+
+
+@prepare.register
+def _dispersion(asked: Bands, case: Case, mesh: Mesh) -> Job:
+    problem = bands.WaveProblem(mesh, case.material, asked, case.mesh.plane, case.method)
+
+    def job(directory: Path) -> Outcome:
+        waves = problem.solve(case.petsc_options)
+        waves.plot(directory / BANDS)
+        return waves
+
+    return job

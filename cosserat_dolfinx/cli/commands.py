@@ -31,7 +31,7 @@ from .overview import describe_analysis, describe_answers, describe_case, groups
 
 WORLD = MPI.COMM_WORLD
 
-_RUN_FLAGS = ("output", "resume", "overwrite", "wall_time", "accuracy")
+_RUN_FLAGS = ("output", "resume", "overwrite", "wall_time", "accuracy", "vibrations")
 
 _START = """\
 to start:
@@ -173,6 +173,12 @@ def _add_run_options(run: argparse.ArgumentParser) -> None:
         "the probes and reactions moved",
     )
     run.add_argument(
+        "--vibrations",
+        type=int,
+        metavar="COUNT",
+        help="find so many natural frequencies and modes, about the last state",
+    )
+    run.add_argument(
         "--wall-time", type=float, metavar="SECONDS", help="stop at a checkpoint after this time"
     )
 
@@ -210,7 +216,7 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _analyse(case: Case, title: str, options: argparse.Namespace) -> None:
-    for key in ("resume", "accuracy", "refine", "wall_time"):
+    for key in ("resume", "accuracy", "refine", "vibrations", "wall_time"):
         if vars(options).get(key):
             raise InputError(f"--{key.replace('_', '-')} is for load paths, not for [{title}].")
     directory = options.output or case.plan_options["output"]

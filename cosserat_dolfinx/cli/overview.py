@@ -14,7 +14,7 @@ from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.inputs.validation import shown_vector
 from cosserat_dolfinx.problem import Problem
 from cosserat_dolfinx.results.reports import MEANS
-from cosserat_dolfinx.results.text import columns, labelled, matrix_lines
+from cosserat_dolfinx.results.text import columns, labelled, matrix_lines, percent
 from cosserat_dolfinx.runtime.parallel import bounding_box
 from cosserat_dolfinx.state import State
 
@@ -52,6 +52,10 @@ def describe_answers(state: State, plan: Plan, is_periodic: bool) -> str:
         reaction = state.reaction(group)
         rows.append((f"force on {group}", shown_vector(reaction.force)))
         rows.append((f"moment on {group}", shown_vector(reaction.moment)))
+    for number, mode in enumerate(state.vibrations(plan.vibrations) if plan.vibrations else (), 1):
+        grows = f", growth rate {mode.growth_rate:.6g}" * bool(mode.growth_rate)
+        error = f"estimated error: {percent(mode.estimated_error)}"
+        rows.append((f"frequency {number}", f"{mode.frequency:.6g}{grows} ({error})"))
     return columns(rows)
 
 
@@ -90,7 +94,8 @@ def _path_rows(case: Case, problem: Problem) -> Rows:
     yield "method", _keys(problem.method.describe())
     yield "unknowns", f"{problem.unknowns:,}"
     solve = {"steps": plan.steps, "control": plan.control, "solver": plan.solver}
-    yield "solve", _keys(solve | ({"accuracy": plan.accuracy} if plan.accuracy else {}))
+    asked = {"accuracy": plan.accuracy, "vibrations": plan.vibrations}
+    yield "solve", _keys(solve | {key: value for key, value in asked.items() if value})
     yield from labelled(
         "probes", [f"{name} at {shown_vector(x)}" for name, x in plan.probes.items()]
     )

@@ -10,6 +10,7 @@ from cosserat_dolfinx.element.kernel.sampling import Quantity
 from cosserat_dolfinx.element.shapes import Array, in_space, tabulate
 from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.equations import Equations
+from cosserat_dolfinx.system.places import Place
 from cosserat_dolfinx.system.terms.region import polynomials
 from cosserat_dolfinx.system.terms.term import body_couples_of
 
@@ -40,7 +41,7 @@ class Recovery:
         volumes: What each point [cell, point] of the cells' rule stands for.
     """
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, cuts: Place | None = None) -> None:
         self._equations, self._body, unknowns = equations, equations.body, equations.unknowns
         self._points, self._weights = unknowns.elements.quadrature
         self._element = element = unknowns.displacement.element.basix_element
@@ -48,7 +49,7 @@ class Recovery:
         jacobians = unknowns.jacobians(self._points)
         self._inverses = in_space(np.linalg.inv(jacobians))
         self.volumes = unknowns.thickness * self._weights * np.abs(np.linalg.det(jacobians))
-        self.faces = Faces(equations)
+        self.faces = Faces(equations, cuts)
         sizes = np.repeat(self.volumes.sum(axis=1)[:, None, None], element.dim, axis=1)
         self._node_shares = sizes / self.faces.summed(sizes)
         self._fit, self._lower_fit = (
@@ -68,6 +69,18 @@ class Recovery:
     def work(self, defects: Defects) -> Array:
         """Their work in each cell."""
         return np.abs(np.vecdot(self.volumes, sum(np.vecdot(*pair) for pair in defects)))
+
+    def of_couples(self, unbalanced: Array) -> Array:
+        """Their defect: themselves, over the root of the stiffness against a turn within the cell.
+
+        That is small, and so this counts, where a boundary layer is thinner than the cell.
+        """
+        cells, k, inverses = self._body.cells, self._element.degree, self._inverses
+        mu, mu_c = cells.shear_modulus, cells.couple_modulus
+        against_turn = mu * mu_c / (mu + mu_c) if self._body.coupling.feels_held_rotations else mu_c
+        wavenumber_squared = 4 * (4 * k**2 - 1) * np.sum(inverses**2, axis=(2, 3)).mean(axis=1)
+        stiffness = 4 * (against_turn + mu * cells.bending_length**2 * wavenumber_squared)
+        return np.asarray(unbalanced / np.sqrt(stiffness)[:, None, None])
 
     def fields(self, at: Configuration) -> Defects:
         """The stresses and strains themselves, paired like their defects."""
@@ -98,22 +111,15 @@ class Recovery:
         return np.asarray(self._shapes @ (own + _UNSEEN * jumps) - values)
 
     def _couples(self, couple_stress: Array, lever: Array, load: float) -> Array:
-        """Div M + 2 axl(P Fᵀ) + m, over the root of the stiffness against a turn within the cell.
-
-        That is small, and so this counts, where a boundary layer is thinner than the cell.
-        """
-        cells, k, inverses = self._body.cells, self._element.degree, self._inverses
+        """The defect of the couples Div M + 2 axl(P Fᵀ) + m."""
+        inverses = self._inverses
         slopes = self._slopes.swapaxes(1, 2).reshape(-1, self._element.dim) @ self._fit
         gradient = (slopes @ _flat(couple_stress)).reshape(*inverses.shape, 3)
         unbalanced = np.einsum("cqaij,cqaj->cqi", gradient, inverses)
         unbalanced += (lever - lever.mT)[..., [2, 0, 1], [1, 2, 0]]
         if len(applied := body_couples_of(self._equations.terms, self._body.unknowns, load)):
             unbalanced += applied
-        mu, mu_c = cells.shear_modulus, cells.couple_modulus
-        against_turn = mu * mu_c / (mu + mu_c) if self._body.coupling.feels_held_rotations else mu_c
-        wavenumber_squared = 4 * (4 * k**2 - 1) * np.sum(inverses**2, axis=(2, 3)).mean(axis=1)
-        stiffness = 4 * (against_turn + mu * cells.bending_length**2 * wavenumber_squared)
-        return np.asarray(unbalanced / np.sqrt(stiffness)[:, None, None])
+        return self.of_couples(unbalanced)
 
     def _modes(self, degree: int) -> Array:
         """From values at the points to the coefficients of orthonormal polynomials."""

@@ -15,7 +15,8 @@ from cosserat_dolfinx.system.terms.term import forces_of
 class Faces:
     """The boundary and the seams: inner faces that part two materials, or have a condition.
 
-    Faces that meet across periodic sides are inner ones.
+    Faces that meet across periodic sides are inner ones. So are `cuts`, beyond which the fields
+    are not known.
 
     Attributes:
         cells: The cell of each face. A seam counts once for each side.
@@ -23,13 +24,15 @@ class Faces:
         on_seams: Marks the nodes [cell, node] of the seams.
     """
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, cuts: Place | None = None) -> None:
         self._equations, unknowns = equations, equations.unknowns
         self._nodes, self._loads = (
             unknowns.displacement,
             [t for t in equations.terms if t.is_on_faces],
         )
         is_outer, is_seam, is_loaded, free_axes = self._survey()
+        if cuts is not None:
+            is_outer[cuts.cells, cuts.local] = False
         chosen, self.is_outer = np.nonzero(is_outer | is_seam), is_outer
         self._is_outer = is_outer[chosen]
         self.cells, self._region = chosen[0], Region(unknowns, self._nodes, Place(2, *chosen))

@@ -48,6 +48,7 @@ def _accuracy(value: Any) -> float:
     return number
 
 
+read_modes = read.whole(1, MOST_MODES)
 _probes = read.named(read.point, MOST_PROBES, "tip = [20, 0, 5]")
 _tolerance = read.real_where(lambda number: 1e-15 <= number <= 0.1, "use 1e-15 to 0.1")
 
@@ -61,6 +62,7 @@ class Plan(Input):
         control: "load", or "arc-length" to follow the path through limit points.
         stability: Find out at each step whether the state is stable.
         modes: The number of buckling modes to find.
+        vibrations: The number of natural frequencies to find, about the last state.
         branch: Leave an unstable branch along its buckling mode.
         solver: "direct", "iterative", or "auto" to choose by size, memory and thinness.
             By default "direct", and "auto" with an `accuracy`.
@@ -82,6 +84,7 @@ class Plan(Input):
     control: Annotated[str, PlainValidator(read.choice("load", "arc-length"))] = "load"
     stability: Flag = True
     modes: Annotated[int, PlainValidator(read.whole(0, MOST_MODES))] = 0
+    vibrations: Annotated[int, PlainValidator(read.whole(0, MOST_MODES))] = 0
     branch: Flag = False
     solver: Annotated[str, PlainValidator(read.optional(read.choice(*SOLVERS)))] = cast(str, None)
     tolerance: Annotated[float, PlainValidator(_tolerance)] = 1e-8
@@ -115,8 +118,9 @@ class Plan(Input):
         if self.branch and not self.stability:
             raise ValueError("branch must know when a state is unstable. Leave stability on")
         if self.solver == "iterative" != self.linear_solver:
+            option = "vibrations" if self.vibrations else self.factorising[-1]
             raise ValueError(
-                f"{self.factorising[-1]} needs a factorisation of the tangent, and the iterative "
+                f"{option} needs a factorisation of the tangent, and the iterative "
                 'solver makes none. Use solver = "direct"'
             )
 
@@ -138,7 +142,7 @@ class Plan(Input):
     @property
     def linear_solver(self) -> str:
         """The `solver`, unless only the direct one will do."""
-        return "direct" if self.branch or self.by_arc_length else self.solver
+        return "direct" if self.branch or self.by_arc_length or self.vibrations else self.solver
 
     @property
     def levels(self) -> tuple[float, ...]:

@@ -1,6 +1,7 @@
 """States as plain data, for summary.json and history.csv."""
 
 import platform
+from collections.abc import Iterable
 from dataclasses import asdict
 from functools import cache
 from typing import Any
@@ -19,7 +20,6 @@ from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.solver.linearisation import Equilibrium
-from cosserat_dolfinx.solver.stability.buckling import Mode
 from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.system.fields import lattice_element
 from cosserat_dolfinx.system.model import Model
@@ -105,15 +105,15 @@ def step_fields(values: dict[str, Array]) -> dict[str, Array]:
     return {name: x.reshape(*x.shape[:2], 3 ** (x.ndim - 2)) for name, x in values.items()}
 
 
-def mode_fields(modes: tuple[Mode, ...], model: Model) -> dict[str, Array]:
-    """Buckling modes at the lattice, for the field file."""
+def mode_fields(name: str, modes: Iterable[tuple[Array, Array]], model: Model) -> dict[str, Array]:
+    """From the nodal displacements and spins of some modes to their fields at the lattice."""
     unknowns, points = model.body.unknowns, lattice_element(model.body).points
     moves = tabulate(unknowns.displacement.element.basix_element, points)[0]
     turns = tabulate(unknowns.rotation.element.basix_element, points)[0]
     fields = {}
-    for number, mode in enumerate(modes, 1):
-        fields[f"mode_{number}"] = moves @ mode.displacement
-        fields[f"mode_{number}_rotation"] = turns @ mode.rotation
+    for number, (displacement, rotation) in enumerate(modes, 1):
+        fields[f"{name}_{number}"] = moves @ displacement
+        fields[f"{name}_{number}_rotation"] = turns @ rotation
     return fields
 
 

@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem
 
 from cosserat_dolfinx.element.kernel.sampling import Quantity
-from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.element.shapes import Array, in_space
 from cosserat_dolfinx.physics.density import Kinematics
 from cosserat_dolfinx.runtime.compilation import compile_form
 
@@ -26,6 +26,12 @@ def nodal_function(unknowns: Unknowns, nodes: Nodes, name: str, by_cell: Array) 
     """A field with the values [cell, node, 3], or in a planar body with those that it has."""
     element = basix.ufl.blocked_element(nodes.element, shape=(len(range(3)[nodes.axes]),))
     return fill(new_function(unknowns.mesh, element, name), by_cell[..., nodes.axes])
+
+
+def nodal_values(function: fem.Function) -> Array:
+    """The values [cell, node, 3] that `nodal_function` was given."""
+    dofmap = function.function_space.dofmap
+    return in_space(function.x.array.reshape(-1, dofmap.bs)[dofmap.list])
 
 
 def fill(function: fem.Function, by_cell: Array) -> fem.Function:

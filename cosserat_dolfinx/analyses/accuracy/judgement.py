@@ -7,12 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from cosserat_dolfinx.analyses.readings import ENERGY, STRESSES, Reading, difference, reading_of
+from cosserat_dolfinx.analyses.readings import (
+    ENERGY,
+    STRESSES,
+    Reading,
+    difference,
+    frequency_keys,
+    reading_of,
+    with_frequencies,
+)
 from cosserat_dolfinx.element.shapes import Array, in_space
 from cosserat_dolfinx.estimation.estimate import Estimate, weight_of_defects
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.solver.linearisation import Equilibrium
-from cosserat_dolfinx.state import BucklingMode, State
+from cosserat_dolfinx.state import BucklingMode, State, Vibration
+from cosserat_dolfinx.system.action import nodal_values
 from cosserat_dolfinx.system.constraints.plates import PlatenMotion
 from cosserat_dolfinx.system.model import Model
 from cosserat_dolfinx.system.probing.probes import Probe
@@ -68,7 +77,10 @@ class Judgement:
         self._model, self._plan, self._state, self._accuracy = model, plan, state, plan.accuracy
         self._goal = plan.accuracy / _SAFETY
         self._sources, self._earlier = Sources(equilibrium), earlier
-        self._reading = reading = _with_critical_loads(reading_of(state, model, plan), state)
+        is_last = state.load == plan.levels[-1]
+        modes = state.vibrations(plan.vibrations) if plan.vibrations and is_last else ()
+        self._vibrations, reading = frequency_keys(modes), reading_of(state, model, plan)
+        self._reading = reading = with_frequencies(_with_critical_loads(reading, state), modes)
         self._probes = {name: Probe(model.body, point) for name, point in plan.probes.items()}
         self._near = {name: self._sources.near(probe) for name, probe in self._probes.items()}
         # Past a half turn, a rotation vector's length no longer tells how far a point has turned.
@@ -85,6 +97,8 @@ class Judgement:
         self.observation = Observation(state.load, response, values, near, at_pins, on_pins)
 
         errors = {name: self._error(name) for name in reading.values}
+        for name, mode in self._vibrations.items():
+            errors[name] = max(errors[name], mode.estimated_error)
         if weight:  # The response's work includes a foundation's, and the stored energy does not.
             own = model.body.unknowns.total(float(self._sources.work.sum()))
             errors[ENERGY] = max(errors[ENERGY], min(own / equilibrium.residual.work, 1.0))
@@ -113,8 +127,9 @@ class Judgement:
         for name, probe in self._probes.items():
             if worst := _worst(excess, _keys("probes", name, STRESSES)):
                 found.append(Source(sources.of_stress(probe.x), worst, is_local=True))
-        for number, mode in enumerate(self._state.modes, 1):
-            if worst := _worst(excess, [f"critical_loads.{number}"]):
+        buckling = {f"critical_loads.{n}": mode for n, mode in enumerate(self._state.modes, 1)}
+        for name, mode in (buckling | self._vibrations).items():
+            if worst := _worst(excess, [name]):
                 found.append(Source(sources.of_mode(self._motion_of(mode)), worst))
         motions = {
             p: _keys("probes", n, ("displacement", "rotation")) for n, p in self._probes.items()
@@ -202,16 +217,14 @@ class Judgement:
             if resists or is_corner or singularities.is_at_load(probe):
                 yield from _keys("probes", name, STRESSES)
 
-    def _motion_of(self, mode: BucklingMode) -> Array:
+    def _motion_of(self, mode: BucklingMode | Vibration) -> Array:
         unknowns = self._model.body.unknowns
         motion = np.zeros(unknowns.local_count)
         for nodes, function in (
             (unknowns.displacement, mode.displacement),
             (unknowns.rotation, mode.rotation),
         ):
-            dofmap = function.function_space.dofmap
-            values = function.x.array.reshape(-1, dofmap.bs)[dofmap.list]
-            motion[nodes.dofs[nodes.of_cells, nodes.axes]] = values
+            motion[nodes.dofs[nodes.of_cells]] = nodal_values(function)
         return motion[: unknowns.owned_count]
 
 

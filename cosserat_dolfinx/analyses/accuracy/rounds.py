@@ -80,7 +80,13 @@ class Round:
         assert plan.accuracy is not None
         tolerance = plan.tolerance if is_single else max(plan.tolerance, _TOLERANCE * plan.accuracy)
         self._own = replace(
-            plan, output=None, resume=False, estimate=False, accuracy=None, tolerance=tolerance
+            plan,
+            output=None,
+            resume=False,
+            estimate=False,
+            accuracy=None,
+            vibrations=0,
+            tolerance=tolerance,
         )
         if judged and set(judged) <= set(starts) and not self._needs_path:
             with suppress(ConvergenceError):

@@ -1,6 +1,14 @@
-"""The linear stiffness of a periodic cell: as a material, or as a slice of a rod."""
+"""A periodic cell: its linear stiffness, as a material or as a slice of a rod, and its waves."""
 
+from .bands import Dispersion, dispersion
 from .homogenisation import Homogenised, homogenise
 from .rods import BeamStiffness, beam_stiffness
 
-__all__ = ["BeamStiffness", "Homogenised", "beam_stiffness", "homogenise"]
+__all__ = [
+    "BeamStiffness",
+    "Dispersion",
+    "Homogenised",
+    "beam_stiffness",
+    "dispersion",
+    "homogenise",
+]

@@ -15,7 +15,7 @@ from cosserat_dolfinx.estimation.estimate import WORTH_A_WARNING
 from cosserat_dolfinx.inputs.arguments import Materials, require_body
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method, without_locking
-from cosserat_dolfinx.inputs.section import section_of
+from cosserat_dolfinx.inputs.section import Section, section_of
 from cosserat_dolfinx.results.text import percent
 from cosserat_dolfinx.runtime.departures import roll_call
 from cosserat_dolfinx.runtime.parallel import warn
@@ -25,6 +25,7 @@ from cosserat_dolfinx.solver.rounding import ROUND_OFF
 from cosserat_dolfinx.system.capacity import naming_exhaustion, require_memory, tangent_size
 from cosserat_dolfinx.system.model import Model
 from cosserat_dolfinx.system.periodic.cell import cell_tiling
+from cosserat_dolfinx.system.periodic.tiling import Tiling
 from cosserat_dolfinx.system.unknowns import Unknowns
 
 _FEW_UNKNOWNS = 30_000
@@ -80,7 +81,7 @@ class UnitSolutions:
         return error
 
 
-def cell_model(
+def cell_inputs(
     who: str,
     mesh: Mesh,
     material: Materials,
@@ -88,20 +89,26 @@ def cell_model(
     section: tuple[Any, Any],
     periods: Any,
     axes: Sequence[str] | None = None,
-) -> Model:
+) -> tuple[Method, Section | None, Tiling]:
     """Check the arguments of a public function, among them the plane and the thickness."""
     require_body(who, mesh, material, method or Method())
     roll_call(mesh.comm)
     method = without_locking(method or default_method(mesh), shape_of(mesh.domain))
     stated, tiling = section_of(mesh, *section), cell_tiling(mesh, periods, axes)
+    require_memory(mesh, method, {})
+    return method, stated, tiling
+
+
+def cell_model(who: str, mesh: Mesh, material: Materials, *others: Any) -> Model:
+    """The periodic model, from the arguments of `cell_inputs`."""
+    method, section, tiling = cell_inputs(who, mesh, material, *others)
     with naming_exhaustion(mesh):
-        require_memory(mesh, method, {})
-        return Model(mesh, material, [], method, stated, tiling=tiling)
+        return Model(mesh, material, [], method, section, tiling=tiling)
 
 
-def default_method(mesh: Mesh) -> Method:
+def default_method(mesh: Mesh, few_unknowns: int = _FEW_UNKNOWNS) -> Method:
     """Cubic where that takes only seconds: quadratic tetrahedra are too soft at a large μc."""
-    degree = 3 if tangent_size(mesh, Method(degree=3))[0] <= _FEW_UNKNOWNS else 2
+    degree = 3 if tangent_size(mesh, Method(degree=3))[0] <= few_unknowns else 2
     return Method(degree=max(degree, mesh.domain.geometry.cmaps[0].degree))
 
 

@@ -10,6 +10,7 @@ from mpi4py import MPI
 
 from cosserat_dolfinx.element.elements import Elements
 from cosserat_dolfinx.element.kernel.workspace import Cell, Stage
+from cosserat_dolfinx.element.rotations.spins import TurnedCells
 from cosserat_dolfinx.element.shapes import Array, Shape, rule
 from cosserat_dolfinx.physics.density import Kinematics
 from cosserat_dolfinx.physics.energies import Expr
@@ -133,6 +134,13 @@ class Coupling(ABC):
     def couple_shares(self, cells: CellProperties) -> tuple[Array, Array]:
         """The shares of a body couple that its stage applies itself: always, and where need be."""
         return np.zeros_like(cells.diameter), np.zeros_like(cells.diameter)
+
+    def seen_spins(self, cells: TurnedCells) -> Array:
+        """The spin [cell, point, 3, nodal spin] that μc acts on, at the points of the cells' rule.
+
+        Only that may have microinertia, or the other turns would vibrate at false, low frequencies.
+        """
+        return cells.spins(cells.elements.quadrature[0])[1]
 
     def doubts(self, cells: CellProperties) -> Iterator[Doubt]:
         """What the user should be told. Every rank yields the same messages."""

@@ -7,7 +7,9 @@ from pydantic import PlainValidator
 
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.periods import Periods, read_periods
+from cosserat_dolfinx.inputs.plan import read_modes
 from cosserat_dolfinx.inputs.validation import Flag, Input, keys_of, validated
+from cosserat_dolfinx.inputs.wavevectors import Corner, read_samples, read_wavevectors
 
 ANALYSES: dict[str, type["Analysis"]] = {}
 """Every analysis that has been defined, by its `title`, which names its table and its command."""
@@ -53,3 +55,16 @@ class Beam(Analysis):
     axis: Annotated[str | None, PlainValidator(read.optional(read.choice(*"xyz")))] = None
     periods: StatedPeriods = None
     estimate: Flag = True
+
+
+@validated
+class Bands(Analysis):
+    """Find the bands of a periodic cell's waves, and their gaps."""
+
+    title = "dispersion"
+
+    wavevectors: Annotated[tuple[Corner, ...], PlainValidator(read_wavevectors)]
+    bands: Annotated[int, PlainValidator(read_modes)] = 6
+    _: KW_ONLY
+    samples: Annotated[int | None, PlainValidator(read.optional(read_samples))] = None
+    periods: StatedPeriods = None

@@ -16,6 +16,8 @@ from cosserat_dolfinx.inputs.conditions.base import CONDITIONS
 from cosserat_dolfinx.inputs.conditions.supports import read_rigid_motions
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.conventions import CONVENTIONS
+from cosserat_dolfinx.inputs.materials.material import modified
+from cosserat_dolfinx.inputs.materials.modifiers import Inertia
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.inputs.plan import Plan
@@ -89,7 +91,9 @@ def read_case(
             apply_override(document, override)
         _refuse_unknown(document, (*_TABLES, *ANALYSES))
         asked = _analysis(document, analysis)
-        has_conditions = not asked or (asked.takes_conditions and "conditions" in document)
+        takes_conditions = not asked or asked.takes_conditions
+        needs_conditions = not asked and "rigid_motions" not in _table(document, "solve")
+        has_conditions = needs_conditions or (takes_conditions and "conditions" in document)
         return Case(
             mesh=_mesh(document, file.parent),
             material=_materials(document),
@@ -208,11 +212,14 @@ def _material(table: dict[str, Any]) -> Material:
         if (model == "chiral") != ("chirality" in table):
             raise InputError('model = "chiral" and chirality go together. Give both or neither.')
         chirality = table.pop("chirality", None)
+        inertia = {key: table.pop(key) for key in read.keys_of(Inertia) if key in table}
         known = ["convention", *read.keys_of(CONVENTIONS[convention]), "model", "chirality"]
+        known += read.keys_of(Inertia)
         if likely != convention and set(table) == set(read.keys_of(CONVENTIONS[likely])):
             raise InputError(f'these are the keys of convention = "{likely}", not "{convention}".')
         _refuse_unknown(table, known)
     material: Material = getattr(Material, convention)(**table)
+    material = modified(material, Inertia(**inertia)) if inertia else material
     if model == "chiral":
         return material.chiral(chirality)
     return material.neo_hooke() if model == "neo-hooke" else material
@@ -229,7 +236,8 @@ def _conditions(tables: Any) -> tuple[Condition, ...]:
     if not tables or not isinstance(tables, list) or not all(isinstance(t, dict) for t in tables):
         raise InputError(
             "a case needs supports and loads. Begin each with [[conditions]], in double brackets, "
-            'and give it a type and a group: type = "clamp" and on = "root".'
+            'and give it a type and a group: type = "clamp" and on = "root". A free body '
+            'needs none for its vibrations, but rigid_motions = "remove" under [solve].'
         )
     if len(tables) > MOST_CONDITIONS:
         raise InputError(f"a case may have {MOST_CONDITIONS:,} conditions, not {len(tables):,}.")

@@ -12,7 +12,7 @@ from cosserat_dolfinx.physics.energies import Expr, internal_energy
 
 from .conventions import COUPLE_STRESS_RATIO, Dislocation, Eringen, Isotropic, Lakes
 from .custom import Custom
-from .modifiers import Chirality, NeoHooke, Orientation
+from .modifiers import Chirality, Inertia, NeoHooke, Orientation
 from .moduli import Moduli
 from .parts import Density, Modifier, Part, Slot, Statement, Values
 
@@ -77,6 +77,13 @@ class Material:
         if earlier := modifier_of(self, Orientation):
             orientation = Orientation(np.matmul(orientation.axes, earlier.axes))  # type: ignore[arg-type]
         return modified(self, orientation)
+
+    def with_inertia(self, density: Any, microinertia: Any = 0.0) -> "Material":
+        """This material with the kinetic energy ρ |v|²/2 + ρ j |ω|²/2, for vibrations and waves.
+
+        The `density` ρ is per undeformed volume, and the `microinertia` j is a length squared.
+        """
+        return modified(self, Inertia(density, microinertia))
 
     @property
     def parameters(self) -> Mapping[str, float]:

@@ -1,4 +1,4 @@
-"""Changes that a material keeps through all later ones: its law, its axes and its chirality."""
+"""Changes that a material keeps through all later ones: its law, axes, chirality and inertia."""
 
 import math
 from dataclasses import replace
@@ -9,7 +9,7 @@ from pydantic import PlainValidator
 
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import validation as read
-from cosserat_dolfinx.inputs.validation import Real, validated
+from cosserat_dolfinx.inputs.validation import NonNegative, Positive, Real, validated
 from cosserat_dolfinx.physics import energies
 
 from .conventions import Isotropic
@@ -123,6 +123,16 @@ class Chirality(Modifier):
                 f"constants its size must stay below {limit:g}. A longer l_t or a polar ratio "
                 "further below 1.5 allows more."
             )
+
+
+@validated
+class Inertia(Modifier):
+    """The kinetic energy ρ |v|²/2 + ρ j |ω|²/2."""
+
+    slot = Slot.INERTIA
+
+    density: Positive
+    microinertia: NonNegative = 0.0
 
 
 def _wrapped(density: Density, wrapper: Any, added: dict[str, Any]) -> Density:

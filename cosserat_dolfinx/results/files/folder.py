@@ -20,6 +20,7 @@ CHECKPOINT = "checkpoint.h5"
 LOAD_CURVE = "load_curve.png"
 DEFORMED_BODY = "deformed_body.png"
 YOUNG = "young.png"
+BANDS = "bands.png"
 COMPARISON = "comparison.json"
 REFINED = "refined"  # the folder of the finer run in a comparison
 
@@ -52,7 +53,7 @@ def holds_results(directory: Path) -> bool:
 def remove_results(directory: Path) -> None:
     """Remove an earlier run's files and the pictures and report made of them, and nothing else."""
     if holds_results(directory):
-        for name in (*RESULT_FILES, LOAD_CURVE, DEFORMED_BODY, YOUNG, COMPARISON):
+        for name in (*RESULT_FILES, LOAD_CURVE, DEFORMED_BODY, YOUNG, BANDS, COMPARISON):
             (directory / name).unlink(missing_ok=True)
 
 

@@ -50,6 +50,7 @@ class LoosePiece(NamedTuple):
 def refusal(piece: LoosePiece, has_bearings: bool) -> InputError:
     """The error for a piece that stays free."""
     option = ' Or, if the loads are in balance, use rigid_motions = "remove".'
+    option += " That also gives the vibrations of a free body."
     hint = "A foundation holds only along its normal, as does an obstacle that starts in touch. "
     return InputError(
         f"The supports leave {piece.name} free to {describe(piece.free)}. {hint * has_bearings}"

@@ -15,6 +15,7 @@ from cosserat_dolfinx.element.couplings.coupling import (
 )
 from cosserat_dolfinx.element.elements import Elements
 from cosserat_dolfinx.element.kernel.workspace import Stage
+from cosserat_dolfinx.element.rotations.spins import TurnedCells
 from cosserat_dolfinx.element.shapes import Array, Shape, in_space
 from cosserat_dolfinx.physics import density
 from cosserat_dolfinx.physics.energies import Expr
@@ -22,6 +23,7 @@ from cosserat_dolfinx.physics.pointwise import compile_polar
 from cosserat_dolfinx.physics.polar import polar
 
 from .moments import moments_of, nedelec_element
+from .spins import polar_spins
 from .stage import Workspace, couple_through_nedelec
 
 # Only curvature holds the turns that the Nédélec moments miss, so it fails to as l_b falls below
@@ -53,6 +55,9 @@ class _ThroughNedelec(Coupling):
     def patches(self, elements: Elements) -> list[Patch]:
         closures = elements.rotation.basix_element.entity_closure_dofs
         return [Patch(m.points, closures[m.dimension][m.entity]) for m in moments_of(elements)]
+
+    def seen_spins(self, cells: TurnedCells) -> Array:
+        return polar_spins(cells)
 
     def stage(self, site: Site) -> Stage:
         cell, elements, _, points, _ = site

@@ -14,6 +14,7 @@ import ufl
 from cosserat_dolfinx.element.couplings.coupling import CellProperties, Coupling, PointTable, Site
 from cosserat_dolfinx.element.elements import Elements
 from cosserat_dolfinx.element.kernel.workspace import Stage, wide
+from cosserat_dolfinx.element.rotations.spins import TurnedCells
 from cosserat_dolfinx.element.shapes import Array, Shape, in_space, tabulate
 from cosserat_dolfinx.physics import regge
 from cosserat_dolfinx.physics.density import Kinematics
@@ -73,6 +74,16 @@ class Regge(Coupling):
         bulk = cells.shear_modulus * (BULK_BEYOND_MEANS if keeps_only_means else 1)
         beta = np.sqrt(bulk / np.maximum(cells.bulk_modulus, bulk))
         return np.column_stack([alpha, beta, cells.is_stiff_in_determinant])
+
+    def seen_spins(self, cells: TurnedCells) -> Array:
+        """Πw + α (w − Πw), for the spin w about the axes that turn with R."""
+        R, spins = cells.spins(cells.elements.quadrature[0])
+        own, basis = R.mT @ spins, self.stiff_polynomials(cells.elements)
+        weighted = basis * cells.volumes[:, None]
+        projection = basis.T @ np.linalg.solve(weighted @ basis.T, weighted)
+        projected = (projection @ own.reshape(*own.shape[:2], -1)).reshape(own.shape)
+        alpha = cells.constants[:, ALPHA, None, None, None]
+        return np.asarray(R @ (projected + alpha * (own - projected)))
 
     def stage(self, site: Site) -> Stage:
         cell, elements, geometry, points, comm = site
