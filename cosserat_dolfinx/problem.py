@@ -22,6 +22,7 @@ from .inputs.conditions import Condition
 from .inputs.conditions.supports import read_rigid_motions
 from .inputs.materials import Material
 from .inputs.mesh import Mesh
+from .inputs.mesh.distributed import keeping_cells
 from .inputs.method import Method, method_on
 from .inputs.plan import Plan, read_modes
 from .inputs.section import section_of
@@ -159,7 +160,8 @@ class Problem:
         if plan.accuracy:
             raise InputError("accuracy refines and compares by itself. Leave out it or --refine.")
         roll_call(self._mesh.comm)
-        mesh, method = REFINEMENTS[by].refine(self._mesh, self._method)
+        mesh = keeping_cells(self._mesh) if self._model.body.has_values_by_cell else self._mesh
+        mesh, method = REFINEMENTS[by].refine(mesh, self._method)
         finer = self._discretise(mesh, method, plan.solver)
         finer.check(plan)
         states = self._start(self._model, plan)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from cosserat_dolfinx.estimation.estimate import Estimate
+from cosserat_dolfinx.estimation.estimate import Estimate, work_of
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 
 
@@ -47,9 +47,7 @@ class Findings:
 
     def for_end(self, state: Equilibrium) -> Self:
         """These, unless the load path has ended at another equilibrium than the search."""
-        if self.work is None or math.isclose(
-            state.residual.work, self.work, rel_tol=self.requested
-        ):
+        if self.work is None or math.isclose(work_of(state), self.work, rel_tol=self.requested):
             return self
         shortfall = (
             "the load path ends at another equilibrium than the one that the mesh was refined for. "

@@ -10,12 +10,14 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.conditions import Condition
+from cosserat_dolfinx.inputs.conditions import Condition, Eigenstrain
 from cosserat_dolfinx.inputs.materials import Material
+from cosserat_dolfinx.inputs.materials.material import is_custom
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.inputs.validation import Input, function_name, keys_of, shown
 from cosserat_dolfinx.results.files.identity import Identity
 from cosserat_dolfinx.runtime.parallel import warn
+from cosserat_dolfinx.system.grading.distribution import Distribution
 from cosserat_dolfinx.system.model import Model
 
 from . import samples
@@ -36,7 +38,8 @@ def identity_of(model: Model, plan: Plan) -> Identity:
         # With its keys that are None, a key can be missing only from an older checkpoint.
         stated["conditions"][index] |= Input.describe(condition)
         defaults |= {f"conditions[{index}].{key}" for key in _at_default(condition)}
-        names |= {f"conditions[{index}].{key}.function" for key in Input.describe(condition)}
+    # A function or a file may be renamed, since their values are compared.
+    names |= set(_labels(stated, ""))
     length = 2.0 ** round(math.log2(model.body.cell_size))
     taken = _sample(model, _loads_of(plan) if _with_functions(model) else [], length)
     return Identity(stated, defaults, names, taken, partial(_changes, model, taken))
@@ -52,13 +55,38 @@ def _at_default(stated: Input) -> Iterator[str]:
                 yield key
 
 
+def _labels(stated: Any, key: str) -> Iterator[str]:
+    """The keys that only name a function or a file."""
+    if isinstance(stated, list):
+        for index, item in enumerate(stated):
+            yield from _labels(item, f"{key}[{index}]")
+    for name, item in stated.items() if isinstance(stated, dict) else ():
+        if name in ("function", "file") and isinstance(item, str):
+            yield f"{key}.{name}"[1:]
+        yield from _labels(item, f"{key}.{name}")
+
+
+def _material_keys(model: Model) -> list[str]:
+    """In the order of the body's materials."""
+    if isinstance(model.material, Material):
+        return ["material"]
+    return [f"material.{region}" for region in sorted(model.material, key=str)]
+
+
 def _custom_materials(model: Model) -> dict[str, Material]:
-    given = model.material
-    if isinstance(given, Material):
-        materials = {"material": given}
-    else:
-        materials = {f"material.{region}": each for region, each in given.items()}
-    return {key: each for key, each in materials.items() if "energy" in each.describe()}
+    materials = dict(enumerate(model.body.materials))
+    materials |= {number: grading.first for number, grading in model.body.gradings.items()}
+    keys = _material_keys(model)
+    return {keys[number]: each for number, each in materials.items() if is_custom(each)}
+
+
+def _distributions(model: Model) -> dict[str, Distribution]:
+    keys = _material_keys(model)
+    return {
+        f"{keys[number]}.{name}": each
+        for number, grading in model.body.gradings.items()
+        for name, each in grading.distributions.items()
+    }
 
 
 def _with_functions(model: Model) -> dict[str, Condition]:
@@ -74,8 +102,15 @@ def _loads_of(plan: Plan) -> list[float]:
 
 
 def _sample(model: Model, loads: Sequence[float], length: float) -> dict[str, Any]:
-    unknowns, conditions = model.body.unknowns, _with_functions(model)
-    values = {key: samples.of_condition(each, unknowns, loads) for key, each in conditions.items()}
+    unknowns, sources = model.body.unknowns, {s.condition: s for s in model.body.eigenstrains}
+    values = {
+        key: samples.of_eigenstrain(sources[each], unknowns, loads)
+        if isinstance(each, Eigenstrain)
+        else samples.of_condition(each, unknowns, loads)
+        for key, each in _with_functions(model).items()
+    }
+    for key, found in _distributions(model).items():
+        values[key] = samples.of_values(found.at_rule, found.cells, unknowns)
     for key, material in _custom_materials(model).items():
         values[key] = samples.of_energy(material, length)
     # One rank's energies decide, so that ranks on unlike machines cannot disagree.
@@ -108,6 +143,9 @@ def _changes(
         if differs.any():
             load = saved["loads"][differs.argmax()]
             yield f"{key}, the {condition}, has a function with other values at load {load:g}"
+    for key in _distributions(model):
+        if np.abs(now[key] - before[key]).max() > _SAME * before[key][1]:
+            yield f"{key} has other values"
     for key, material in _custom_materials(model).items():
         margin = _ROUNDING * max(material.shear_modulus, material.couple_modulus)
         if not np.allclose(now[key], before[key], rtol=_SAME, atol=margin, equal_nan=True):
@@ -119,7 +157,7 @@ def _changes_without_samples(model: Model, arrays: dict[str, Array], saved: floa
     body, materials = model.body, _custom_materials(model)
     if materials:
         energy = body.unknowns.total(model.energy.by_cell(body.at_rest.restored(arrays)).sum())
-        modulus = max(max(each.shear_modulus, each.couple_modulus) for each in body.materials)
+        modulus = max(max(each.shear_modulus, each.couple_modulus) for each in body.extremes)
         margin = _ROUNDING * modulus * body.volume
         if not math.isclose(energy, saved, rel_tol=1e-6, abs_tol=margin):
             yield f"the energy of its state was {saved:.7g} and is now {energy:.7g}"

@@ -49,7 +49,7 @@ def guess_from(initial: Equilibrium, rest: Equilibrium) -> Equilibrium:
     else:  # The stresses of another mesh's errors would mislead.
         at = _carried(old.body, initial.at, body)
         stresses = 0 * equations.kernel.stresses(body.at_rest)
-    at = equations.untouched(equations.basis.centred(at), load)
+    at = equations.untouched(equations.basis.centred(at), load).strained(load)
     return Equilibrium(rest.workspace, at, load, equations.residual(at, load), stresses)
 
 

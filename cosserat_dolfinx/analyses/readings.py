@@ -9,10 +9,11 @@ import numpy as np
 
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.shapes import Array, in_space
+from cosserat_dolfinx.estimation.grading import least_work
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.results.reports import MEANS
 from cosserat_dolfinx.runtime.parallel import diagonal
-from cosserat_dolfinx.state import State, Vibration
+from cosserat_dolfinx.state import State, Vibration, equilibrium_of
 from cosserat_dolfinx.system.fields import Fields
 from cosserat_dolfinx.system.model import Model
 from cosserat_dolfinx.system.probing.probes import rows_of
@@ -82,13 +83,13 @@ def _probed(state: State, plan: Plan) -> dict[str, Fields]:
 def _quantities(state: State, model: Model, plan: Plan) -> Iterator[tuple[str, Array, float]]:
     body, unknowns = model.body, model.body.unknowns
     size = diagonal(body.comm, body.mesh.domain.geometry.x)
-    shear_modulus = min(material.shear_modulus for material in body.materials)
-    length = max(_ROUNDING * size, *(material.bending_length for material in body.materials))
+    shear_modulus = min(material.shear_modulus for material in body.extremes)
+    length = max(_ROUNDING * size, *(material.bending_length for material in body.extremes))
     moved, turned = (unknowns.largest(f.x.array) for f in (state.displacement, state.rotation))
     motion = max(moved, size * turned, size * _ROUNDING)
     energy = state.stored_energy
     least_energy = _ROUNDING * shear_modulus * body.volume * (motion / size) ** 2
-    work = 2 * max(energy, least_energy)
+    work = max(2 * energy, 2 * least_energy, least_work(body, equilibrium_of(state).at))
     stress = math.sqrt(2 * shear_modulus * work / body.volume)  # it would store all the energy
     yield ENERGY, np.array(energy), work / 2
     for name, fields in _probed(state, plan).items():

@@ -174,7 +174,7 @@ class Run:
         stresses = None
         if self._initial:  # Its own stresses are those of another mesh's errors, and would mislead.
             load = self._plan.levels[0]
-            at = equations.untouched(equations.basis.centred(self._initial), load)
+            at = equations.untouched(equations.basis.centred(self._initial), load).strained(load)
             stresses = 0 * equations.kernel.extrapolate(at, np.zeros(at.unknowns.local_count))
         start = Equilibrium(self._workspace, at, load, equations.residual(at, load), stresses)
         self._take_state(start, stable)

@@ -5,7 +5,7 @@ Checkpoints hold these numbers, so the points and weights here are part of their
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 
 import basix
 import basix.ufl
@@ -17,6 +17,7 @@ from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.conditions import Condition, Load, Support
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.evaluation import evaluate
+from cosserat_dolfinx.system.grading.eigenstrains import Source
 from cosserat_dolfinx.system.places import Place
 from cosserat_dolfinx.system.unknowns import Unknowns
 
@@ -35,6 +36,29 @@ def of_condition(condition: Condition, unknowns: Unknowns, loads: Sequence[float
             row[:] = np.sum(weights[:, : values.shape[1]] * values), np.sum(values**2)
     sums = unknowns.total(sums)
     return np.column_stack([sums[:, 0], np.sqrt(sums[:, 1])])
+
+
+def of_values(values: Array, cells: Integers, unknowns: Unknowns) -> Array:
+    """For values [cell, point, ...]: a sum with erratic weights, and their norm. Collective."""
+    originals = np.asarray(unknowns.mesh.domain.topology.original_cell_index, np.int64)[cells]
+    count = int(np.prod(values.shape[1:]))
+    weights = _erratic(count * originals[:, None] + np.arange(count))
+    total, square = unknowns.total(np.array([np.vdot(weights, values), np.vdot(values, values)]))
+    return np.array([total, np.sqrt(square)])
+
+
+def of_eigenstrain(source: Source, unknowns: Unknowns, loads: Sequence[float]) -> Array:
+    """As `of_condition`. Only a function of the load needs sampling at each."""
+    points, rows = unknowns.elements.quadrature[0], np.full((len(loads), 2), np.nan)
+
+    @cache
+    def sums(level: float | None) -> Array:
+        return of_values(source.pattern(level, source.cells, points), source.cells, unknowns)
+
+    for row, load in zip(rows, loads, strict=True):
+        with suppress(InputError):
+            row[:] = sums(source.full and source.condition.factor(load))
+    return rows
 
 
 def of_energy(material: Material, length: float) -> Array:

@@ -8,10 +8,11 @@ from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.case import Case
 from cosserat_dolfinx.inputs.conditions import Periodic
 from cosserat_dolfinx.inputs.materials import Material
+from cosserat_dolfinx.inputs.materials.material import varying_constants
 from cosserat_dolfinx.inputs.mesh import Mesh, cell_count, entities
 from cosserat_dolfinx.inputs.mesh.groups import KINDS, PARTS, side_names
 from cosserat_dolfinx.inputs.plan import Plan
-from cosserat_dolfinx.inputs.validation import shown_vector
+from cosserat_dolfinx.inputs.validation import shown, shown_vector
 from cosserat_dolfinx.problem import Problem
 from cosserat_dolfinx.results.reports import MEANS
 from cosserat_dolfinx.results.text import columns, labelled, matrix_lines, percent
@@ -115,18 +116,28 @@ def _materials(material: Material | Mapping[str, Material]) -> list[str]:
     """The moduli that decide how a material behaves, whatever convention stated it."""
     regions = {"": material} if isinstance(material, Material) else material
     return [
-        f"{region and region + ': '}{each.describe().get('model', 'quadratic')}, with μ = "
-        f"{each.shear_modulus:.6g}, μc = {each.couple_modulus:.6g}, l_b = {each.bending_length:.6g}"
+        f"{region and region + ': '}{each.describe().get('model', 'quadratic')}, with "
+        + _moduli(each)
         for region, each in regions.items()
     ]
 
 
+def _moduli(material: Material) -> str:
+    if varying := varying_constants(material):
+        return ", ".join(f"{key} = {_value(each.describe())}" for key, each in varying.items())
+    mu, mu_c, length = material.shear_modulus, material.couple_modulus, material.bending_length
+    return f"μ = {mu:.6g}, μc = {mu_c:.6g}, l_b = {length:.6g}"
+
+
 def _keys(stated: Mapping[str, Any], lead: str = "", *left_out: str) -> str:
-    shown = [f"{key} = {_value(value)}" for key, value in stated.items() if key not in left_out]
-    return lead + ", ".join(shown) if shown else ""
+    keys = [f"{key} = {_value(value)}" for key, value in stated.items() if key not in left_out]
+    return lead + ", ".join(keys) if keys else ""
 
 
 def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        keys = (f"{key} = {shown(x) if key == 'file' else _value(x)}" for key, x in value.items())
+        return f"{{ {', '.join(keys)} }}"
     if isinstance(value, list | tuple):
         entries = [_value(entry) for entry in value[:8]] + ["..."] * (len(value) > 8)
         return f"[{', '.join(entries)}]"

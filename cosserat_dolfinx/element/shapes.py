@@ -170,6 +170,12 @@ def tabulate(element: basix.finite_element.FiniteElement, points: Array) -> tupl
     return table[0], np.moveaxis(table[1:], 0, -1)
 
 
+def values_at(element: basix.finite_element.FiniteElement, points: Array) -> Array:
+    """The values [..., node] of a scalar element at points [..., axis]."""
+    flat = np.ascontiguousarray(points.reshape(-1, points.shape[-1]), element.dtype)
+    return np.asarray(element.tabulate(0, flat), float).reshape(*points.shape[:-1], element.dim)
+
+
 def rule(kind: basix.CellType, degree: int) -> tuple[Array, Array]:
     """Points and positive weights on a cell, face or edge, which are exact up to a degree."""
     # On simplices, Basix's default rules of low degree have negative weights.

@@ -22,6 +22,11 @@ def likely_cause(state: Equilibrium, recovery: Recovery, defects: Defects) -> st
     is_thin, may_lock = cells.stockiness < _THIN, body.coupling.may_lock
     refine = "Set accuracy = 0.01, which refines the mesh there"
 
+    if is_most(recovery.work(defects[COUPLE + 1 :])):
+        return (
+            "The likely cause is a constant or an eigenstrain that varies too much within cells. "
+            "Let their faces follow its jumps, or set accuracy = 0.01."
+        )
     in_layers = recovery.work([defects[COUPLE]])
     if is_most(in_layers * ~(may_lock & is_couple_stiff & (cells.resolution > 0.1))):
         return f"The likely cause is a boundary layer that is thinner than the cells. {refine}."

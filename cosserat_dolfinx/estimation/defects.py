@@ -1,7 +1,8 @@
 """What the computed fields lack, beside the exact ones. The work of that is the error.
 
 The exact fields are smooth, they balance the tractions, and they balance the couples. So there are
-three defects. The first is that of Zienkiewicz and Zhu, and the others are residuals.
+three defects. The first is that of Zienkiewicz and Zhu, and the others are residuals. Constants
+and eigenstrains that vary too much within a cell add a fourth.
 """
 
 import numpy as np
@@ -15,6 +16,7 @@ from cosserat_dolfinx.system.terms.region import polynomials
 from cosserat_dolfinx.system.terms.term import body_couples_of
 
 from .faces import Faces
+from .grading import doubted_shares, missed_work
 
 STRAIN, WRYNESS, TRACTION, COUPLE = range(4)
 _SAMPLED = (
@@ -64,11 +66,20 @@ class Recovery:
         tractions = self._shapes @ self.faces.defect(stresses, turns, at, load)
         couples = self._couples(R @ M, P @ F.mT, load)
         smoothness = [(self._roughness(a), self._roughness(b)) for a, b in ((s, e), (M, K))]
-        return [*smoothness, (tractions, tractions), (couples, couples)]
+        defects = [*smoothness, (tractions, tractions), (couples, couples)]
+        if self._body.gradings:
+            roots = np.sqrt(doubted_shares(self._body))[:, None, None]
+            defects += [(roots * _flat(a), roots * _flat(b)) for a, b in ((s, e), (M, K))]
+        if self._body.eigenstrains:
+            root = np.sqrt(missed_work(self._body, at))[:, None, None] * np.ones((s.shape[1], 1))
+            defects.append((root, root))
+        return defects
 
     def work(self, defects: Defects) -> Array:
         """Their work in each cell."""
-        return np.abs(np.vecdot(self.volumes, sum(np.vecdot(*pair) for pair in defects)))
+        return np.abs(
+            np.vecdot(self.volumes, sum((np.vecdot(*pair) for pair in defects), 0 * self.volumes))
+        )
 
     def of_couples(self, unbalanced: Array) -> Array:
         """Their defect: themselves, over the root of the stiffness against a turn within the cell.

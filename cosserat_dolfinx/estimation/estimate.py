@@ -11,6 +11,7 @@ from cosserat_dolfinx.system.terms.term import forces_of
 
 from .causes import likely_cause
 from .defects import Recovery
+from .grading import least_work
 
 WORTH_A_WARNING = 0.05
 _ROUNDING = 1e-13  # of a strain, over the largest turn or displacement in cell sizes
@@ -49,11 +50,16 @@ def is_unstrained(state: Equilibrium) -> bool:
     return bool(state.residual.work <= modulus * body.volume * (_ROUNDING * motion) ** 2)
 
 
+def work_of(state: Equilibrium) -> float:
+    """The work of the stresses, which errors are compared with. Collective."""
+    return max(state.residual.work, least_work(state.workspace.equations.body, state.at))
+
+
 def weight_of_defects(state: Equilibrium) -> float:
     """The relative error of the response, for defects that do a unit of work."""
     if is_unstrained(state):
         return 0.0
-    work = state.residual.work
+    work = work_of(state)
     work += sum(term.stored_work(state.at) for term in state.workspace.equations.terms)
     return max(_tangent_work(state) / work, 1.0) / work
 

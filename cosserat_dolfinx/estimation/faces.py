@@ -11,9 +11,11 @@ from cosserat_dolfinx.system.spaces import space_of, summed
 from cosserat_dolfinx.system.terms.region import Region
 from cosserat_dolfinx.system.terms.term import forces_of
 
+from .grading import steps_at_faces
+
 
 class Faces:
-    """The boundary and the seams: inner faces that part two materials, or have a condition.
+    """The boundary and the seams: inner faces with a condition, or where the material jumps.
 
     Faces that meet across periodic sides are inner ones. So are `cuts`, beyond which the fields
     are not known.
@@ -103,7 +105,8 @@ class Faces:
             tied = tiling.faces[0].cells, tiling.faces[0].local
             sums[tied] += tiling.opposite(sums[tied])
         sides, materials, loads, holds = np.moveaxis(sums, -1, 0)
-        is_seam = (sides == 2) & ((materials != 2 * marks[..., 1]) | (loads + holds > 0))
+        differs = (materials != 2 * marks[..., 1]) | steps_at_faces(body)
+        is_seam = (sides == 2) & (differs | (loads + holds > 0))
         return sides == 1, is_seam, loads > 0, free_axes
 
     def _unbalanced(self, nodal_forces: Array, at: Configuration, load: float) -> Array:

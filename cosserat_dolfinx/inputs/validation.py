@@ -267,7 +267,7 @@ class Input:
 
     def describe(self) -> dict[str, Any]:
         """What was stated, as plain JSON. A function is given by its name."""
-        return {key: _plain(getattr(self, key)) for key in keys_of(type(self))}
+        return {key: plain(getattr(self, key)) for key in keys_of(type(self))}
 
 
 def keys_of(kind: type) -> list[str]:
@@ -319,11 +319,12 @@ def _sentence(text: str) -> str:
     return text if text.endswith((".", "?")) else text + "."
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """A value as plain JSON."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, Input):
         return value.describe()
     if isinstance(value, Path):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import basix.ufl
 import numpy as np
@@ -14,6 +15,7 @@ from cosserat_dolfinx.physics.density import Kinematics
 from cosserat_dolfinx.runtime.compilation import compile_form
 
 from .assembly import CellKernel
+from .body import Body
 from .configuration import Configuration
 from .spaces import new_function, space_of
 from .terms.term import Term, forces_of
@@ -42,6 +44,15 @@ def fill(function: fem.Function, by_cell: Array) -> fem.Function:
     return function
 
 
+def _at_rule(body: Body, values: Array) -> Any:
+    """A function with the values [cell, point, k] at the cells' rule, if there are any."""
+    if not values.shape[2]:
+        return None
+    kind, (points, weights) = body.unknowns.elements.shape.kind, body.unknowns.elements.quadrature
+    element = basix.ufl.quadrature_element(kind, values.shape[2:], points=points, weights=weights)
+    return fill(new_function(body.mesh, element, "parameters"), values)
+
+
 class InternalEnergy:
     """A form over the displacement, and over R, K and the coupling's interpolants at the points."""
 
@@ -66,12 +77,16 @@ class InternalEnergy:
             distortion = ufl.as_matrix([*([*distortion[i, :], 0] for i in range(2)), [0, 0, 0]])
             thickening = ufl.diag(ufl.as_vector([0, 0, self._sampled[-1][2, 2]]))
             thickness = fem.Constant(mesh.domain, body.section.thickness)
+        if body.eigenstrains:
+            self._eigenstrain = value = new_function(mesh, at_points, "eigenstrain")
+            distortion = (distortion - value) * ufl.inv(ufl.Identity(3) + value)
         at = Kinematics(distortion, R, interpolants, by_cell)
         strain, extra = body.coupling.strain(at) + thickening, body.coupling.extra_energy(at)
-        self._parts = []
+        self._parts, graded = [], _at_rule(body, body.graded_parameters(mesh.cells(), points))
         for number, material in enumerate(body.materials):
             values = fem.Constant(mesh.domain, np.array([*material.parameters.values(), 0.0]))
             parameters = {name: values[i] for i, name in enumerate(material.parameters)}
+            parameters |= {name: graded[k] for k, name in enumerate(body.graded_names[number])}
             cells = np.flatnonzero(body.material_of == number).astype(np.int32)
             density = material.energy(strain, K, **parameters) + extra
             self._parts.append((thickness * density, cells))
@@ -82,6 +97,9 @@ class InternalEnergy:
         fill(self.displacement, at.displacement[nodes.of_cells, nodes.axes])
         for function, values in zip(self._sampled, self._kernel.sample(at, self._quantities)):
             fill(function, values)
+        if self._kernel.body.eigenstrains:
+            count = len(at.unknowns.elements.quadrature[1])
+            fill(self._eigenstrain, self._kernel.felt(at.eigenstrain)[:, :count])
 
     def less_work(self, terms: Iterable[Term], load: float) -> ufl.Form:
         """The action: this energy less the work of the forces fixed in space."""

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -24,12 +25,14 @@ from cosserat_dolfinx.runtime.compilation.dolfinx_internals import (
 )
 
 from .body import Body
-from .configuration import Configuration
+from .configuration import Blend, Configuration
+from .grading.eigenstrains import Eigenstrains
 from .workspaces import create_cell
 
 _CELLS = fem.IntegralType.cell
 _SCALAR, _VECTOR, _MATRIX = range(3)  # the ranks of forms
 _NONE = np.zeros((0, 0, 2, 3, 3))  # no stresses
+_SLIGHT = 1e-6  # a change of the eigenstrain that is both linear and clear of rounding
 
 
 class BodyCouples(NamedTuple):
@@ -64,14 +67,26 @@ class _Means(NamedTuple):
 
 
 class CellKernel:
-    """The kernel at some points of the reference cell, over some owned cells."""
+    """The kernel at some points of the reference cell, over some owned cells.
 
-    def __init__(self, body: Body, points: Array, weights: Array, cells: Integers) -> None:
+    Args:
+        sites: Where constants and eigenstrains are taken [cell, point, axis], if not at the points.
+    """
+
+    def __init__(
+        self, body: Body, points: Array, weights: Array, cells: Integers, sites: Array | None = None
+    ) -> None:
         self.body, self._cells = body, np.asarray(cells, np.int32)
         address = compile_kernel(tabulate_tensor, SIGNATURE, "the cell kernel", body.comm)
         self._address = address
         self._form = cache(partial(form_of_kernel, body.unknowns.space, address, self._cells))
         self._record = cell = create_cell(body, points, weights)
+        where = self._cells, points if sites is None else sites
+        cell.graded_values = body.graded_parameters(*where)
+        self.eigenstrains = Eigenstrains(
+            body.eigenstrains, body.unknowns, *where, body.coupling, body.cells
+        )
+        self._blend: Blend | None = None  # that of the record's eigenstrains
         self._interpolation = body.interpolation.stage(cell)
         elements, geometry = body.unknowns.elements, body.unknowns.geometry_element
         self._coupling = body.coupling.stage(Site(cell, elements, geometry, points, body.comm))
@@ -110,6 +125,17 @@ class CellKernel:
         """The forces of some stresses alone, on the owned unknowns."""
         return self._residual(at, self._no_couples, 0.0, stresses, _NONE).forces
 
+    def forces_of_change(self, at: Configuration, change: Blend) -> Array | float:
+        """What a change of the eigenstrain adds to the forces, to first order."""
+        if not (change and self.body.eigenstrains):
+            return 0.0
+        if not (peak := at.unknowns.largest(self.eigenstrains(change))):
+            return 0.0
+        share = min(_SLIGHT / peak, 1.0)
+        blend = (*at.eigenstrain, *((load, share * weight) for load, weight in change))
+        ahead = self.forces_of(replace(at, eigenstrain=blend), _NONE)
+        return (ahead - self.forces_of(at, _NONE)) / share
+
     def add_tangent(
         self,
         matrix: PETSc.Mat,
@@ -134,10 +160,14 @@ class CellKernel:
             dolfinx.fem.petsc.assemble_matrix(matrix, form, **given)
 
     def extrapolate(
-        self, at: Configuration, correction: Array, slack: Array | None = None
+        self, at: Configuration, correction: Array, slack: Array | None = None, change: Blend = ()
     ) -> Array:
-        """The stresses after a correction and any stiff strains [cell, k, 4], to first order."""
+        """The stresses after a correction, to first order.
+
+        With it may go stiff strains [cell, k, 4], and a change of the eigenstrain.
+        """
         cell, unknowns = self._record, self.body.unknowns
+        cell.eigenstrain_steps = self.felt(change) if change and self.body.eigenstrains else (0,)
         cell.slack = (0,) if slack is None else slack
         cell.displacement_steps = correction[unknowns.displacement.dofs]
         cell.rotation_steps = correction[unknowns.rotation.dofs]
@@ -175,6 +205,13 @@ class CellKernel:
         samples, cell.samples = cell.samples, (0,)
         return np.moveaxis(samples, 2, 0)
 
+    def felt(self, blend: Blend) -> Array:
+        """The `eigenstrains` that cause stresses: a free thickness takes up its own."""
+        values = self.eigenstrains(blend)
+        if self.body.is_plane_stress:
+            values[..., 2, 2] = 0
+        return values
+
     def _residual(
         self,
         at: Configuration,
@@ -205,6 +242,8 @@ class CellKernel:
         cell = self._record
         cell.body_couples, cell.couple_shares = couples
         cell.task, cell.failure[0] = task, Failure.NONE
+        if self.body.eigenstrains and at.eigenstrain != self._blend:
+            cell.eigenstrains, self._blend = self.felt(at.eigenstrain), at.eigenstrain
         if at is not self._means[0].at:
             self._means.rotate()
         cell.is_revisit, cell.means = at is self._means[0].at, self._means[0].quaternions

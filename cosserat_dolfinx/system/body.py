@@ -1,6 +1,6 @@
 """The body: a mesh with its unknowns, and a material in every cell."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,24 +9,41 @@ import basix
 import numpy as np
 
 from cosserat_dolfinx.element.couplings import COUPLINGS, CellProperties
+from cosserat_dolfinx.element.couplings.coupling import RUBBERY
 from cosserat_dolfinx.element.rotations.interpolations import INTERPOLATIONS
 from cosserat_dolfinx.element.shapes import Array, Integers, Shape, shape_of, tabulate
 from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.conditions import Condition, Eigenstrain
 from cosserat_dolfinx.inputs.materials import Material
-from cosserat_dolfinx.inputs.materials.material import moduli_of, notices_of
+from cosserat_dolfinx.inputs.materials.material import (
+    constants_of,
+    moduli_of,
+    notices_of,
+    varying_constants,
+)
 from cosserat_dolfinx.inputs.materials.moduli import Moduli
 from cosserat_dolfinx.inputs.materials.planar import refuse_leaving_plane
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method, elements_of
 from cosserat_dolfinx.inputs.section import Section
+from cosserat_dolfinx.inputs.validation import shown
 from cosserat_dolfinx.physics.pointwise import Law, compile_law
 
 from .configuration import Configuration
+from .grading.distribution import of_rows
+from .grading.eigenstrains import Source
+from .grading.materials import Grading
 from .unknowns import Unknowns
 
 
 class Body:
-    """Everything that the internal energy depends on. Making one compiles nothing."""
+    """Everything that the internal energy depends on. Making one compiles no kernel.
+
+    Attributes:
+        materials: Uniform ones. For one whose constants vary, its `Grading.typical` stands in.
+        gradings: By the numbers of those materials.
+        extremes: Uniform materials that span the moduli of the body.
+    """
 
     def __init__(
         self,
@@ -34,16 +51,23 @@ class Body:
         material: Material | Mapping[Any, Material],
         method: Method,
         section: Section | None = None,
+        conditions: Sequence[Condition] = (),
     ) -> None:
         self.mesh, self.method, self.comm = mesh, method, mesh.comm
         self.section, self.is_plane_stress = section, bool(section and section.plane == "stress")
-        self.materials, self.material_of = _assign(mesh, material)
+        stated, self.material_of = _assign(mesh, material)
         shape, thickness = shape_of(mesh.domain), section.thickness if section else 1.0
         self.unknowns = Unknowns(mesh, elements_of(method, shape), thickness)
         self.interpolation = INTERPOLATIONS[method.rotation]
         self.coupling = COUPLINGS[method.coupling]
         self.at_rest = Configuration.at_rest(self.unknowns, self.interpolation.chart)
         self._refuse_too_curved()
+        self._grade(stated)
+        self.eigenstrains = [
+            Source(each, self.unknowns, self.coupling)
+            for each in conditions
+            if isinstance(each, Eigenstrain)
+        ]
 
         corners = self.unknowns.cell_geometry[:, : len(shape.vertices), shape.moves]
         jacobians = corners.mT @ tabulate(shape.lattice(1), shape.centre[None])[1][0]
@@ -53,7 +77,7 @@ class Body:
         self.volume = float(self.unknowns.total(volumes.sum()))  # of straight cells: a scale only
         self.cell_volume = self.volume / self.unknowns.total(len(corners))
         self.cell_size = (self.cell_volume / thickness) ** (1 / shape.dim)
-        for each in self.materials if section else ():
+        for each in self.extremes if section else ():
             refuse_leaving_plane(each, self.cell_size)
 
         first, second = np.triu_indices(len(shape.vertices), 1)
@@ -88,19 +112,83 @@ class Body:
 
     @property
     def warnings(self) -> list[str]:
-        """Where cells are too large for the internal length, and results suffer."""
-        return [doubt.message for doubt in self._doubts]
+        """Where cells are too large for the internal length or for a jump, and results suffer."""
+        return [*(doubt.message for doubt in self._doubts), *self._jumps(), *self._pressures()]
 
     @property
     def notices(self) -> list[str]:
         """What a user should know of the materials, with this coupling."""
-        found = (notices_of(material, self.coupling.may_lock) for material in self.materials)
+        found = (notices_of(material, self.coupling.may_lock) for material in self.extremes)
         return list(dict.fromkeys(notice for notices in found for notice in notices))
 
+    @property
+    def has_values_by_cell(self) -> bool:
+        """Whether a constant or an eigenstrain is given on cells."""
+        given = [each for g in self.gradings.values() for each in g.distributions.values()]
+        given += [source.condition.value for source in self.eigenstrains]
+        return any(getattr(each, "is_by_cell", False) for each in given)
+
+    def graded_parameters(self, cells: Integers, points: Array) -> Array:
+        """Those of `graded_names` [cell, point, k], at reference points. Collective."""
+        values = np.zeros((len(cells), points.shape[-2], max(map(len, self.graded_names))))
+        for number, grading in self.gradings.items():
+            rows = np.flatnonzero(self.material_of[cells] == number)
+            own = grading.parameters(cells[rows], of_rows(points, rows))
+            values[rows, :, : own.shape[2]] = own
+        return values
+
+    def constant(self, name: str, points: Array) -> Array:
+        """A scalar constant [owned cell, point] at reference points, or else 0. Collective."""
+        uniform = np.array([constants_of(each).get(name, 0.0) for each in self.materials])
+        values = np.repeat(uniform[self.material_of, None], len(points), axis=1)
+        for grading in self.gradings.values():
+            if distribution := grading.distributions.get(name):
+                values[grading.cells] = distribution(grading.cells, points)
+        return values
+
+    def _grade(self, stated: dict[str, Material]) -> None:
+        self.gradings = {
+            number: Grading(each, self.unknowns, np.flatnonzero(self.material_of == number), title)
+            for number, (title, each) in enumerate(stated.items())
+            if varying_constants(each)
+        }
+        both = [(each, self.gradings.get(number)) for number, each in enumerate(stated.values())]
+        self.materials = tuple(grading.typical if grading else each for each, grading in both)
+        self.extremes = [
+            x for each, grading in both for x in (grading.extremes if grading else [each])
+        ]
+        self.graded_names = [grading.names if grading else [] for _, grading in both]
+
+    def _jumps(self) -> Iterator[str]:
+        found = [
+            (each.distributions[name].subject, uneven)
+            for each in self.gradings.values()
+            for name, uneven in each.unevenness.items()
+        ] + [(f"{s.condition}: value", s.unevenness(s.full)) for s in self.eigenstrains if s.varies]
+        for subject, uneven in found:
+            if uneven.jumps:
+                yield (
+                    f"{subject} {uneven.jumps}. The elements cannot follow that, and the stresses "
+                    "there are wrong. Let the cells' faces follow the jump, or refine there."
+                )
+
+    def _pressures(self) -> Iterator[str]:
+        is_rubbery = self.cells.bulk_modulus > RUBBERY[1] * self.cells.shear_modulus
+        for source in self.eigenstrains if self.coupling.may_lock else ():
+            if source.varies and self._anywhere(is_rubbery[source.cells]):
+                yield (
+                    f"the {source.condition} varies in a nearly incompressible material, where "
+                    f'coupling = "{self.coupling.name}" may give false pressures. Use "regge".'
+                )
+
     def _by_cell(self, value_of: Callable[[Moduli], float]) -> Array:
-        moduli = map(moduli_of, self.materials)
-        felt = map(Moduli.in_plane_stress, moduli) if self.is_plane_stress else moduli
-        return np.array(list(map(value_of, felt)))[self.material_of]
+        def felt(moduli: Moduli) -> float:
+            return value_of(moduli.in_plane_stress() if self.is_plane_stress else moduli)
+
+        values = np.array([felt(moduli_of(each)) for each in self.materials])[self.material_of]
+        for grading in self.gradings.values():
+            values[grading.cells] = felt(grading.moduli)
+        return values
 
     def _anywhere(self, cells: np.ndarray) -> bool:
         return self.unknowns.total(int(cells.sum())) > 0
@@ -123,11 +211,11 @@ def _stockiness(shape: Shape, jacobians: Array) -> Array:
 
 def _assign(
     mesh: Mesh, material: Material | Mapping[Any, Material]
-) -> tuple[tuple[Material, ...], Integers]:
-    """The materials, and the index of each owned cell's."""
+) -> tuple[dict[str, Material], Integers]:
+    """The materials by what messages call them, and the index of each owned cell's."""
     owner = np.full(len(mesh.cells()), -1)
     if isinstance(material, Material):
-        return (material,), owner + 1
+        return {"material": material}, owner + 1
     regions = sorted(material, key=str)  # so that the order in a case file cannot matter
     for number, region in enumerate(regions):
         cells = mesh.cells(region)
@@ -146,4 +234,4 @@ def _assign(
         ]
         fix = f"Give one to {' or '.join(lacking)}" if lacking else "Put them in a volume group"
         raise InputError(f"{bare} cells have no material. {fix}.")
-    return tuple(material[region] for region in regions), owner
+    return {f"material of {shown(region)}": material[region] for region in regions}, owner

@@ -1,7 +1,7 @@
 """The nodal displacements and rotations of the body."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,6 +17,9 @@ from .unknowns import Unknowns
 _BRANCH_STEP = 0.5  # radians: short enough that the nearest branch of a chart is the right one
 _MOST_BRANCH_STEPS = 32
 _FAR = 3.0  # radians: up to here, the rotation vector stands in for the sum of the spins
+
+type Blend = tuple[tuple[float, float], ...]
+"""Pairs of a load and a weight. They stand for the weighted sum of those loads' eigenstrains."""
 
 
 class Touch(NamedTuple):
@@ -37,7 +40,10 @@ class Touch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Configuration:
-    """Values at this rank's nodes, ghosts included. They are never changed in place."""
+    """Values at this rank's nodes, ghosts included. They are never changed in place.
+
+    Like a prescribed motion, the `eigenstrain` is part of it, and a correction brings it to a load.
+    """
 
     unknowns: Unknowns
     chart: Chart | None
@@ -46,6 +52,7 @@ class Configuration:
     coordinates: Array  # of the rotations in the chart; zeros without one
     spun: Array  # the sums of the spins that led here, which tell how often a node has gone round
     touches: Mapping[Obstacle, Touch] = field(default_factory=dict)
+    eigenstrain: Blend = ()
 
     @classmethod
     def at_rest(cls, unknowns: Unknowns, chart: Chart | None) -> Self:
@@ -66,8 +73,18 @@ class Configuration:
             for share in np.linspace(0, 1, int(count) + 2)[1:]:
                 coordinates = self.chart.nearest(turned(share), coordinates)
         displacement = self.displacement + correction[self.unknowns.displacement.dofs]
-        nodal = displacement, turned(1), coordinates, self.spun + spin
-        return type(self)(self.unknowns, self.chart, *nodal, self.touches)
+        turns = {"rotation": turned(1), "coordinates": coordinates, "spun": self.spun + spin}
+        return replace(self, displacement=displacement, **turns)  # type: ignore[arg-type]
+
+    def strained(self, load: float) -> Self:
+        """With the eigenstrain of a load."""
+        return replace(self, eigenstrain=((load, 1.0),))
+
+    def lag(self, load: float) -> Blend:
+        """What its eigenstrain lacks of that of a load."""
+        if self.eigenstrain == ((load, 1.0),):
+            return ()
+        return (load, 1.0), *((own, -weight) for own, weight in self.eigenstrain)
 
     def by_cell(self) -> dict[str, Array]:
         """The nodal values cell by cell, which mean the same on any number of ranks. Collective."""

@@ -1,10 +1,12 @@
 """The equations of equilibrium, as the solver sees them."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -12,7 +14,7 @@ from cosserat_dolfinx.element.shapes import Array
 
 from .assembly import BodyCouples, CellKernel, Residual, Split
 from .body import Body
-from .configuration import Configuration
+from .configuration import Blend, Configuration
 from .constraints.basis import Basis
 from .constraints.removal import Removal
 from .constraints.rigid_motions import loose_pieces
@@ -23,6 +25,8 @@ from .terms.contact.storage import restored_touch, touch_by_cell
 from .terms.potential import have_potential
 from .terms.term import Term, body_couples_of, forces_of
 from .unknowns import Unknowns
+
+_MOTION_OF_A_STRAIN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,11 +122,12 @@ class Equations:
             contact.condition: restored_touch(contact, by_cell[f"contact_{n}"], load)
             for n, contact in enumerate(self.contacts, 1)
         }
-        return replace(self.body.at_rest.restored(by_cell), touches=touches)
+        return replace(self.body.at_rest.restored(by_cell), touches=touches).strained(load)
 
     def residual(self, at: Configuration, load: float) -> Residual:
-        """The residual."""
-        return self.kernel.residual(at, self._couples(load), forces_of(self.terms, at, load))
+        """The residual. An eigenstrain that `at` still lacks enters to first order."""
+        found = self.kernel.residual(at, self._couples(load), forces_of(self.terms, at, load))
+        return found._replace(forces=found.forces + self.kernel.forces_of_change(at, at.lag(load)))
 
     def mixed_residual(
         self, at: Configuration, load: float, stresses: Array
@@ -133,12 +138,20 @@ class Equations:
 
     def drop(self, at: Configuration, load: float, other: float, forces: Array) -> Array:
         """How far the residual `forces` at one load lie above those at another."""
-        if any(term.has_body_couples for term in self.terms):
+        if self.body.eigenstrains or any(term.has_body_couples for term in self.terms):
             return forces - self.residual(at, other).forces
         gain = forces_of(self.terms, at, other) - forces_of(self.terms, at, load)
         return self.unknowns.owned_sums(
             gain
         )  # the body's own forces cancel, so the kernel can rest
+
+    def free_motion(self, blend: Blend) -> float:
+        """Roughly how far an eigenstrain would move the body if nothing held it, over its size."""
+        if not self.body.eigenstrains:
+            return 0.0
+        squares = np.sum(self.kernel.felt(blend) ** 2, axis=(2, 3)).mean(axis=1)
+        mean = self.unknowns.total(float(squares @ self.body.cell_volumes)) / self.body.volume
+        return _MOTION_OF_A_STRAIN * math.sqrt(mean)
 
     def create_matrix(self, in_blocks: bool = True) -> PETSc.Mat:
         """Room for the tangent: in blocks, which insert faster, unless it has to be turned."""

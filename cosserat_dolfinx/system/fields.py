@@ -24,7 +24,7 @@ class Fields:
     Attributes:
         displacement: u.
         rotation: The rotation vector of the microrotation R, with an angle of at most π.
-        strain: Ū − 1, with the coupling's rotation in the stretch Ū.
+        strain: Ū − 1, with the coupling's rotation in the stretch Ū. It includes any eigenstrain.
         curvature: The wryness K, whose column i is axl(Rᵀ ∂R/∂X_i).
         stress: The first Piola stress P, so that P N is the force per reference area.
         couple_stress: The couple stress of first Piola type.
@@ -65,9 +65,13 @@ class Sampler:
     def __call__(self, at: Configuration) -> dict[str, Array]:
         """The attributes of `Fields`, as arrays [cell, point, ...]."""
         R, K, F, strain, stress, M, energy = self._kernel.sample(at, _REPORTED)[:, :, self._first :]
+        thickening = energy[..., 2, 2]
+        if (body := self._kernel.body).eigenstrains:
+            own = self._kernel.eigenstrains(at.eigenstrain)[:, self._first :][:, : F.shape[1]]
+            strain = strain + own + strain @ own
+            thickening = thickening + body.is_plane_stress * (1 + thickening) * own[..., 2, 2]
         if self._is_planar:
-            strain[..., 2, 2] = thickening = energy[..., 2, 2]
-            F[..., 2, 2] += thickening
+            strain[..., 2, 2], F[..., 2, 2] = thickening, 1 + thickening
         with np.errstate(all="ignore"):  # det F = 0 has its own warning
             push = F.swapaxes(-1, -2) / np.linalg.det(F)[..., None, None]
             couple_stress = R @ M

@@ -10,7 +10,14 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array, shape_of
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.conditions import Condition, MeanStress, Periodic, Support, Symmetry
+from cosserat_dolfinx.inputs.conditions import (
+    Condition,
+    Eigenstrain,
+    MeanStress,
+    Periodic,
+    Support,
+    Symmetry,
+)
 from cosserat_dolfinx.inputs.conditions.base import telling_loads
 from cosserat_dolfinx.inputs.conditions.periodic import Mean
 from cosserat_dolfinx.inputs.materials import Material
@@ -32,6 +39,7 @@ from .constraints.rigid_motions import loose_pieces, refusal
 from .constraints.supports import Supports
 from .equations import Equations
 from .fields import Sampler, lattice_element
+from .grading.eigenstrains import refuse_inversion
 from .periodic.tiling import Pair, Tiling, tiling_of_sides
 from .places import Place
 from .probing.probes import Probes, refuse_other_dimension
@@ -68,7 +76,7 @@ class Model:
             each.fitted_to(shape_of(mesh.domain)) for each in conditions
         ]
         self.comm = mesh.comm
-        self.body = body = Body(mesh, material, method, section)
+        self.body = body = Body(mesh, material, method, section, conditions)
         supports = [each for each in conditions if isinstance(each, Support)]
         means = [each for each in conditions if isinstance(each, Mean)]
         tiling = tiling or _tiling(mesh, conditions)
@@ -109,8 +117,8 @@ class Model:
 
     @property
     def loads(self) -> list[Term]:
-        """New terms for all conditions that are not supports."""
-        others = Support | Periodic | Mean
+        """New terms for all conditions that exert forces, and are not supports."""
+        others = Support | Periodic | Mean | Eigenstrain
         terms = [term_of(c, self.body) for c in self.conditions if not isinstance(c, others)]
         stresses = (each for each in self.conditions if isinstance(each, MeanStress))
         return terms + [Stressing(each, self.body, self.periodicity) for each in stresses]
@@ -172,6 +180,10 @@ class Model:
             self._warn_if_unheld(group)
         for load in _samples(plan):
             self.supports.corrections(self.body.at_rest, load)
+        if sources := self.body.eigenstrains:
+            levels = [*_samples(plan), max(plan.levels), min(plan.levels)]
+            loads = telling_loads([each.condition for each in sources], levels)
+            refuse_inversion(sources, self.body.unknowns, loads)
         for contact, load in product(self.contacts, sorted(_samples(plan), key=abs)):
             refuse_collision(contact, self.supports, load)
 
@@ -267,7 +279,7 @@ def _samples(plan: Plan) -> list[float]:
 
 def _chiral_mirrors(body: Body, conditions: Sequence[Condition]) -> Iterator[str]:
     mirrors = [each for each in conditions if isinstance(each, Symmetry)]
-    if mirrors and any(map(is_chiral, body.materials)):
+    if mirrors and any(map(is_chiral, body.extremes)):
         yield (
             f"{mirrors[0]}: a chiral material has no mirror planes, so this holds back its "
             "twist. Model the whole body, unless the plane is meant as a sliding support."

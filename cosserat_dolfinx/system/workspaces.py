@@ -1,13 +1,16 @@
 """Fill the cell kernel's record with Basix's tables and the body's data."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cosserat_dolfinx.element.couplings.coupling import Patch
 from cosserat_dolfinx.element.kernel import plane_stress
 from cosserat_dolfinx.element.kernel.workspace import Cell, extents
 from cosserat_dolfinx.element.shapes import Array, in_space, tabulate
+from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.material import moduli_of
-from cosserat_dolfinx.physics.pointwise import MATRIX, STRAINS
+from cosserat_dolfinx.physics.pointwise import MATRIX, STRAINS, Law
 from cosserat_dolfinx.runtime.compilation import compile_kernel
 
 from .body import Body
@@ -54,7 +57,9 @@ def _add_materials(cell: Cell, body: Body) -> None:
     laws, cell.material_of = body.laws, body.material_of
     cell.stress_functions = [law.stress.address for law in laws]
     cell.moduli_functions = [law.moduli.address for law in laws]
-    cell.couples_strain_and_wryness = [law.couples_strain_and_wryness for law in laws]
+    cell.couples_strain_and_wryness = list(
+        map(_may_couple, laws, body.materials, body.graded_names)
+    )
     cell.extrapolates_pressure = [
         body.coupling.extrapolates_pressure and moduli_of(material).is_stiff_in_determinant
         for material in body.materials
@@ -62,6 +67,20 @@ def _add_materials(cell: Cell, body: Body) -> None:
     cell.material_arguments = (len(laws), 3 + max(len(law.parameters) for law in laws) // MATRIX)
     for arguments, law in zip(cell.material_arguments, laws):
         arguments.ravel()[STRAINS : STRAINS + len(law.parameters)] = law.parameters
+    cell.material_numbers = cell.material_arguments.reshape(len(laws), -1)
+    cell.graded_counts = counts = [len(names) for names in body.graded_names]
+    cell.graded_slots = (len(laws), max(counts))
+    for slots, names, material in zip(cell.graded_slots, body.graded_names, body.materials):
+        slots[: len(names)] = [STRAINS + list(material.parameters).index(name) for name in names]
+
+
+def _may_couple(law: Law, material: Material, graded: list[str]) -> bool:
+    """A parameter that varies may be 0 in the typical material, and not elsewhere."""
+    odd = {name: np.sqrt(2 + number) for number, name in enumerate(graded)}
+    values = tuple({**material.parameters, **odd}.values())
+    return law.couples_strain_and_wryness or (
+        bool(graded) and replace(law, parameters=values).couples_strain_and_wryness
+    )
 
 
 def _free_thickness(cell: Cell, body: Body) -> None:

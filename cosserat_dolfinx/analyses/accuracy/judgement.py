@@ -17,7 +17,7 @@ from cosserat_dolfinx.analyses.readings import (
     with_frequencies,
 )
 from cosserat_dolfinx.element.shapes import Array, in_space
-from cosserat_dolfinx.estimation.estimate import Estimate, weight_of_defects
+from cosserat_dolfinx.estimation.estimate import Estimate, weight_of_defects, work_of
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.state import BucklingMode, State, Vibration
@@ -101,7 +101,7 @@ class Judgement:
             errors[name] = max(errors[name], mode.estimated_error)
         if weight:  # The response's work includes a foundation's, and the stored energy does not.
             own = model.body.unknowns.total(float(self._sources.work.sum()))
-            errors[ENERGY] = max(errors[ENERGY], min(own / equilibrium.residual.work, 1.0))
+            errors[ENERGY] = max(errors[ENERGY], min(own / work_of(equilibrium), 1.0))
         unbounded, chased = set(self._at_loads()), set(errors)
         if any(each.at_pins > self._goal for each in (*earlier, self.observation)):
             unbounded |= set(self._moved_by_pins())

@@ -11,7 +11,7 @@ from cosserat_dolfinx.analyses.findings import Findings
 from cosserat_dolfinx.analyses.identity import identity_of
 from cosserat_dolfinx.analyses.run import Run, open_results
 from cosserat_dolfinx.errors import ConvergenceError, InputError, Interrupted, OutOfMemory
-from cosserat_dolfinx.estimation.estimate import is_unstrained
+from cosserat_dolfinx.estimation.estimate import is_unstrained, work_of
 from cosserat_dolfinx.inputs.mesh import Mesh, cell_count
 from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.inputs.plan import Plan
@@ -214,7 +214,7 @@ class Search:
             outcome.run.equilibrium,
             judgements[-1].observation.load == self._plan.levels[-1],
         )
-        work = last.residual.work if is_last and not is_unstrained(last) else None
+        work = work_of(last) if is_last and not is_unstrained(last) else None
         estimate = judgements[-1].estimate if judgements[-1].observation.load == last.load else None
         findings = Findings(
             self._accuracy, errors, is_met, record.rounds, work=work, estimate=estimate

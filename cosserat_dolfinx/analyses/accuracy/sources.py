@@ -8,7 +8,7 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.estimation.defects import COUPLE, Defects, Recovery, rates
-from cosserat_dolfinx.estimation.estimate import is_unstrained
+from cosserat_dolfinx.estimation.estimate import is_unstrained, work_of
 from cosserat_dolfinx.inputs.conditions import Support
 from cosserat_dolfinx.solver.linearisation import Drive, Equilibrium
 from cosserat_dolfinx.system.configuration import Configuration
@@ -43,7 +43,7 @@ class Sources:
         self.work_at_pins = self._equations.unknowns.total(float(at_pins.sum()))
         self._densities = self.work / self._recovery.volumes.sum(axis=1)
         volume = self._equations.body.volume
-        self._usual = math.inf if is_unstrained(state) else state.residual.work / volume
+        self._usual = math.inf if is_unstrained(state) else work_of(state) / volume
 
     def of_response(self) -> Array:
         """The parts of the energy's error."""

@@ -1,7 +1,7 @@
 """What a coupling defines."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -11,12 +11,14 @@ from mpi4py import MPI
 from cosserat_dolfinx.element.elements import Elements
 from cosserat_dolfinx.element.kernel.workspace import Cell, Stage
 from cosserat_dolfinx.element.rotations.spins import TurnedCells
-from cosserat_dolfinx.element.shapes import Array, Shape, rule
+from cosserat_dolfinx.element.shapes import Array, Shape, rule, values_at
 from cosserat_dolfinx.physics.density import Kinematics
 from cosserat_dolfinx.physics.energies import Expr
 
 COUPLINGS: dict[str, "Coupling"] = {}
 """Every coupling that has been defined, by its name."""
+
+RUBBERY = (30, 100)  # bulk moduli, in shear moduli, between which the change of volume turns stiff
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,14 @@ class PointTable(NamedTuple):
 
     view: Array
     values: Array
+
+
+class Given(NamedTuple):
+    """An eigenstrain and the geometry's Jacobian [cell, point, 3, 3], at any reference points."""
+
+    values: Callable[[Array], Array]
+    jacobians: Callable[[Array], Array]
+    bulk_ratios: Array  # each cell's bulk modulus over its shear modulus
 
 
 class Doubt(NamedTuple):
@@ -123,6 +133,26 @@ class Coupling(ABC):
         """Where it needs R besides the cell's own points."""
         return []
 
+    def eigenstrain_points(self, elements: Elements) -> Array:
+        """Where it needs an eigenstrain besides the cell's own points."""
+        return np.zeros((0, elements.shape.dim))
+
+    def felt_eigenstrain(self, given: Given, elements: Elements, points: Array) -> Array:
+        """What the kernel is to take for an eigenstrain, at points [point, axis] or each cell's.
+
+        It must be linear in the eigenstrain. This is the projection on the degree of F: the rest
+        could only cause stresses, as large as the bulk modulus, that no displacement relieves. So
+        could a dilation that jumps between rubbery cells, and there it is interpolated instead.
+        """
+        (at, weights), element = elements.quadrature, elements.shape.lattice(elements.degree - 1)
+        basis = values_at(element, at)
+        fit = np.linalg.solve(basis.T * weights @ basis, basis.T * weights)
+        nodal = combined(fit, given.values(at))
+        jumps = np.trace(given.values(element.points) - nodal, axis1=2, axis2=3) / 3
+        shares = np.interp(given.bulk_ratios, RUBBERY, (0, 1))[:, None]
+        nodal += (shares * jumps)[..., None, None] * np.eye(3)
+        return combined(values_at(element, points), nodal)
+
     def stiff_polynomials(self, elements: Elements) -> Array | None:
         """Values [function, point] of those that large moduli act on, if it can split them off."""
         return None
@@ -145,3 +175,9 @@ class Coupling(ABC):
     def doubts(self, cells: CellProperties) -> Iterator[Doubt]:
         """What the user should be told. Every rank yields the same messages."""
         yield from ()
+
+
+def combined(weights: Array, matrices: Array) -> Array:
+    """Σ_p weights[..., q, p] matrices[cell, p]."""
+    sums = weights @ matrices.reshape(*matrices.shape[:2], 9)
+    return np.asarray(sums.reshape(*sums.shape[:2], 3, 3))

@@ -8,8 +8,8 @@ from .algebra import det, inverse
 from .balance import excess, extrapolate, residual, tangent
 from .records import call
 from .sampling import sample
-from .tensors import ZERO, Mat, Vec, formula, matrix, outer, vector
-from .workspace import FORWARD, Cell, Task
+from .tensors import ONE, ZERO, Mat, Vec, formula, matrix, outer, vector
+from .workspace import FORWARD, Cell, Failure, Task
 
 _REALS = types.CPointer(types.float64)
 SIGNATURE = types.void(_REALS, _REALS, Cell.numba_type, _REALS, *[types.voidptr] * 3)
@@ -52,6 +52,19 @@ def map_geometry(cell: Cell) -> None:
 
 
 @formula
+def take_off_eigenstrain(cell: Cell) -> None:
+    """Fₑ = F G⁻¹: the displacement's gradients are taken in the grown material."""
+    for q in range(len(cell.weights)):
+        value = cell.eigenstrains[cell.row[0], q]
+        if not det(ONE + value) > 0:
+            cell.failure[0] = Failure.INVERTED
+        G_inverse = cell.to_elastic[q] = inverse(ONE + value)
+        cell.distortion[q] = (cell.distortion[q] - value) @ G_inverse
+        for a in range(len(cell.nodal_displacement)):
+            cell.displacement_gradients[q, a] = cell.displacement_gradients[q, a] @ G_inverse
+
+
+@formula
 def gather_steps(cell: Cell, index: int) -> None:
     """Fetch the nodal values of a correction, and find its δF."""
     for a in range(len(cell.nodal_steps)):
@@ -62,6 +75,9 @@ def gather_steps(cell: Cell, index: int) -> None:
         dF = ZERO
         for a in range(len(cell.nodal_steps)):
             dF += outer(cell.nodal_steps[a], cell.displacement_gradients[q, a])
+        if len(cell.eigenstrain_steps):
+            growth = cell.eigenstrain_steps[cell.row[0], q] @ cell.to_elastic[q]
+            dF -= (ONE + cell.distortion[q]) @ growth
         cell.distortion_change[q] = dF
 
 
@@ -109,8 +125,11 @@ def tabulate_tensor(
 ) -> None:
     """Do `cell.task`. The coefficients say which cell this is; the constants are the record."""
     index, row = int(which[0]), int(which[1])
+    cell.row[0] = row
     gather(cell, index, coordinates)
     map_geometry(cell)
+    if len(cell.eigenstrains):
+        take_off_eigenstrain(cell)
     if cell.task == Task.EXTRAPOLATE:
         gather_steps(cell, index)
     call(cell.interpolation, (cell, cell.interpolation_data, FORWARD, row))

@@ -13,6 +13,9 @@ STRAIN, WRYNESS, ENERGY = 0, 1, 2
 def _evaluate(cell: Cell, function: int, material: int, q: int, result: int) -> None:
     cell.material_arguments[material, STRAIN] = cell.strain[q]
     cell.material_arguments[material, WRYNESS] = cell.wryness[q]
+    for k in range(cell.graded_counts[material]):
+        value = cell.graded_values[cell.row[0], q, k]
+        cell.material_numbers[material, cell.graded_slots[material, k]] = value
     arguments = address_of(cell.material_arguments, (material, 0))
     call(function, (result, material, arguments, 0, 0, 0, cell))  # FFCx reads only the arguments
 

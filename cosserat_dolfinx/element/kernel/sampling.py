@@ -14,7 +14,7 @@ class Quantity(IntEnum):
     ROTATION = 0
     WRYNESS = 1
     DEFORMATION_GRADIENT = 2
-    STRAIN = 3
+    STRAIN = 3  # the elastic one
     PIOLA_STRESS = 4
     COUPLE_STRESS = 5  # ∂W/∂K
     ENERGY_DENSITY = 6  # in the first entry; the last is the thickness's strain in plane stress
@@ -30,9 +30,12 @@ def sample(cell: Cell, index: int, row: int) -> None:
         cell.stress[q] = respond(cell, cell.material_of[index], q)[0]
     call(cell.coupling, (cell, cell.coupling_data, ADJOINT, index))
     for q in range(len(cell.weights)):
-        motion = (cell.rotation[q], cell.wryness[q], ONE + cell.distortion[q], cell.strain[q])
+        F, P = ONE + cell.distortion[q], cell.piola[q]
+        if len(cell.eigenstrains):
+            F, P = F @ (ONE + cell.eigenstrains[row, q]), P @ cell.to_elastic[q].T
+        motion = (cell.rotation[q], cell.wryness[q], F, cell.strain[q])
         s, M = respond(cell, cell.material_of[index], q)
-        response = (cell.piola[q], M, cell.material_stress[ENERGY], s)
+        response = (P, M, cell.material_stress[ENERGY], s)
         values = motion + response + (cell.interpolants[q, 0], cell.interpolants[q, 1])
         for k in range(len(cell.sampled)):
             cell.samples[row, q, k] = values[cell.sampled[k]]

@@ -99,6 +99,10 @@ class Cell(Record):
     couples_strain_and_wryness: Indices  # [material]
     extrapolates_pressure: Indices  # [material]: Newton's method treats ln det(1 + e) as a strain
     material_arguments: Matrices  # [material, k]: strain, wryness, then the parameters
+    material_numbers: Reals  # [material, number]: the same memory
+    graded_counts: Indices  # [material]: how many of its parameters vary from point to point
+    graded_slots: Indices  # [material, k]: where those belong among its numbers
+    graded_values: Reals  # [row, q, k]
     material_stress: Matrices = room(3)  # stress, couple stress, then the energy density
     material_moduli: Matrices = room(2, 12, 2)  # [input, its entry in rows of four, output]
     solid_functions: Indices  # [material, stress or moduli]: for `plane_stress`
@@ -117,6 +121,8 @@ class Cell(Record):
     body_couples: PackedVectors  # [cell, q]; may be empty
     couple_shares: Reals  # [cell]: the share of a body couple that the coupling applies itself
     coupling_constants: Reals  # [cell, k]
+    eigenstrains: PackedMatrices  # [row, q and then the coupling's own points]; may be empty
+    eigenstrain_steps: PackedMatrices  # likewise: the change along which stresses extrapolate
     means: Reals  # [row, p, 4]: the quaternions that an earlier pass found; may be empty
     is_revisit: bool  # that pass had the same nodal rotations, so they are the answer again
     samples: PackedMatrices  # [row, q, k]
@@ -130,7 +136,9 @@ class Cell(Record):
     stiff_forces: Reals  # [cell, k, v]
     slack: Reals  # [cell, k, v]: a z to extrapolate along too, or none. EXCESS adds to it
 
-    # This cell
+    # This cell. Under an eigenstrain G − 1, the stages see Fₑ = F G⁻¹ in the place of F.
+    row: Indices = room(1)  # its number in this pass
+    to_elastic: Matrices = room("q")  # G⁻¹
     positions: Vectors = room("x")
     nodal_displacement: Vectors = room("a")
     nodal_rotation: Vectors = room("n")

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from .analyses import ANALYSES, Analysis
 from .document import read_document
 from .mesh_table import Box, MeshTable, Rectangle, Voxels
 from .overrides import apply_override
+from .values import read_values
 
 MOST_CONDITIONS = 10_000
 MOST_MATERIALS = 10_000
@@ -90,6 +92,7 @@ def read_case(
         for override in [overrides] if isinstance(overrides, str) else overrides:
             apply_override(document, override)
         _refuse_unknown(document, (*_TABLES, *ANALYSES))
+        read_values(document, partial(_beside, file.parent, "file"), comm)
         asked = _analysis(document, analysis)
         takes_conditions = not asked or asked.takes_conditions
         needs_conditions = not asked and "rigid_motions" not in _table(document, "solve")

@@ -2,6 +2,7 @@
 
 from .base import Condition
 from .bearings import Foundation, Obstacle
+from .eigenstrain import Eigenstrain
 from .loads import BodyCouple, BodyForce, CoupleTraction, Force, Load, Moment, Pressure, Traction
 from .periodic import MeanStrain, MeanStress, Periodic
 from .platen import Platen
@@ -14,6 +15,7 @@ __all__ = [
     "Condition",
     "CoupleTraction",
     "Displacement",
+    "Eigenstrain",
     "Force",
     "Foundation",
     "Load",

@@ -1,6 +1,5 @@
 """What all conditions share: a group, and values that follow the load factor."""
 
-import inspect
 import itertools
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -16,6 +15,7 @@ from cosserat_dolfinx.element.shapes import TETRAHEDRON, Shape
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.validation import Input, validated
+from cosserat_dolfinx.inputs.varying import takes
 
 Array = NDArray[np.float64]
 Field = Callable[[Array, float], ArrayLike]
@@ -32,12 +32,8 @@ def or_function[T](constant: read.Reader[T]) -> read.Reader[T | Field]:
     def read_value(value: Any) -> T | Field:
         if not callable(value):
             return constant(value)
-        try:
-            inspect.signature(value).bind("x", "load")
-        except TypeError:
-            raise ValueError("use a function of two arguments, f(x, load)") from None
-        except ValueError:  # a compiled function may not tell its signature
-            pass
+        if not takes(value, "x", "load"):
+            raise ValueError("use a function of two arguments, f(x, load)")
         function: Field = value
         return function
 

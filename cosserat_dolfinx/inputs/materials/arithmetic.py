@@ -16,7 +16,8 @@ def if_equal(number: Any, special: float, value: Any, otherwise: Any) -> Any:
 
 
 def unless_negative(number: Any) -> Any:
-    """0 for what rounding has taken below it. A symbol stays, to keep its derivative at 0."""
-    if isinstance(number, ufl.core.expr.Expr):
-        return number
-    return np.maximum(number, 0.0) if isinstance(number, np.ndarray) else max(number, 0.0)
+    """0 for a float that rounding has taken below it.
+
+    A symbol stays, to keep its derivative at 0, and an array, to show where it is inadmissible.
+    """
+    return number if isinstance(number, ufl.core.expr.Expr | np.ndarray) else max(number, 0.0)

@@ -1,6 +1,7 @@
 """What an energy does in the undeformed state: its checks, and the moduli that follow."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import basix.ufl
 import numpy as np
@@ -15,7 +16,6 @@ from .moduli import STRAIN, WRYNESS, Moduli
 
 _ROUNDING = 1e-10
 _TRACELESS = (0.05, -0.05, 0.0)  # as logarithmic strains, they keep the determinant instead
-_SHEARS = ((1, 3), (2, 6), (5, 7))  # the entries ij and ji of a 3×3 tensor, row by row
 
 
 def moduli_at_rest(energy: Callable[..., Expr], parameters: Mapping[str, float]) -> Moduli:
@@ -28,10 +28,6 @@ def moduli_at_rest(energy: Callable[..., Expr], parameters: Mapping[str, float])
             "and wryness are 0. The stretch is strain + Identity(3), and a root or a fractional "
             "power of a norm needs a small constant under it."
         )
-
-    def modulus(sign: int) -> float:
-        pairs = [hessian[i, i] + hessian[j, j] + 2 * sign * hessian[i, j] for i, j in _SHEARS]
-        return float(np.mean(pairs)) / 4
 
     # Strain and wryness have different units, so each is measured against its own stiffness.
     scale = np.empty(18)
@@ -46,22 +42,19 @@ def moduli_at_rest(energy: Callable[..., Expr], parameters: Mapping[str, float])
     if abs(value) > _ROUNDING * scale[0] ** 2:
         raise InputError(f"{subject} is {value:g} at rest. Subtract that, so that it is 0 there.")
     scale[scale == 0] = 1.0
-    if modulus(+1) <= 0 or np.linalg.eigvalsh(hessian / np.outer(scale, scale))[0] < -_ROUNDING:
+    moduli = Moduli.of(hessian)
+    if moduli.shear <= 0 or np.linalg.eigvalsh(hessian / np.outer(scale, scale))[0] < -_ROUNDING:
         raise InputError(
             f"{subject} is not stable at rest: it must rise under shear, and may not fall under "
             "any small strain or wryness. Check the signs and sizes of its parameters."
         )
-    bending = float(np.mean(np.diag(hessian)[WRYNESS][np.ravel(_SHEARS)]))
-    shear = modulus(+1)
-    couple = modulus(-1) if modulus(-1) > _ROUNDING * shear else 0.0
-    if couple == 0 and bending <= 0:
+    if moduli.couple == 0 and moduli.bending_length == 0:
         raise InputError(
             f"{subject} does not resist rotations at rest. Add a term in ufl.skew(strain), such as "
             "mu_c * ufl.inner(ufl.skew(strain), ufl.skew(strain)), or one in the wryness."
         )
-    bulk, length = float(hessian[:9:4, :9:4].mean()), (max(bending, 0.0) / (4 * shear)) ** 0.5
     is_logarithmic = energy_of(np.diag(np.expm1(_TRACELESS))) < energy_of(np.diag(_TRACELESS))
-    return Moduli(shear, bulk, couple, length, is_logarithmic, hessian)
+    return replace(moduli, is_stiff_in_determinant=is_logarithmic)
 
 
 def _derivatives(

@@ -1,6 +1,7 @@
 """The three ways to state an isotropic material, what each admits, and their conversions."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import PlainValidator
@@ -49,6 +50,11 @@ class Paper(NamedTuple):
         """l_b."""
         return (sum(self.weights[:2]) / 8) ** 0.5
 
+    @property
+    def moduli(self) -> Moduli:
+        """Those at rest."""
+        return Moduli(self.mu, self.lam + 2 * self.mu / 3, self.mu_c, self.bending_length)
+
 
 class Isotropic(Statement):
     """The paper's material. Its moduli are known, so a sweep differentiates nothing."""
@@ -65,8 +71,14 @@ class Isotropic(Statement):
         return Density(internal_energy, values, is_isotropic=True)
 
     def moduli(self) -> Moduli:
-        paper = Paper(**self.to_dislocation().constants)
-        return Moduli(paper.mu, paper.lam + 2 * paper.mu / 3, paper.mu_c, paper.bending_length)
+        return Paper(**self.to_dislocation().constants).moduli
+
+    def moduli_from(self, constants: Values) -> Moduli:
+        return self.paper(constants).moduli
+
+    def gauges(self, changes: Values) -> Iterator[Any]:
+        paper = self.paper({**self.constants, **changes})
+        yield from (paper.lam, *paper.weights, paper.mu_c / paper.mu + paper.weights[0])
 
     def to_dislocation(self) -> "Dislocation":
         """The same material in the paper's constants."""
@@ -83,7 +95,7 @@ def couple_ratio(coupling_number: Any) -> Any:
 class Dislocation(Isotropic):
     """The paper's constants: μ, λ, μc, the weights α₁, α₂, α₃ and the length Lc."""
 
-    convention = "dislocation"
+    convention, ranks = "dislocation", {"alpha": 1}
 
     mu: Positive
     lam: Real

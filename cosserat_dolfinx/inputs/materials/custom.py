@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import validation as read
+from cosserat_dolfinx.inputs.varying import varying
 from cosserat_dolfinx.physics.energies import Expr
 
 from .at_rest import moduli_at_rest
@@ -20,7 +21,7 @@ class Custom(Statement):
     convention = "custom"
 
     energy: Callable[..., Expr]
-    values: tuple[tuple[str, float], ...]
+    values: tuple[tuple[str, Any], ...]
 
     @classmethod
     def of(cls, energy: Callable[..., Expr], parameters: Values) -> Self:
@@ -31,7 +32,7 @@ class Custom(Statement):
                 "energy(strain, wryness, **parameters) that returns a UFL scalar."
             )
         values = (
-            (name, read.read_key(f"material: {name}", read.real, value))
+            (name, read.read_key(f"material: {name}", _parameter, value))
             for name, value in sorted(parameters.items())
         )
         return cls(energy, tuple(values))
@@ -51,3 +52,7 @@ class Custom(Statement):
 
     def describe(self) -> dict[str, Any]:
         return {"energy": read.function_name(self.energy), "parameters": self.constants}
+
+
+def _parameter(value: Any) -> Any:
+    return varying(value, 0) or read.real(value)

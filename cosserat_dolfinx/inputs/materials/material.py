@@ -8,6 +8,7 @@ import numpy as np
 
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import validation as read
+from cosserat_dolfinx.inputs.varying import Product, Varying
 from cosserat_dolfinx.physics.energies import Expr, internal_energy
 
 from .conventions import COUPLE_STRESS_RATIO, Dislocation, Eringen, Isotropic, Lakes
@@ -22,14 +23,15 @@ class Material:
     """A Cosserat material. Make one with `lakes`, `eringen`, `dislocation` or `custom`.
 
     Methods such as `chiral` and `neo_hooke` give a changed one. They combine in any order.
+    Any constant may vary: as a function of x, a DOLFINx function or an array of values per cell.
 
     Attributes:
         energy: The density `energy(strain, wryness, **parameters)` per reference volume, in UFL.
     """
 
     energy: Callable[..., Expr]
-    _values: tuple[tuple[str, float], ...]
-    _moduli: Moduli = field(compare=False)
+    _values: tuple[tuple[str, Any], ...]  # the parameters; or the constants, if any varies
+    _moduli: Moduli | None = field(compare=False)
     _stated: Statement = field(compare=False)
     _modifiers: tuple[Modifier, ...]
 
@@ -55,7 +57,7 @@ class Material:
         return material_of(Eringen(*values, **constants))
 
     @staticmethod
-    def custom(energy: Callable[..., Expr], /, **parameters: float) -> "Material":
+    def custom(energy: Callable[..., Expr], /, **parameters: Any) -> "Material":
         """A material with your own `energy(strain, wryness, **parameters)`, written in UFL.
 
         The strain is Ū − 1, the wryness is K, and both are 3×3. The parameters are numbers here and
@@ -72,10 +74,12 @@ class Material:
         return modified(self, NeoHooke())
 
     def oriented(self, axes: Any) -> "Material":
-        """This material, turned so that its axes are the columns of a rotation matrix."""
+        """This material, turned so that its axes are the columns of a rotation, which may vary."""
         orientation = Orientation(axes)
         if earlier := modifier_of(self, Orientation):
-            orientation = Orientation(np.matmul(orientation.axes, earlier.axes))  # type: ignore[arg-type]
+            both: Any = orientation.axes, earlier.axes
+            varies = orientation.varies or earlier.varies
+            orientation = Orientation(Product(both) if varies else np.matmul(*both))  # type: ignore[arg-type]
         return modified(self, orientation)
 
     def with_inertia(self, density: Any, microinertia: Any = 0.0) -> "Material":
@@ -88,27 +92,28 @@ class Material:
     @property
     def parameters(self) -> Mapping[str, float]:
         """The values of the energy's parameters, by name."""
+        _require_uniform(self)
         return dict(self._values)
 
     @property
     def shear_modulus(self) -> float:
         """μ at rest, averaged over the axes."""
-        return self._moduli.shear
+        return moduli_of(self).shear
 
     @property
     def couple_modulus(self) -> float:
         """μc at rest, averaged over the axes. At 0, only a support can hold a uniform rotation."""
-        return self._moduli.couple
+        return moduli_of(self).couple
 
     @property
     def bending_length(self) -> float:
         """l_b at rest, from 4 μ l_b² = ∂²W/∂K₀₁² averaged over the axes."""
-        return self._moduli.bending_length
+        return moduli_of(self).bending_length
 
     @property
     def notices(self) -> tuple[str, ...]:
         """What a user should know before trusting results with this material."""
-        return notices_of(self, may_lock=True)
+        return () if varying_constants(self) else notices_of(self, may_lock=True)
 
     def as_dislocation(self) -> dict[str, Any]:
         """The keywords of `Material.dislocation` that give this material."""
@@ -124,7 +129,7 @@ class Material:
 
     def describe(self) -> dict[str, Any]:
         """What was stated, as plain JSON: the keys of a case file, or the energy's name."""
-        keys = {key: value for part in _parts(self) for key, value in part.describe().items()}
+        keys = {key: value for part in parts_of(self) for key, value in part.describe().items()}
         is_only_chiral = modifier_of(self, Chirality) and "model" not in keys
         return keys | ({"model": "chiral"} if is_only_chiral else {})
 
@@ -132,6 +137,7 @@ class Material:
         return f"Material({', '.join(f'{k}={v!r}' for k, v in self.describe().items())})"
 
     def _constants(self, asked: str) -> Dislocation:
+        _require_uniform(self)
         if not isinstance(self._stated, Isotropic) or self.energy is not internal_energy:
             raise InputError(
                 f"material: {asked}() needs the isotropic quadratic energy, and this material has "
@@ -162,7 +168,23 @@ def notices_of(material: Material, may_lock: bool) -> tuple[str, ...]:
 
 def moduli_of(material: Material) -> Moduli:
     """All that is known of a material at rest."""
+    _require_uniform(material)
+    assert material._moduli
     return material._moduli
+
+
+def varying_constants(material: Material) -> dict[str, Varying]:
+    """Those that are not the same everywhere."""
+    constants = {} if material._moduli else constants_of(material)
+    return {name: value for name, value in constants.items() if isinstance(value, Varying)}
+
+
+def _require_uniform(material: Material) -> None:
+    if names := list(varying_constants(material)):
+        raise InputError(
+            f"material: this needs the same constants everywhere, and {names[0]} varies. Use a "
+            "material with numbers for its constants."
+        )
 
 
 def is_custom(material: Material) -> bool:
@@ -179,11 +201,28 @@ def is_chiral(material: Material) -> bool:
 def material_of(stated: Statement, modifiers: Iterable[Modifier] = ()) -> Material:
     """Check the parts against each other, and put them together. The last of each kind counts."""
     by_slot = {modifier.slot: modifier for modifier in modifiers}
-    kept, moduli = tuple(by_slot[slot] for slot in Slot if slot in by_slot), stated.moduli()
+    kept = tuple(by_slot[slot] for slot in Slot if slot in by_slot)
+    if any(part.varies for part in (stated, *kept)):
+        return _graded(stated, kept)
+    moduli = stated.moduli()
     for modifier in kept:
         moduli = modifier.checked(stated, moduli)
     energy, parameters, _ = _density(stated, kept, _constants_of([stated, *kept]))
     return Material(energy, tuple(parameters.items()), moduli, stated, kept)
+
+
+def _graded(stated: Statement, modifiers: tuple[Modifier, ...]) -> Material:
+    """Its parts are checked against each other once a mesh gives them values."""
+    constants = _constants_of([stated, *modifiers])
+    blanks = {
+        name: np.full((3,) * part.ranks.get(name, 0), np.nan)
+        for part in (stated, *modifiers)
+        for name, value in part.constants.items()
+        if isinstance(value, Varying)
+    }
+    with np.errstate(all="ignore"):
+        energy = _density(stated, modifiers, constants | blanks).energy
+    return Material(energy, tuple(constants.items()), None, stated, modifiers)
 
 
 def modified(material: Material, modifier: Modifier) -> Material:
@@ -201,7 +240,7 @@ def constants_of(material: Material) -> dict[str, Any]:
 
     Most are numbers. Some are tuples, as the paper's `alpha`, or tuples of rows, as `axes`.
     """
-    return _constants_of(_parts(material))
+    return _constants_of(parts_of(material))
 
 
 def with_constants(material: Material, /, **changes: Any) -> Material:
@@ -226,7 +265,8 @@ def parameters_from(material: Material, constants: Values) -> dict[str, Any]:
     return _density(material._stated, material._modifiers, given).parameters
 
 
-def _parts(material: Material) -> list[Part]:
+def parts_of(material: Material) -> list[Part]:
+    """Its statement, and then its modifiers."""
     return [material._stated, *material._modifiers]
 
 

@@ -1,12 +1,14 @@
 """Changes that a material keeps through all later ones: its law, axes, chirality and inertia."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainValidator
 
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.validation import NonNegative, Positive, Real, validated
@@ -40,6 +42,13 @@ def rotation(value: Any) -> tuple[tuple[float, ...], ...]:
         left, _, right = np.linalg.svd(Q)
         Q = left @ right
     return tuple(map(tuple, Q.tolist()))
+
+
+def as_rotations(matrices: Array) -> Array:
+    """3×3 matrices, from those or from 2×2 ones about z."""
+    full, size = np.tile(np.eye(3), (*matrices.shape[:-2], 1, 1)), matrices.shape[-1]
+    full[..., :size, :size] = matrices
+    return full
 
 
 def _isotropic(stated: Statement, asked: str) -> Isotropic:
@@ -76,7 +85,7 @@ class NeoHooke(Modifier):
 class Orientation(Modifier):
     """The material's own axes, as the columns of a rotation."""
 
-    slot = Slot.AXES
+    slot, ranks = Slot.AXES, {"axes": 2}
 
     axes: Annotated[tuple[tuple[float, ...], ...], PlainValidator(rotation)]
 
@@ -88,6 +97,17 @@ class Orientation(Modifier):
 
     def checked(self, stated: Statement, moduli: Moduli) -> Moduli:
         return moduli.turned(np.array(self.axes))
+
+    def gauges(self, changes: Values) -> Iterator[Any]:
+        if "axes" in changes:
+            Q = np.moveaxis(changes["axes"], (0, 1), (-2, -1))
+            yield from (np.abs(Q.mT @ Q - np.eye(Q.shape[-1])).max(axis=(-2, -1)), np.linalg.det(Q))
+
+    def cleaned(self, name: str, values: Array) -> Array:
+        Q = as_rotations(values)
+        for _ in range(3):  # each step to the nearest rotation squares the error
+            Q = Q @ (3 * np.eye(3) - Q.mT @ Q) / 2
+        return Q
 
 
 @validated
@@ -129,7 +149,7 @@ class Chirality(Modifier):
 class Inertia(Modifier):
     """The kinetic energy ρ |v|²/2 + ρ j |ω|²/2."""
 
-    slot = Slot.INERTIA
+    slot, is_elastic = Slot.INERTIA, False
 
     density: Positive
     microinertia: NonNegative = 0.0

@@ -1,12 +1,15 @@
 """What is known of a material at rest."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
 
 STRAIN, WRYNESS = slice(0, 9), slice(9, 18)
+_ROUNDING = 1e-10
+_SHEARS = np.array([(1, 3), (2, 6), (5, 7)])  # the entries ij and ji of a 3×3 tensor, row by row
 
 
 @dataclass(frozen=True)
@@ -19,12 +22,28 @@ class Moduli:
             None for a material that is isotropic by its statement.
     """
 
+    NUMBERS: ClassVar = ("shear", "bulk", "couple", "bending_length")
+
     shear: float
     bulk: float
     couple: float
     bending_length: float
     is_stiff_in_determinant: bool = False
     hessian: Array | None = field(default=None, compare=False, repr=False)
+
+    @staticmethod
+    def of(hessian: Array) -> "Moduli":
+        """Those of second derivatives. Of many [..., 18, 18], each modulus is an array."""
+        (i, j), diagonal = _SHEARS.T, np.diagonal(hessian, axis1=-2, axis2=-1)
+        own, mixed = diagonal[..., i] + diagonal[..., j], 2 * hessian[..., i, j]
+        shear, couple = np.mean(own + mixed, axis=-1) / 4, np.mean(own - mixed, axis=-1) / 4
+        bending = diagonal[..., WRYNESS][..., _SHEARS.ravel()].mean(axis=-1)
+        with np.errstate(all="ignore"):
+            length = np.sqrt(np.maximum(bending, 0.0) / (4 * shear))
+        bulk = hessian[..., :9:4, :9:4].mean(axis=(-2, -1))
+        numbers: Any = shear, bulk, np.where(couple > _ROUNDING * shear, couple, 0.0), length
+        plain: Any = (x if x.ndim else float(x) for x in numbers)
+        return replace(Moduli(*plain), hessian=hessian)
 
     @property
     def normal(self) -> float:

@@ -2,14 +2,20 @@
 
 Both kinds of part hold checked numbers. But their `density` and `applied` take the constants anew,
 by name, and do only plain arithmetic. So there each number may also be an array, or a UFL scalar.
+A constant that varies is checked on a mesh, by making its part again with the numbers of a point.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from enum import IntEnum
+from functools import wraps
 from typing import Any, ClassVar, NamedTuple, Self
 
+from pydantic import ValidationInfo, field_validator
+
+from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.inputs.validation import Input, keys_of
+from cosserat_dolfinx.inputs.varying import Varying, varying
 from cosserat_dolfinx.physics.energies import Expr
 
 from .moduli import Moduli
@@ -27,9 +33,38 @@ class Density(NamedTuple):
 
 
 class Part(Input):
-    """Some of a material's constants."""
+    """Some of a material's constants.
+
+    Attributes:
+        ranks: Those of the constants that may be lists or tensors.
+        is_elastic: Whether its constants enter the energy.
+    """
 
     title = "material"
+    ranks: ClassVar[Mapping[str, int]] = {}
+    is_elastic: ClassVar[bool] = True
+
+    def __init_subclass__(cls) -> None:
+        if check := vars(cls).get("__post_init__"):
+            cls.__post_init__ = wraps(check)(lambda part: part.varies or check(part))  # type: ignore[attr-defined]
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _or_varying(cls, value: Any, read: Callable[[Any], Any], about: ValidationInfo) -> Any:
+        return varying(value, cls.ranks.get(about.field_name or "", 0)) or read(value)
+
+    @property
+    def varies(self) -> bool:
+        """Whether any of its constants does."""
+        return any(isinstance(value, Varying) for value in self.constants.values())
+
+    def gauges(self, changes: Values) -> Iterator[Any]:
+        """For arrays of some constants: what, besides those, peaks wherever it is inadmissible."""
+        yield from ()
+
+    def cleaned(self, name: str, values: Array) -> Array:
+        """What the reader of a constant would make of admissible values [cell, point, ...]."""
+        return values
 
     @property
     def constants(self) -> dict[str, Any]:
@@ -57,6 +92,10 @@ class Statement(Part):
 
     def moduli(self) -> Moduli:
         """What it does at rest. An InputError says why it is not stable there."""
+        raise NotImplementedError
+
+    def moduli_from(self, constants: Values) -> Moduli:
+        """If its `moduli` have no Hessian: those for constants that may be arrays, unchecked."""
         raise NotImplementedError
 
     def describe(self) -> dict[str, Any]:

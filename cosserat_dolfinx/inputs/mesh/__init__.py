@@ -5,8 +5,8 @@ arrays on one rank. That is checked, and only then given to DOLFINx and spread o
 """
 
 from .boxes import box, rectangle
-from .distributed import Mesh, cell_count, entities
+from .distributed import Mesh, cell_count, entities, layouts
 from .reading import read_mesh
 from .voxel_grids import voxels
 
-__all__ = ["Mesh", "box", "cell_count", "entities", "read_mesh", "rectangle", "voxels"]
+__all__ = ["Mesh", "box", "cell_count", "entities", "layouts", "read_mesh", "rectangle", "voxels"]

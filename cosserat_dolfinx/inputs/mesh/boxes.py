@@ -213,9 +213,9 @@ def _unit_box(shape: Shape, grid: list[int], pattern: str, order: int, names: li
     for side, (axis, end) in enumerate(product(range(shape.dim), (0, 1))):
         on_side = mesh.points[:, axis] == end * half_steps[axis]
         groups.append(RawGroup(2, side + 1, names[side], faces[on_side[faces].all(axis=1)]))
-    return replace(
-        mesh, points=in_space(mesh.points[:, shape.moves] / half_steps), groups=tuple(groups)
-    )
+    points = in_space(mesh.points[:, shape.moves] / half_steps)
+    boxes = np.arange(len(codes)) // (len(codes) // math.prod(grid))
+    return replace(mesh, points=points, groups=tuple(groups), layouts={tuple(grid): boxes})
 
 
 def _through_gmsh(mesh: RawMesh, order: int) -> RawMesh:

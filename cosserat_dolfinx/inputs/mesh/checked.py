@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,7 +72,7 @@ def check(
     signs = orientations(compact)
     if from_file and not mesh.shape.is_planar:  # each surface of a plane may face either way
         refuse_stray_orientations(compact, signs)
-    compact = oriented(compact, signs)
+    compact = replace(oriented(compact, signs), layouts=mesh.layouts)
 
     labels, first = label_rows(compact.entities(2))
     pieces = label_pieces(len(compact.cells), *neighbours(compact, labels, first))

@@ -20,7 +20,7 @@ from .checked import CheckedMesh, check
 from .gathering import Tags, gather
 from .groups import Group, labels, select
 from .picking import Where, with_group
-from .raw import RawMesh
+from .raw import Layouts, RawMesh
 from .subdivision import split, with_degree
 
 # Graph partitioners fail, or leave ranks empty, when there are only a few cells to a rank.
@@ -45,6 +45,7 @@ class Mesh:
     _fingerprint: str
     _whole: CheckedMesh | None  # on rank 0
     _remesh: Callable[[], "Mesh"] | None
+    _layouts: Layouts  # of the owned cells
     _closer: Callable[[], RawMesh | None] | None = None  # the same cells, nearer the true shape
 
     @classmethod
@@ -149,7 +150,9 @@ class Mesh:
             whole = cast(CheckedMesh, self._whole)
             coarse = (self._closer and self._closer()) or whole.raw
             fine = with_degree(split(coarse, whole.groups + whole.patches), whole.raw.degree)
-            return check(fine, geometry=whole.geometry)
+            parents = np.arange(len(fine.cells)) >> self.dimension
+            inherited = whole.raw.layouts_of(parents)
+            return check(replace(fine, layouts=inherited), geometry=whole.geometry)
 
         return distribute(self.comm, build)
 
@@ -177,6 +180,16 @@ def entities(mesh: Mesh, group: str | int, *dims: int) -> tuple[int, NDArray[np.
 def cell_count(mesh: Mesh) -> int:
     """Return the number of cells on all ranks together."""
     return int(mesh.domain.topology.index_map(mesh.dimension).size_global)
+
+
+def layouts(mesh: Mesh) -> Layouts:
+    """Return how values per cell may be laid out, for the owned cells."""
+    return mesh._layouts
+
+
+def keeping_cells(mesh: Mesh) -> Mesh:
+    """Return the same mesh, but one whose `refined` splits its cells and never meshes it again."""
+    return replace(mesh, _remesh=None)
 
 
 def distribute(
@@ -210,7 +223,14 @@ def _spread(comm: MPI.Comm, checked: CheckedMesh | None, refine: Callable[[], Me
     domain = _create_domain(comm, raw, len(pieces))
     originals = np.asarray(domain.topology.original_cell_index, dtype=np.int64)
     bodies = int(pieces.max()) + 1, pieces[originals].astype(np.int32)
-    return Mesh(domain, comm, _owned_parts(domain, groups), bodies, fingerprint, checked, refine)
+    own, places = _owned_parts(domain, groups), _owned_layouts(comm, raw, originals)
+    return Mesh(domain, comm, own, bodies, fingerprint, checked, refine, places)
+
+
+def _owned_layouts(comm: MPI.Comm, raw: RawMesh, originals: NDArray[np.int64]) -> Layouts:
+    wanted = comm.gather(originals)
+    owned: Layouts = comm.scatter(wanted and [raw.layouts_of(cells) for cells in wanted])
+    return owned
 
 
 def _owned_parts(domain: dolfinx.mesh.Mesh, groups: Sequence[Group]) -> tuple[Group, ...]:

@@ -1,7 +1,7 @@
 """A whole mesh as plain arrays on one rank."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 
 import numpy as np
@@ -15,6 +15,9 @@ from cosserat_dolfinx.runtime.memory import shortage
 MAX_CELLS = 5_000_000
 MAX_ORDER = 4
 _PEAK_BYTES_PER_CELL, _PEAK_BYTES_PER_NODE = 600, 85  # a little below what was measured
+
+type Layouts = dict[tuple[int, ...], Integers]
+"""The shapes that a user's array of values per cell may have, and each cell's flat index there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ class RawMesh:
     groups: tuple[RawGroup, ...] = ()
     mapping: Callable[[Array], Array] | None = None
     unmapped: Array | None = None
+    layouts: Layouts = field(default_factory=dict)  # besides the order of the cells themselves
 
     @property
     def degree(self) -> int:
@@ -65,6 +69,11 @@ class RawMesh:
     def mapped(self, mapping: Callable[[Array], Array]) -> "RawMesh":
         """Return the mesh with every node moved."""
         return replace(self, points=mapping(self.points), mapping=mapping, unmapped=self.points)
+
+    def layouts_of(self, cells: Integers) -> Layouts:
+        """Return all layouts, for some of the cells or for cells that were cut from those."""
+        known = {(len(self.cells),): np.arange(len(self.cells))} | self.layouts
+        return {shape: places[cells] for shape, places in known.items()}
 
     def place_of(self, nodes: Integers) -> str:
         """Say where some nodes are, for a message."""

@@ -30,7 +30,7 @@ from .checked import CheckedMesh, check
 from .connectivity import label_pieces
 from .distributed import Mesh, distribute
 from .formats.images import check_voxel_count, read_image
-from .raw import MAX_CELLS, RawGroup, RawMesh, check_room
+from .raw import MAX_CELLS, Layouts, RawGroup, RawMesh, check_room
 
 MOST_LABELS = 10_000
 
@@ -153,7 +153,8 @@ def _build(labels: np.ndarray, options: VoxelOptions) -> CheckedMesh:
             f"The voxels have {len(volumes):,} labels, and all but 0 are solid. If they are shades "
             "of grey, give a threshold.",
         )
-    mesh = check(RawMesh(shape, points, cells, volumes))
+    layouts: Layouts = {labels.shape: np.flatnonzero(body).repeat(len(local))}
+    mesh = check(RawMesh(shape, points, cells, volumes, layouts=layouts))
     return replace(mesh, groups=tuple(replace(group, is_side=False) for group in mesh.groups))
 
 

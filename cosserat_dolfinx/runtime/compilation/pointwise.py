@@ -41,11 +41,17 @@ class Pointwise:
         c = np.ascontiguousarray(inputs, dtype=np.float64)
         if c.ndim != 1 or c.size < self.input_size:
             raise ValueError(f"Expected {self.input_size} inputs, not an array of shape {c.shape}.")
-        value, null = np.zeros(self.shape), ffi().NULL
+        return np.asarray(self.for_each(c[None])[0])
+
+    def for_each(self, rows: npt.NDArray[np.float64]) -> npt.NDArray[np.float64]:
+        """Return the values for rows of inputs, each of at least `input_size` numbers."""
+        rows, null = np.ascontiguousarray(rows, dtype=np.float64), ffi().NULL
+        values, size = np.zeros((len(rows), *self.shape)), int(np.prod(self.shape))
         function = ffi().cast("ufcx_tabulate_tensor_float64*", self.address)
-        A, C = (ffi().cast("double*", array.ctypes.data) for array in (value, c))
-        function(A, null, C, null, null, null, null)
-        return value
+        A, C = (ffi().cast("double*", array.ctypes.data) for array in (values, rows))
+        for row in range(len(rows)):
+            function(A + row * size, null, C + row * rows.shape[1], null, null, null, null)
+        return values
 
 
 def pointwise_input(size: int) -> ufl.Constant:

@@ -16,7 +16,7 @@ from petsc4py import PETSc
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.solver.options import Options
 from cosserat_dolfinx.solver.statistics import Statistics
-from cosserat_dolfinx.system.configuration import Configuration
+from cosserat_dolfinx.system.configuration import Blend, Configuration
 from cosserat_dolfinx.system.equations import Equations
 
 from . import inertia
@@ -90,11 +90,12 @@ class SaddlePointSolver(IterativeSolver):
         values, vectors = self._stiffened(super().lowest(count + 1))
         return inertia.Eigenpairs(values[:count], vectors[:count])
 
-    def extrapolate(self, at: Configuration, correction: Array) -> Array:
+    def extrapolate(self, at: Configuration, correction: Array, lag: Blend) -> Array:
         """The stiff stresses follow the multipliers: M would magnify the error of the motion."""
-        kernel, slack = self.tangent.equations.kernel, self._slack
+        kernel = self.tangent.equations.kernel
+        slack = None if self._slack is None else self._by_4(self._slack)
         with kernel.limiting(self.tangent.turn_limits):
-            return kernel.extrapolate(at, correction, None if slack is None else self._by_4(slack))
+            return kernel.extrapolate(at, correction, slack, lag)
 
     def distrust(self, since: int) -> None:
         """Forget the last solve."""
@@ -181,7 +182,7 @@ class SaddlePointSolver(IterativeSolver):
         at, load, extrapolated, forces, _ = self._iterate
         equations, shape = self.tangent.equations, self.tangent.stiffnesses.shape
         if extrapolated is None:
-            return _Excess(0.0, 0.0, np.zeros(shape))
+            return _Excess(0.0, 0.0, self._stresses_of_lag().reshape(shape))
         with equations.kernel.limiting(self.tangent.turn_limits):
             stresses, missing = (
                 x.reshape(shape) for x in equations.kernel.excess(at, extrapolated)
@@ -190,6 +191,14 @@ class SaddlePointSolver(IterativeSolver):
                 return _Excess(0.0, 0.0, stresses)
             change = equations.basis.at(at).forces(equations.residual(at, load).forces - forces)
         return _Excess(change * ~equations.basis.held, missing, stresses)
+
+    def _stresses_of_lag(self) -> Array:
+        """The stiff stresses of an eigenstrain that is yet to come."""
+        (at, load, *_), equations = self._iterate, self.tangent.equations
+        if not (equations.body.eigenstrains and (lag := at.lag(load))):
+            return np.zeros_like(self.tangent.stiffnesses)
+        ahead = equations.kernel.extrapolate(at, np.zeros(at.unknowns.local_count), change=lag)
+        return -equations.kernel.excess(at, ahead)[0]
 
     def _stiff_energy(self, strains: Array) -> float:
         return abs(self._comm.allreduce(float(np.vdot(strains, self.tangent.stresses(strains)))))

@@ -11,7 +11,7 @@ from cosserat_dolfinx.errors import ConvergenceError, CosseratError
 from cosserat_dolfinx.solver.options import Options
 from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.solver.tangent import ContactTangent, Tangent
-from cosserat_dolfinx.system.configuration import Configuration
+from cosserat_dolfinx.system.configuration import Blend, Configuration
 from cosserat_dolfinx.system.equations import Equations
 
 from . import mumps
@@ -103,9 +103,9 @@ class LinearSolver:
         self.estimate(vector, motion := vector.duplicate())
         return float(abs(vector.dot(motion)))
 
-    def extrapolate(self, at: Configuration, correction: Array) -> Array:
-        """The stresses after the correction that has just been solved for."""
-        return self.tangent.equations.kernel.extrapolate(at, correction)
+    def extrapolate(self, at: Configuration, correction: Array, lag: Blend) -> Array:
+        """The stresses after the correction that has just been solved for, which makes up a lag."""
+        return self.tangent.equations.kernel.extrapolate(at, correction, change=lag)
 
     def negative_pivots(self) -> int:
         """Factorise, and count the negative eigenvalues. Only for a solver that `shows_pivots`."""

@@ -24,7 +24,7 @@ _RIGID = 1e8  # a spring that relieves nothing
 
 def stiffness_ratios(body: Body) -> Array:
     """The moduli of the stiff strains over the shear modulus, [material, 4]."""
-    moduli = map(moduli_of, body.materials)
+    moduli = map(moduli_of, body.extremes)
     return np.array([[each.couple / each.shear] * 3 + [each.bulk / each.shear] for each in moduli])
 
 
@@ -51,8 +51,8 @@ class SplitTangent(Tangent):
         self.dofs = nodes.reshape(cells, 3 * nodes.shape[1])
         self._ghosted = unknowns.vector()
         count = len(np.asarray(body.coupling.stiff_polynomials(unknowns.elements)))
-        ratios = stiffness_ratios(body)[body.material_of]
-        shear = np.array([moduli_of(each).shear for each in body.materials])[body.material_of]
+        shear, stiff = body.cells.shear_modulus, [body.cells.couple_modulus] * 3
+        ratios = np.column_stack([*stiff, body.cells.bulk_modulus]) / shear[:, None]
         unit = (shear * body.cell_volumes)[:, None] * _ENERGY_FACTORS
         springs = unit * np.where(ratios > 2 * _MODERATE, _MODERATE, _RIGID)
         self.stiffnesses = np.tile(springs + unit, count)

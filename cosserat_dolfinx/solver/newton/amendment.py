@@ -28,7 +28,7 @@ def amend(
     equations, basis, norm = workspace.equations, workspace.equations.basis, workspace.motions.norm
     kernel, unknowns = equations.kernel, equations.unknowns
     motion = last = start.motion(basis, step)
-    before, missed = reached, np.zeros(1)
+    before, missed, lag = reached, np.zeros(1), start.at.lag(start.load)
     for _ in range(MOST_AMENDMENTS):
         assert reached.stresses is not None
         residual, excess = equations.mixed_residual(reached.at, reached.load, reached.stresses)
@@ -42,7 +42,7 @@ def amend(
         if not norm(amendment) < norm(last):  # then the last one has led astray
             return before
         motion, missed, last = motion + amendment, missed + excess, amendment
-        stresses = missed + kernel.extrapolate(start.at, unknowns.with_ghosts(motion))
+        stresses = missed + kernel.extrapolate(start.at, unknowns.with_ghosts(motion), change=lag)
         at = reached.at.moved(unknowns.with_ghosts(now.motion(solution.array_r)))
         before, reached = reached, Guess(basis.settled(at, reached.load), reached.load, stresses)
         if abs(unknowns.total(float(forces @ solution.array_r))) <= tolerance**2 * residual.work:

@@ -59,7 +59,7 @@ class Convergence:
         decrement = max(self._optimism * self._estimate, goal)
         scale = min(decrement, self._first)
         error = scale * min(COARSEST_SOLVE**2, decrement / max(work, goal))
-        stiffest = max(m.couple_modulus / m.shear_modulus for m in self._body.materials)
+        stiffest = max(m.couple_modulus / m.shear_modulus for m in self._body.extremes)
         stiffest = 1 if iterate.linearisation.workspace.solver.carries_stresses else stiffest
         bearable = STRESS_ERROR**2 * max(min(work, self._first), scale) / max(stiffest, 1)
         return float(np.sqrt(max(min(error, bearable), goal / 100) / decrement))
@@ -70,7 +70,7 @@ class Convergence:
         Rounding grows with the motion. An energy may also round against 1, as in ln det(1 + e).
         """
         body, at, work = self._body, iterate.guess.at, iterate.linearisation.residual.work
-        modulus = max(max(m.shear, m.couple, m.bulk) for m in map(moduli_of, body.materials))
+        modulus = max(max(m.shear, m.couple, m.bulk) for m in map(moduli_of, body.extremes))
         moved = body.unknowns.largest(at.displacement) / body.cell_size
         self._reach = max(self._reach, moved + 2 * body.unknowns.largest(at.rotation[:, 1:]))
         energy = modulus * body.volume * (10 * float(np.finfo(float).eps)) ** 2

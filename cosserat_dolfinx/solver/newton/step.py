@@ -95,8 +95,8 @@ def move(workspace: Workspace, guess: Guess, step: Array, longest_turn: float = 
         raise StepTooLong(turn / longest_turn)
     if not guess.is_first and turn > WILD_TURN:
         raise StepFailed("Newton's method diverges")
-    stresses = workspace.solver.extrapolate(guess.at, correction)
-    at = guess.at.moved(correction)
+    stresses = workspace.solver.extrapolate(guess.at, correction, guess.at.lag(guess.load))
+    at = guess.at.moved(correction).strained(guess.load)
     if guess.leaves_the_arc or equations.supports.swings_a_plate(correction):
         return Guess(at, guess.load, stresses, basis.held_motion(at, guess.load))
     return Guess(basis.settled(at, guess.load), guess.load, stresses)

@@ -130,9 +130,8 @@ def _halves(newton: Newton, stretch: Stretch) -> tuple[Stretch, Stretch] | None:
     load = start.load + share * (end.load - start.load)
     motion = _cubic(t, slopes[0] * first, chord, slopes[1] * last)
     stresses = (1 - share) * kernel.stresses(start.at) + share * kernel.stresses(end.at)
-    guess = replace(
-        start, at=start.at.moved(unknowns.with_ghosts(motion)), load=load, stresses=stresses
-    )
+    at = start.at.moved(unknowns.with_ghosts(motion)).strained(load)
+    guess = replace(start, at=at, load=load, stresses=stresses)
     try:
         middle = newton.solve(guess, load, _MIDDLE_TOLERANCE)
     except (StepFailed, ConvergenceError):

@@ -111,6 +111,9 @@ class Tracer:
             self._check_hope(here.state)
             self._load_scale = pace.largest_load or self.load_step
             linear_motion = self.load_step * self._motions.norm(here.heading.motion)
+            if not pace.largest_motion:
+                ahead = here.state.at.lag(here.state.load + pace.sense * self.load_step)
+                linear_motion = max(linear_motion, self._equations.free_motion(ahead))
             self._motion_scale = pace.largest_motion or linear_motion or 1.0
             there, next_length = self._step(here)
             chord = self._chord(here.state, there.state)
@@ -254,7 +257,8 @@ class Tracer:
         pace, motions = self.pace, self._motions
         if state.load:  # or else the motion may be mere rounding
             motion = motions.norm(motions.between(self._equations.body.at_rest, state.at))
-            pace.largest_motion = max(pace.largest_motion, motion)
+            held_back = self._equations.free_motion(state.at.eigenstrain)
+            pace.largest_motion = max(pace.largest_motion, motion, held_back)
             pace.largest_load = max(pace.largest_load, abs(state.load))
 
     def _check_hope(self, state: Equilibrium) -> None:

@@ -16,6 +16,7 @@ from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.low_rank import operator_of
 from cosserat_dolfinx.solver.tangent import product
 from cosserat_dolfinx.solver.workspace import Workspace
+from cosserat_dolfinx.system.configuration import Blend
 
 _MOST_RESTARTS = 30
 _INEXACT = 1e-4  # the tolerance where each solve is an iterative one
@@ -23,6 +24,7 @@ _SPARE = 2  # a Krylov method finds the twin of a double eigenvalue late
 _SEARCH_SPACE, _SEARCHES = 40, 2  # where there may be nothing to find
 _ALIGNED = 0.5**0.5  # the cosine between a mode x and K⁻ᵀx
 _LOAD_STEP = 0.01  # relative, for the rate of a load's stiffness
+_SLIGHT = 1e-4  # of that step, for the rate of an eigenstrain
 _FARTHEST = 1e3  # the peak of a motion beyond which an estimate is noise
 
 
@@ -83,15 +85,23 @@ def linear_buckling(state: Equilibrium, count: int, direction: float) -> list[Ei
 
 def _linear_buckling(state: Equilibrium, count: int, direction: float) -> list[Eigenpair]:
     workspace, equations = state.workspace, state.workspace.equations
-    rate = direction * state.rate()
+    rate, kernel = direction * state.rate(), equations.kernel
     workspace.solver.require_convergence()
-    if (peak := workspace.motions.peak(rate)) == 0:
+    here, step = state.load, direction * _LOAD_STEP * (abs(state.load) or 1)
+
+    def growth(loads: float) -> Blend:
+        """The eigenstrain's change over so many units of load."""
+        return (here + _SLIGHT * step, weight := loads / abs(_SLIGHT * step)), (here, -weight)
+
+    # A body that is held against its eigenstrain does not move.
+    if (peak := max(workspace.motions.peak(rate), equations.free_motion(growth(1)))) == 0:
         return []
     # G is a difference of two tangents. Stresses of a large strain keep it clear of rounding.
     motion = equations.unknowns.with_ghosts(rate / peak)
-    now, ahead, behind = (equations.kernel.extrapolate(state.at, x * motion) for x in (0, 1, -1))
+    now, ahead, behind = (
+        kernel.extrapolate(state.at, x * motion, change=growth(x / peak)) for x in (0, 1, -1)
+    )
     tangent, same = workspace.solver.tangent, PETSc.Mat.Structure.SAME_NONZERO_PATTERN
-    here, step = state.load, direction * _LOAD_STEP * (abs(state.load) or 1)
     parts: list[tuple[float, float, Array | None]] = []
     weight = direction / (peak * step) * equations.tangent_follows_load
     if weight:  # a pressure's own stiffness grows too

@@ -27,7 +27,7 @@ class Basis:
     def __init__(self, body: Body, supports: Supports, removal: Removal | None = None) -> None:
         self._supports, self._length, self.removal = supports, body.cell_size, removal
         self._unknowns = unknowns = body.unknowns
-        energy = max(material.shear_modulus for material in body.materials) * body.cell_volume
+        energy = max(material.shear_modulus for material in body.extremes) * body.cell_volume
         scale = np.full(unknowns.owned_count, energy**-0.5)
         scale[unknowns.displacement.dofs[unknowns.displacement.owned]] *= body.cell_size
         turned = [held for held in supports.held if not np.array_equal(held.frame, np.eye(3))]

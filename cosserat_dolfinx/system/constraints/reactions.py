@@ -55,7 +55,7 @@ def loaded_pin(
     motion = pins and largest(at.displacement) + size * largest(at.rotation[:, 1:])
     if not motion:
         return None
-    modulus = max(material.shear_modulus for material in body.materials)
+    modulus = max(material.shear_modulus for material in body.extremes)
     slight = (
         _SLIGHT * residual.work / motion + _ROUNDING * modulus * body.cell_volume / size**2 * motion
     )

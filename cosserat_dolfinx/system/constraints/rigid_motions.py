@@ -84,8 +84,7 @@ def loose_pieces(
         firmness[unknowns.total(is_tied) > 0, 3:6, 3:6] += rows.T @ rows
     if bearings:
         firmness[:, :6, :6] += _borne(body, bearings, piece_of_cell, count, centre, size)
-    has_mu_c = np.array([material.couple_modulus > 0 for material in body.materials])
-    coupled = unknowns.total(np.bincount(piece_of_cell[has_mu_c[body.material_of]], None, count))
+    coupled = unknowns.total(np.bincount(piece_of_cell[body.cells.couple_modulus > 0], None, count))
 
     for piece, matrix in enumerate(firmness):
         rigid = _unheld(_TOGETHER.T @ matrix @ _TOGETHER)

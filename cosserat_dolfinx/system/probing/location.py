@@ -50,15 +50,37 @@ def locate_inside(unknowns: Unknowns, points: Array) -> tuple[Found, Integers]:
     """The points within the cells' reach, and the numbers of the others. Collective."""
     element, nodes = unknowns.geometry_element, unknowns.cell_geometry
     reach = _REACH[element.degree > 1]
-    numbers, cells = _in_boxes(nodes, points)
-    is_near = _may_hold(element, nodes, cells, points[numbers], reach)
-    numbers, cells = numbers[is_near], cells[is_near]
-    xi, depth = _invert(element, nodes[cells] - points[numbers, None])
+    (numbers, cells, xi), depth = _candidates(element, nodes, points, reach)
     deepest = np.full(len(points), -np.inf)
     np.maximum.at(deepest, numbers, depth)
     unknowns.comm.Allreduce(MPI.IN_PLACE, deepest, MPI.MAX)
     chosen = (deepest[numbers] >= -reach) & (depth >= np.minimum(deepest[numbers], 0.0) - _TIE)
     return Found(numbers, cells, xi).only(chosen), np.flatnonzero(deepest < -reach)
+
+
+def deepest_cells(
+    element: Any, nodes: Array, points: Array, reach: float
+) -> tuple[Integers, Array, Array]:
+    """Among any cells, the one that each point is deepest in, where there, and how deep."""
+    cells, xi = np.zeros(len(points), int), np.zeros((len(points), _shape(element).dim))
+    depths, left = np.full(len(points), -np.inf), np.arange(len(points))
+    for each in (_TIE, reach):  # few points need the wider search
+        if len(left):
+            found, depth = _candidates(element, nodes, points[left], each)
+            order = np.lexsort([-depth, found.numbers])
+            best = order[np.unique(found.numbers[order], return_index=True)[1]]
+            rows = left[found.numbers[best]]
+            cells[rows], xi[rows], depths[rows] = *found.only(best)[1:], depth[best]
+            left = np.flatnonzero(depths < -_TIE)
+    return cells, xi, depths
+
+
+def _candidates(element: Any, nodes: Array, points: Array, reach: float) -> tuple[Found, Array]:
+    numbers, cells = _in_boxes(nodes, points)
+    is_near = _may_hold(element, nodes, cells, points[numbers], reach)
+    numbers, cells = numbers[is_near], cells[is_near]
+    xi, depth = invert(element, nodes[cells] - points[numbers, None])
+    return Found(numbers, cells, xi), depth
 
 
 def _in_boxes(nodes: Array, points: Array) -> tuple[Integers, Integers]:
@@ -107,7 +129,7 @@ def _on_true_surface(unknowns: Unknowns, point: Array, name: str) -> tuple[Integ
     return cells[chosen], xi[chosen]
 
 
-def _invert(element: Any, offsets: Array) -> tuple[Array, Array]:
+def invert(element: Any, offsets: Array) -> tuple[Array, Array]:
     """Where each cell's map gives the origin, by Newton's method, and how deep inside that is."""
     shape, xi = _shape(element), _start(element, offsets)
     step, active = np.zeros(len(xi)), np.arange(len(xi))
@@ -126,7 +148,7 @@ def _nearest(element: Any, offsets: Array) -> tuple[Array, Array]:
     """Each cell's point nearest to the origin, and its distance.
 
     Each Gauss-Newton step tries every vertex, edge and face and the interior, and takes the best
-    that stays in the cell. Unlike `_invert`, this cannot stray from a thin, curved cell.
+    that stays in the cell. Unlike `invert`, this cannot stray from a thin, curved cell.
     """
     xi = _start(element, offsets)
     if not len(xi):

@@ -10,6 +10,7 @@ from cosserat_dolfinx.element.shapes import Array, Integers, in_space, tabulate
 from cosserat_dolfinx.system.assembly import CellKernel
 from cosserat_dolfinx.system.body import Body
 from cosserat_dolfinx.system.configuration import Configuration
+from cosserat_dolfinx.system.grading.distribution import joined
 
 _TABULATE_TENSOR = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 7)
 
@@ -28,7 +29,8 @@ class ScatteredKernel(CellKernel):
     ) -> None:
         rows, count, dim = further.shape
         stand_ins = np.tile(body.unknowns.elements.shape.centre, (count, 1))
-        super().__init__(body, np.vstack([points, stand_ins]), weights, cells)
+        sites = joined(points, further)
+        super().__init__(body, np.vstack([points, stand_ins]), weights, cells, sites)
         self._tables = [
             (view[len(points) :][:count], values.reshape(rows, count, *values.shape[1:]))
             for view, values in (self._tables_at(further.reshape(-1, dim)) if rows else [])

@@ -50,7 +50,7 @@ def lost_balance(
     if not basis.removal:
         return None
     loads = abs(_nodal_loads(terms, at, load)) + abs(residual)
-    modulus = min(material.shear_modulus for material in body.materials)
+    modulus = min(material.shear_modulus for material in body.extremes)
     sizes = iter(abs(basis.removed_loads(at, residual)))
     for piece in basis.removal.pieces:
         for twist, motion, carried in zip(piece.twists, piece.motions(at, piece.twists), sizes):

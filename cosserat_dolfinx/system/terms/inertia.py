@@ -39,11 +39,9 @@ class Mass:
     def __init__(self, body: Body, at: Configuration) -> None:
         require_inertia(body)
         self.body, self.at, unknowns = body, at, body.unknowns
-        self._points, weights = unknowns.elements.quadrature
-        stated = [modifier_of(each, Inertia) for each in body.materials]
-        by_cell = np.array([(each.density, each.microinertia) for each in stated if each])
-        self.density, microinertia = by_cell[body.material_of].T[..., None] + 0 * weights
-        self.spin_density = self.density * microinertia
+        self._points = unknowns.elements.quadrature[0]
+        self.density = body.constant("density", self._points)
+        self.spin_density = self.density * body.constant("microinertia", self._points)
 
     def add_to(self, matrix: PETSc.Mat) -> None:
         """Add it in displacements and spins, and assemble. Collective."""

@@ -28,7 +28,7 @@ class Applied(Term):
         self.region = self._region(Place.of(condition, body.mesh))
         self.is_concentrated = self.region.dimension < 2
         self.is_on_faces = self.region.dimension == 2
-        modulus = min(material.shear_modulus for material in body.materials)
+        modulus = min(material.shear_modulus for material in body.extremes)
         self.density = Density(condition, self.region, modulus)
 
     def prepare(self, levels: Sequence[float], samples: Sequence[float]) -> None:

@@ -9,6 +9,7 @@ from cosserat_dolfinx.element.couplings.coupling import (
     CellProperties,
     Coupling,
     Doubt,
+    Given,
     Patch,
     PointTable,
     Site,
@@ -22,7 +23,7 @@ from cosserat_dolfinx.physics.energies import Expr
 from cosserat_dolfinx.physics.pointwise import compile_polar
 from cosserat_dolfinx.physics.polar import polar
 
-from .moments import moments_of, nedelec_element
+from .moments import interpolant, moments_of, nedelec_element
 from .spins import polar_spins
 from .stage import Workspace, couple_through_nedelec
 
@@ -58,6 +59,15 @@ class _ThroughNedelec(Coupling):
 
     def seen_spins(self, cells: TurnedCells) -> Array:
         return polar_spins(cells)
+
+    def felt_eigenstrain(self, given: Given, elements: Elements, points: Array) -> Array:
+        """Its skew part is interpolated as R is. So R can cancel that, however large μc is."""
+        felt = super().felt_eigenstrain(given, elements, points)
+        nodal = given.values(elements.rotation.basix_element.points)
+        if np.array_equal(nodal, nodal.mT):
+            return felt
+        skew = interpolant(elements, (nodal - nodal.mT) / 2, given.jacobians, points)
+        return np.asarray((felt + felt.mT + skew - skew.mT) / 2)
 
     def stage(self, site: Site) -> Stage:
         cell, elements, _, points, _ = site

@@ -1,5 +1,6 @@
 """Basix's N2curl degrees of freedom, on finer rules: its own suit polynomials only."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -8,8 +9,9 @@ import basix
 import basix.ufl
 import numpy as np
 
+from cosserat_dolfinx.element.couplings.coupling import combined
 from cosserat_dolfinx.element.elements import Elements
-from cosserat_dolfinx.element.shapes import Array, rule
+from cosserat_dolfinx.element.shapes import Array, in_space, rule, values_at
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,22 @@ def moments_of(elements: Elements) -> list[Moments]:
         for entity, dofs in enumerate(element.entity_dofs[dimension])
         if dofs
     ]
+
+
+def interpolant(
+    elements: Elements, nodal: Array, jacobians: Callable[[Array], Array], points: Array
+) -> Array:
+    """Π A at points, for matrices A [cell, node, 3, 3] at the rotation's nodes."""
+    moments = []
+    for each in moments_of(elements):
+        A = combined(values_at(elements.rotation.basix_element, each.points), nodal)
+        pulled = A @ jacobians(each.points)
+        moments.append(np.tensordot(pulled, in_space(each.tangents), ([1, 3], [0, 2])))
+    element, flat = nedelec_element(elements), points.reshape(-1, points.shape[-1])
+    basis = in_space(element.tabulate(0, np.ascontiguousarray(flat))[0])
+    basis = basis.reshape(*points.shape[:-1], element.dim, 3)
+    pulled = np.concatenate(moments, axis=2)[:, None] @ basis
+    return np.asarray(pulled @ np.linalg.inv(jacobians(points)))
 
 
 def _moments(element: Any, dimension: int, entity: int, degree: int) -> Moments:

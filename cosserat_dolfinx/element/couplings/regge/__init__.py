@@ -11,7 +11,13 @@ from typing import Any
 import numpy as np
 import ufl
 
-from cosserat_dolfinx.element.couplings.coupling import CellProperties, Coupling, PointTable, Site
+from cosserat_dolfinx.element.couplings.coupling import (
+    CellProperties,
+    Coupling,
+    Given,
+    PointTable,
+    Site,
+)
 from cosserat_dolfinx.element.elements import Elements
 from cosserat_dolfinx.element.kernel.workspace import Stage, wide
 from cosserat_dolfinx.element.rotations.spins import TurnedCells
@@ -66,6 +72,13 @@ class Regge(Coupling):
             elements.shape, elements.degree, self.quadrature(elements)[0]
         )
 
+    def eigenstrain_points(self, elements: Elements) -> Array:
+        return tables.sample_points(elements.shape, elements.degree)[0]
+
+    def felt_eigenstrain(self, given: Given, elements: Elements, points: Array) -> Array:
+        """All of it: the filters act on the elastic strain."""
+        return given.values(points)
+
     def constants(self, cells: CellProperties, elements: Elements) -> Array:
         """α² = min(1, μ₀/μc) and β² = min(1, μ/K): what Π misses feels only μ₀ and μ."""
         fine = fine_modulus(cells)
@@ -109,6 +122,7 @@ class Regge(Coupling):
             sample_start=np.cumsum([0, *counts]),
             interpolation=_interpolation(elements, points),
             side_of=sides.of_samples,
+            point_of=tables.sample_points(shape, degree)[1],
             slopes=_slopes(shape, degree, elements.displacement.basix_element),
             geometry_slopes=_slopes(shape, degree, geometry),
             polynomials=polynomials,

@@ -1,4 +1,8 @@
-"""Green's strain E, interpolated by Regge's moments: Ẽ = I E + mean(E − I E)."""
+"""Green's strain E, interpolated by Regge's moments: Ẽ = I E + mean(E − I E).
+
+Under an eigenstrain, the elastic metric GᵀE G = (FᵀF − GᵀG)/2 is what is interpolated. So the two
+metrics cancel before the interpolation can miss a part of either.
+"""
 
 from cosserat_dolfinx.element.kernel.algebra import sym
 from cosserat_dolfinx.element.kernel.dense import (
@@ -13,7 +17,17 @@ from cosserat_dolfinx.element.kernel.dense import (
 )
 from cosserat_dolfinx.element.kernel.products import add_gradient_force
 from cosserat_dolfinx.element.kernel.records import Matrices, Vectors
-from cosserat_dolfinx.element.kernel.tensors import NULL, ZERO, Mat, Vec, formula, inner, routine
+from cosserat_dolfinx.element.kernel.tensors import (
+    NULL,
+    ONE,
+    ZERO,
+    Mat,
+    Vec,
+    formula,
+    inner,
+    outer,
+    routine,
+)
 from cosserat_dolfinx.element.kernel.workspace import Cell
 
 from .workspace import METRIC, Workspace, at_point, moving, stacked
@@ -67,6 +81,26 @@ def replace_by_interpolant(data: Workspace, E: Matrices) -> None:
 
 
 @formula
+def _take_off_eigenstrain(cell: Cell, data: Workspace) -> None:
+    """From the samples, and from the duals. The eigenstrain's D is (G − 1) J."""
+    for r in range(len(data.samples)):
+        Ja, Jb = _ends(data, data.sides, r)
+        value = cell.eigenstrains[cell.row[0], len(data.E) + data.point_of[r]]
+        Da, Db = value @ Ja, value @ Jb
+        data.samples[r] -= 0.5 * (Ja @ Db + Da @ (Jb + Db))
+    for q in range(len(data.E)):
+        for m in range(6):
+            data.duals[q, m] = cell.to_elastic[q].T @ data.duals[q, m] @ cell.to_elastic[q]
+
+
+@formula
+def _keep_thickness(cell: Cell, E: Matrices, q: int, true: float) -> None:
+    """No node moves across a planar cell, so there the true entry cannot lock."""
+    if cell.extrusion[0][2][2] != 0:
+        E[q] += outer((true - E[q][2][2]) * ONE[2], ONE[2])
+
+
+@formula
 def interpolate(cell: Cell, data: Workspace) -> None:
     """Ẽ, from a · Ê b = (Ja · Db + Da · Jb + Da · Db)/2 with D = (F − 1) J."""
     multiply(whole(data.sides), whole(data.geometry_slopes), whole(cell.positions))
@@ -79,7 +113,30 @@ def interpolate(cell: Cell, data: Workspace) -> None:
         data.E[q] = H + 0.5 * H.T @ H
         for m in range(6):
             data.duals[q, m] = J_inverse.T @ data.reference_duals[m] @ J_inverse
+    if len(cell.eigenstrains):
+        _take_off_eigenstrain(cell, data)
     replace_by_interpolant(data, data.E)
+    for q in range(len(data.E) if len(cell.eigenstrains) else 0):
+        across = cell.distortion[q][2][2]
+        _keep_thickness(cell, data.E, q, across + 0.5 * across**2)
+
+
+@formula
+def _follow_eigenstrain(cell: Cell, data: Workspace, dE: Matrices) -> None:
+    """As `replace_by_interpolant`, when the eigenstrain changes too, and with it the duals."""
+    row, mean = cell.row[0], ZERO
+    for r in range(len(data.samples)):
+        (Ja, Jb), point = _ends(data, data.sides, r), len(data.E) + data.point_of[r]
+        G, dG = ONE + cell.eigenstrains[row, point], cell.eigenstrain_steps[row, point]
+        data.samples[r] -= Ja @ sym(G.T @ dG) @ Jb
+    replace_by_interpolant(data, dE)
+    for q in range(len(data.E)):
+        change = -2 * sym(data.E[q] @ cell.eigenstrain_steps[row, q] @ cell.to_elastic[q])
+        dE[q] += change
+        mean += data.volume_shares[q] * change
+    for q in range(len(data.E)):
+        dE[q] -= mean
+        _keep_thickness(cell, dE, q, data.F[q][2][2] * cell.distortion_change[q][2][2])
 
 
 @formula
@@ -92,7 +149,10 @@ def follow(cell: Cell, data: Workspace) -> None:
     dE = cell.strain_change  # until that is known
     for q in range(len(data.E)):
         dE[q] = data.F[q].T @ cell.distortion_change[q]
-    replace_by_interpolant(data, dE)
+    if len(cell.eigenstrain_steps):
+        _follow_eigenstrain(cell, data, dE)
+    else:
+        replace_by_interpolant(data, dE)
     for q in range(len(data.E)):
         for entry in range(6):
             data.steps[METRIC + entry, q] = dE[q][data.entries[entry, 0]][data.entries[entry, 1]]

@@ -92,6 +92,13 @@ def sides(shape: Shape, degree: int) -> Sides:
     return Sides(np.ascontiguousarray(points), directions, numbers.reshape(-1, 2))
 
 
+@cache
+def sample_points(shape: Shape, degree: int) -> tuple[Array, Integers]:
+    """The points of all components, each once, and which of them each sample takes."""
+    points = np.concatenate([part.points for part in components(shape, degree)])
+    return np.unique(points, axis=0, return_inverse=True)
+
+
 def duals(parts: list[Component]) -> Array:
     """The symmetric tensors D with Ê = Σ (a · Ê b) D."""
     dyads = np.array([np.outer(part.a, part.b) + np.outer(part.b, part.a) for part in parts]) / 2

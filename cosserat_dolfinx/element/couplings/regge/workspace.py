@@ -53,6 +53,7 @@ class Workspace(Record):
     sample_start: Indices  # [m]: its first r; one more entry closes the last
     interpolation: Reals  # [q, r]
     side_of: Indices  # [r, a or b]
+    point_of: Indices  # [r]: which of the coupling's `eigenstrain_points` it lies at
     slopes: Reals  # [side, a]: of the displacement's shape functions
     geometry_slopes: Reals  # [side, x]
     polynomials: Reals  # [k, q]

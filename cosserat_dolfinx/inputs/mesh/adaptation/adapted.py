@@ -123,7 +123,8 @@ def _adapted(whole: CheckedMesh, halvings: Integers, order: int) -> tuple[Checke
     else:
         new = children.mesh(old, degree)
     groups = children.groups(old.shape, whole.groups + whole.patches)
-    checked = check(replace(new, groups=groups), geometry=whole.geometry)
+    new = replace(new, groups=groups, layouts=old.layouts_of(children.parents))
+    checked = check(new, geometry=whole.geometry)
     return replace(checked, guide=guide), children
 
 

@@ -7,6 +7,7 @@ one, and merges the groups of a version 2 file whose elements share an entity.
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -104,6 +105,8 @@ def assemble(
         name = names.get((dim, number), "")
         groups.append(RawGroup(dim, number, name, found, stray[dim, number]))
     mesh = RawMesh(shape, points, listed[kept][:, gmsh_order(shape, kind.number)], tuple(groups))
+    if places := [b.places for b in blocks if b.kind == kind and b.places is not None]:
+        mesh = replace(mesh, layouts={kept.shape: np.concatenate(places)[kept].argsort().argsort()})
     basis = gmsh_basis(shape, kind.number)
     return mesh if len(basis) == kind.nodes else completed(mesh, basis @ points[listed[kept]])
 

@@ -44,6 +44,7 @@ class Block:
     kind: Kind
     groups: tuple[int, ...]
     nodes: Integers
+    places: Integers | None = None  # of its rows in the file, if blocks do not follow that order
 
 
 def kind_of(number: int) -> Kind:

@@ -47,14 +47,16 @@ def _placed_nodes(numbers: Numbers, version: float) -> tuple[str, int]:
 def elements(sections: dict[str, list[Section]], node_tags: Integers) -> Iterator[Block]:
     """Read the elements of all sections, unless they are one partition of a larger mesh."""
     owners: set[int] = set()
-    has_ghosts = False
+    has_ghosts, count = False, 0
     for section in sections["Elements"]:
         groups = _entity_groups(sections["Entities"]) if section.version == 3 else None
         for kind, labels, rows, partitions in _runs(section):
             for label in np.unique(labels).tolist():
                 own = (label,) if label else ()
                 found = own if groups is None else groups.get((kind.dim, label), ())
-                yield Block(kind, found, rows[labels == label])
+                chosen = np.flatnonzero(labels == label)
+                yield Block(kind, found, rows[chosen], count + chosen)
+            count += len(rows)
             # A count, the partition that owns the cell, and those where it is a ghost.
             if kind.dim == 3 and partitions.shape[1] == partitions[:1, :1].sum() + 1 > 1:
                 owners.update(partitions[:, 1].tolist())

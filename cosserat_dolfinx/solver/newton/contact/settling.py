@@ -28,7 +28,7 @@ class Settling:
         self._tolerance, self.least_work = max(tolerance, _TIGHTEST), _SPENT * start.residual.work
         self._peak_work, self._moves_left = start.residual.work, _MOST_MOVES * may_move
         body = start.workspace.equations.body
-        modulus = min(material.shear_modulus for material in body.materials)
+        modulus = min(material.shear_modulus for material in body.extremes)
         before = body.unknowns.total(sum(each.force.sum() for each in start.at.touches.values()))
         self._faint = _LEFT * before + _FAINT * modulus * body.volume / start.workspace.motions.size
 

@@ -50,7 +50,7 @@ def read_abaqus(path: Path) -> Listing:
     if not found.nodes:
         raise InputError("This is not an Abaqus mesh: it has no *Node card with nodes.")
     model, points = _model(found)
-    listing = Listing(points, [elements for _, elements, _ in model.blocks])
+    listing = Listing(points, [elements for _, elements, _ in model.blocks], places=_places(found))
     add_sets(listing, model, instances)
     if found.ignored:
         warn(
@@ -185,6 +185,15 @@ def _element_rows(card: Card, name: str, nodes: int) -> Integers:
             f"{name}. If the file is truncated, copy it again."
         )
     return numbers.reshape(-1, 1 + nodes)
+
+
+def _places(found: _Found) -> list[Integers]:
+    """Where the elements of each type are among all."""
+    by_type, count = defaultdict(list), 0
+    for _, kind, rows in found.elements:
+        by_type[kind].append(count + np.arange(len(rows)))
+        count += len(rows)
+    return [np.concatenate(parts) for parts in by_type.values()]
 
 
 def _model(found: _Found) -> tuple[Model, Array]:

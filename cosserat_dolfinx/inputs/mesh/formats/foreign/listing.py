@@ -33,6 +33,7 @@ class Listing:
 
     Attributes:
         faults: Why some sets give no group, by their names.
+        places: Those of the rows of each of `elements` in the file, if that has another order.
     """
 
     points: Array
@@ -40,6 +41,7 @@ class Listing:
     sets: list[ElementSet] = field(default_factory=list)
     node_sets: dict[str, Integers] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
+    places: list[Integers] = field(default_factory=list)
 
     def mesh(self) -> RawMesh:
         """Return the cells with their groups, and warn of what is left out."""
@@ -69,6 +71,9 @@ class Listing:
                 sets.append(ElementSet(name, parts))
 
         blocks = [each.block() for each in cells]
+        places = [rows for rows, each in zip(self.places, self.elements) if each.dim == dim]
+        if sum(map(len, places)) == len(cells[0].nodes):
+            blocks[0] = replace(blocks[0], places=np.concatenate(places))
         names: dict[tuple[int, int], str] = {}
         for key, each in enumerate(sets):
             blocks += [part.block(key) for part in each.parts]

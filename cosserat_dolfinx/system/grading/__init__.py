@@ -1,0 +1,1 @@
+"""What varies over the body: the constants of materials, and eigenstrains."""
