@@ -27,6 +27,7 @@ from cosserat_dolfinx.results.text import percent
 from cosserat_dolfinx.runtime.parallel import on_root, print
 
 from .analyses import perform, prepare
+from .fitting import EXAMPLE, add_fit_options, fit_table
 from .overview import describe_analysis, describe_answers, describe_case, groups_in_use
 
 WORLD = MPI.COMM_WORLD
@@ -128,6 +129,7 @@ def _parser() -> argparse.ArgumentParser:
         own.set_defaults(analysis=title)
         _add_case(own)
         _add_output(own)
+    add_fit_options(command("fit", fit_table, "fit constants to measured rods", EXAMPLE))
     pictures = command("plot", _plot, "draw the load curve and the deformed body")
     pictures.add_argument("directory", type=Path, metavar="DIR", help="a folder of results")
     return parser

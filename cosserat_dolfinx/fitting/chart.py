@@ -57,6 +57,7 @@ class Chart:
     Attributes:
         start: The coordinates of the material.
         low, high: The box. Other edges of the admissible set may cut through it.
+        ranges: The limits [constant, 2] that it puts on the scaled constants.
     """
 
     def __init__(self, material: Material, names: Sequence[str], scales: Mapping[str, Scale]):
@@ -86,6 +87,7 @@ class Chart:
         elif self._has_wedge and TORSION in where:
             box[where[TORSION], 1] = max(4 * self._given[BENDING] ** 2, 1e-60)
         self.low, self.high = box.T / units
+        self.ranges = box
         self.start = self.coordinates(self._values)
 
     def coordinates(self, values: Sequence[float]) -> Array:

@@ -69,14 +69,14 @@ def conclude(
         value, reaches = values[name], room(material, name)
         is_on_edge = min(reaches) <= _AT_EDGE * chart.sizes[k] or not scale.low < value < scale.high
         size = max(size_of(value, reaches), chart.sizes[k] * (is_on_edge and scale is PLAIN))
-        low, high = (scale.limited(float(z)) for z in limits[k])
+        low, high = (scale.limited(float(z)) for z in np.clip(limits[k], *chart.ranges[k]))
         intervals[name] = low, high = min(low, value), max(high, value)
         reach = max(value - low, high - value) if np.isfinite(limits[k]).all() else math.inf
         uncertainty[name] = reach / NORMAL_95
         is_vague = high - low > (scale.high - scale.low) / 2 if scale.is_bounded else reach > size
         if is_vague if math.isfinite(spread.radius) else spread.is_unseen[k]:
             undetermined.append(name)
-        elif is_on_edge:
+        if is_on_edge and math.isfinite(reach):
             on_edge.append(name)
 
     notes = []

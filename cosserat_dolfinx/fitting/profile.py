@@ -30,7 +30,7 @@ def profile_limits(objective: Objective, minima: Sequence[Point], spread: Spread
         scaled = np.array([point.y for point in profile.within]) @ chart.axes.T
         low, high = np.minimum(limits[:, 0], scaled.min(0)), np.maximum(limits[:, 1], scaled.max(0))
         # A constant with no effect, whose whole range will do, has no uncertainty to speak of.
-        is_blank = spread.is_unseen & (high - low > 0.99 * chart.units * (chart.high - chart.low))
+        is_blank = spread.is_unseen & (high - low > 0.99 * np.ptp(chart.ranges, axis=1))
         limits = np.where(is_blank[:, None], (-np.inf, np.inf), np.column_stack([low, high]))
     return limits
 

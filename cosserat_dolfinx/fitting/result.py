@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _STRONG = 0.9  # a correlation that is worth printing
+_MOST_PAIRS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,8 +105,12 @@ class Fit:
         if self.undetermined:
             lines.append(f"The data do not determine {', '.join(self.undetermined)}.")
         pairs = ((a, b, self.correlations[a][b]) for a, b in combinations(self.values, 2))
-        if strong := [f"{a} and {b} ({r:+.3f})" for a, b, r in pairs if abs(r) > _STRONG]:
-            lines.append(f"Strongly correlated: {', '.join(strong)}.")
+        strong = sorted(
+            (each for each in pairs if abs(each[2]) > _STRONG), key=lambda x: -abs(x[2])
+        )
+        if named := [f"{a} and {b} ({r:+.3f})" for a, b, r in strong[:_MOST_PAIRS]]:
+            more = f", and {len(strong) - len(named)} more" * (len(strong) > len(named))
+            lines.append(f"Strongly correlated: {', '.join(named)}{more}.")
         return "\n".join([*lines, *self.notes])
 
 

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import validation as read
-from cosserat_dolfinx.inputs.materials import Material
+from cosserat_dolfinx.inputs.materials import Material, constants_of
 
 type Constants = Mapping[str, Any]
 """Lakes' six, as numbers or arrays. An imaginary part carries a derivative."""
 
+STEP = 1e-20j  # for such derivatives
 _TINY = 1e-40  # keeps the limits N = 1 and l = 0 finite
 
 
@@ -51,21 +52,27 @@ def bending(lakes: Constants, R: Array) -> Array:
     return lakes["young"] * np.pi * R**4 / 4 * (1 + 8 / (1 + nu) * stiffening)
 
 
+FORMS = {"torsion": torsion, "bending": bending}
+
+
 def _bessel_ratio(x: Array) -> Array:
     """x I₁(x)/I₂(x), from its series where x is small or large."""
-    from scipy.special import ive
+    from scipy.special import i0e, i1e
 
-    middle = np.clip(x.real, 0.01, 1e4)
-    ratio = middle * ive(1, middle) / ive(2, middle)
+    middle = np.clip(x.real, 0.05, 1e4)
+    ratio = middle / (i0e(middle) / i1e(middle) - 2 / middle)
     ratio = ratio + (x - x.real) * (middle + ratio * (4 - ratio) / middle)
-    series = np.where(x.real < 1, 4 + x**2 / 6 - x**4 / 288, x + 1.5 + 15 / 8 / (x + _TINY))
+    square = np.where(x.real < 1, x, 0) ** 2
+    near, far = 4 + square / 6 - square**2 / 288 + square**3 / 8640, x + 1.5 + 15 / 8 / (x + _TINY)
+    series = np.where(x.real < 1, near, far)
     return np.where(middle == x.real, ratio, series)
 
 
 def _lakes(material: Material) -> Constants:
     if not isinstance(material, Material):
         raise InputError(f"material = {read.shown(material)}: use cd.Material.lakes(...).")
-    return material.as_lakes()
+    stated = constants_of(material)  # a round trip would take N = 1 to the solver's 0.99995
+    return material.as_lakes() | {key: stated[key] for key in stated.keys() & {"coupling_number"}}
 
 
 def _radii(radius: Any) -> Array:

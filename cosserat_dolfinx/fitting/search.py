@@ -10,6 +10,7 @@ from cosserat_dolfinx.element.shapes import Array
 from .chart import Chart
 from .edges import admissible_step, gain
 from .objective import Objective, Point
+from .uncertainty import LEAST_SCATTER
 
 _MOST_REFUSALS = 3
 _MOST_EVALUATIONS = 60  # in each stage
@@ -24,12 +25,13 @@ class _Stop(Exception):
 
 def search(objective: Objective, start: Point) -> tuple[Point, bool]:
     """The best point near a start, and whether nothing more is to be gained there."""
-    point, is_done = slide(objective, objective.chart, descend(objective, start))
+    point = descend(objective, start, _MOST_EVALUATIONS)
+    point, is_done = slide(objective, objective.chart, point, _MOST_EVALUATIONS)
     step = admissible_step(objective.chart, point, _DAMPING) if objective.failure else None
     return point, is_done and (step is None or _is_done(point, step))
 
 
-def descend(objective: Objective, start: Point, most: int = _MOST_EVALUATIONS) -> Point:
+def descend(objective: Objective, start: Point, most: int) -> Point:
     """SciPy's trust-region method. It knows the box, but would get stuck on any other edge."""
     from scipy.optimize import least_squares  # slow to import
 
@@ -66,7 +68,7 @@ def slide(
     objective: Callable[[Array], Point | None],
     chart: Chart,
     point: Point,
-    most: int = _MOST_EVALUATIONS,
+    most: int,
     least_gain: float = 0.0,
 ) -> tuple[Point, bool]:
     """Levenberg and Marquardt's method, with steps that follow the admissible set's edges."""
@@ -84,7 +86,7 @@ def slide(
         elif share < 0.25:  # enough to halve the step, at least
             softness = np.linalg.norm(point.jacobian @ step) / np.linalg.norm(step)
             damping = max(2 * damping, softness / np.linalg.norm(point.jacobian, 2))
-    return point, False
+    return point, point.cost < len(point.residuals) * LEAST_SCATTER**2
 
 
 def _is_done(point: Point, step: Array) -> bool:

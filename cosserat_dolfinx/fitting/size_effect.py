@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,26 +15,25 @@ from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.materials import Material, constants_of
 from cosserat_dolfinx.inputs.materials.conventions import Lakes
 
-from . import rods
 from .chart import BENDING, TORSION, Chart
 from .core import conclude
 from .data import Curve, Data, Series
-from .objective import Objective
+from .objective import Objective, Point
 from .profile import profile_limits
 from .result import Fit
+from .rods import FORMS, STEP
 from .scales import VERSINE
 from .search import descend, search
+from .starts import starts_for
 from .uncertainty import spread_at
 
 MOST_RODS = 1000
 NAMES = tuple(read.keys_of(Lakes))
-_FORMS = {"torsion": rods.torsion, "bending": rods.bending}
 _FELT = {  # the constants that each test depends on. Torsion has E and ν only as μ.
     "torsion": {"young", "coupling_number", TORSION, "polar_ratio"},
     "bending": {"young", "poisson", "coupling_number", TORSION, BENDING},
 }
 _USUAL_POISSON = 0.3
-_STEP = 1e-20j
 
 type Rods = Sequence[ArrayLike]
 
@@ -60,16 +58,23 @@ def fit_size_effect(
     _require_enough(series, known)
     sees_only_shear = bending is None and not {"young", "poisson"} & set(known)
     known |= {"poisson": _USUAL_POISSON} if sees_only_shear else {}
-    free, starts = [name for name in NAMES if name not in known], _starts(series, known)
+    free, starts = [name for name in NAMES if name not in known], starts_for(series, known)
 
     whole_range = {"coupling_number": VERSINE._replace(high=1 - 1e-13)}
     chart = Chart(Material.lakes(**starts[0]), free, whole_range)
     objective = Objective(chart, partial(_predict, series, free), Data(series))
-    points = (objective(chart.coordinates([start[name] for name in free])) for start in starts)
-    minima = [descend(objective, point, most=25) for point in points if point]
+
+    def points_of(materials: Sequence[Mapping[str, float]]) -> list[Point]:
+        places = (chart.coordinates([each[name] for name in free]) for each in materials)
+        return list(filter(None, map(objective, places)))
+
+    minima = [descend(objective, point, most=10) for point in points_of(starts)]
     best, has_converged = search(objective, min(minima, key=lambda point: point.cost))
     spread = spread_at(objective, best)
-    limits = profile_limits(objective, [best, *minima], spread)
+    # At N = 1 any Ψ will do, which no small step from elsewhere would show.
+    bound = [chart.constants(point.y) | {"coupling_number": 1.0} for point in minima]
+    ends = [each | {"polar_ratio": psi} for each in bound for psi in (0.0, 1.5)]
+    limits = profile_limits(objective, [best, *minima, *points_of(ends)], spread)
     fit = conclude(objective, best, spread, limits, has_converged)
     fit = replace(fit, _curves=tuple(_with_line(each, fit.material) for each in fit._curves))
     return _of_shear_alone(fit) if sees_only_shear else fit
@@ -131,41 +136,17 @@ def _predict(
     """The rigidities, and by a complex step their exact derivatives."""
     constants = constants_of(material)
     sizes = np.array([abs(constants[name]) or 1.0 for name in free])
-    for name, steps in zip(free, np.diag(_STEP * sizes)):
+    for name, steps in zip(free, np.diag(STEP * sizes)):
         constants[name] = constants[name] + steps[:, None]
     shapes = [(len(free), len(each.x)) for each in series]
-    found = (_FORMS[each.name](constants, each.x) for each in series)
+    found = (FORMS[each.name](constants, each.x) for each in series)
     values = np.hstack(list(map(np.broadcast_to, found, shapes)))
-    return values[0].real, values.imag.T / (_STEP.imag * sizes)
-
-
-def _starts(series: Sequence[Series], known: Mapping[str, float]) -> list[dict[str, float]]:
-    """For each of some N and Ψ, the lengths on a grid that fit best, and the moduli for those."""
-    radii = np.concatenate([each.x for each in series])
-    lengths = np.geomspace(radii.min() / 50, 5 * radii.max(), 30)
-    grid, share = np.reshape(np.meshgrid(lengths, (0.4, 0.9, 1.4, 1.9)), (2, -1, 1))
-    if TORSION in known:
-        grid = np.maximum(grid, 0.51 * known[TORSION])
-    grid = known.get(BENDING, grid) + 0 * grid
-    trial = {BENDING: grid, TORSION: known.get(TORSION, share * grid) + 0 * grid}
-    trial |= {"young": 1.0, "poisson": known.get("poisson", _USUAL_POISSON)}
-    choices = {"coupling_number": (0.08, 0.25, 0.55, 0.9, 1.0), "polar_ratio": (0.6, 1.45)}
-    starts = []
-    for pair in product(*([known[n]] if n in known else x for n, x in choices.items())):
-        trial |= dict(zip(choices, pair))
-        logs = [np.log(each.values / _FORMS[each.name](trial, each.x)) for each in series]
-        row = np.argmin(sum(log.var(axis=1) * log.shape[1] for log in logs))
-        start = {name: float(np.broadcast_to(x, grid.shape)[row, 0]) for name, x in trial.items()}
-        moduli = np.exp([log[row].mean() for log in logs])  # E for bending comes last
-        young = known.get("young", moduli[-1])
-        poisson = np.clip((1 + start["poisson"]) * young / moduli[0] - 1, -0.9, 0.45)
-        starts.append(start | {"young": float(young), "poisson": float(poisson)} | dict(known))
-    return starts
+    return values[0].real, values.imag.T / (STEP.imag * sizes)
 
 
 def _with_line(curve: Curve, material: Material) -> Curve:
     """Rigidities span decades, so the picture shows them over the classical ones."""
-    series, form, constants = curve.series, _FORMS[curve.series.name], constants_of(material)
+    series, form, constants = curve.series, FORMS[curve.series.name], constants_of(material)
     classical = constants | {TORSION: 0.0, BENDING: 0.0}
     radii = np.geomspace(0.9 * series.x.min(), 1.1 * series.x.max(), 200)
     line = Series(series.name, radii, form(constants, radii), units=form(classical, radii))

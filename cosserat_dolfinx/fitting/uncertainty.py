@@ -9,9 +9,10 @@ from cosserat_dolfinx.element.shapes import Array
 from .objective import Objective, Point
 
 NORMAL_95 = 1.959964
-_LEAST_SCATTER = 1e-6  # computed "measurements" fit to rounding, which means nothing
+LEAST_SCATTER = 1e-6  # computed "measurements" fit to rounding, which means nothing
 _UNSEEN = 1e-8  # a relative effect of a change of a constant by its whole size
 _INVOLVED = 1e-4  # a constant's part in a direction that has no effect
+_STOPPED = 1e-4  # from a limit, in coordinates
 _UNLIKELY = 1e-3  # the chance of a misfit that is put down to the model
 _PLAUSIBLE_SCATTER = 0.05  # where no errors are given
 
@@ -54,10 +55,13 @@ def spread_at(objective: Objective, best: Point) -> Spread:
     jacobian = best.jacobian @ np.linalg.solve(chart.axes, np.diag(sizes))
     _, values, right = np.linalg.svd(jacobian, len(jacobian) < len(sizes))
     rank = int(np.sum(values > _UNSEEN * max(values[0], 1.0)))
-    seen, spare = right[:rank] * sizes / values[:rank, None], len(jacobian) - rank
+    seen = right[:rank] * sizes / values[:rank, None]
+    # A constant that a limit has stopped takes up none of the scatter.
+    is_loose = np.minimum(best.y - chart.low, chart.high - best.y) > _STOPPED
+    spare = len(jacobian) - min(rank, int(is_loose.sum()))
     is_unseen = np.linalg.norm(right[rank:], axis=0) > _INVOLVED
 
-    scatter = max((best.cost / max(spare, 1)) ** 0.5, _LEAST_SCATTER)
+    scatter = max((best.cost / max(spare, 1)) ** 0.5, LEAST_SCATTER)
     if noise is None:
         is_adequate = scatter <= _PLAUSIBLE_SCATTER
     else:

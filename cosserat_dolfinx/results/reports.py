@@ -58,7 +58,7 @@ def summary(
         **asdict(statistics),
         "ranks": model.comm.size,
         "inputs": model.describe() | {"solve": plan.describe()},
-        "versions": _versions(),
+        "versions": versions(),
     }
 
 
@@ -75,7 +75,7 @@ def analysis_summary(found: dict[str, Any], case: Case, mesh: Mesh) -> dict[str,
         **({"plane": table.plane, "thickness": table.thickness} if table.plane else {}),
         case.analysis.title: case.analysis.describe(),
     }
-    run = {"ranks": mesh.comm.size, "inputs": inputs, "versions": _versions()}
+    run = {"ranks": mesh.comm.size, "inputs": inputs, "versions": versions()}
     return {"analysis": case.analysis.title, **found, **run}
 
 
@@ -118,7 +118,8 @@ def mode_fields(name: str, modes: Iterable[tuple[Array, Array]], model: Model) -
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
+    """Those of this package and its main libraries."""
     libraries = {
         module.__name__: module.__version__ for module in (dolfinx, basix, ufl, petsc4py, numba)
     }

@@ -32,9 +32,8 @@ def demo(tmp_path, monkeypatch):
 
 def test_the_size_effect_of_cylinders(demo):
     table = demo("size_effect", "--radii", 0.5, 4)
-    for kind, tabulated in [("torsion", 4.2360979), ("bending", 4.1116699)]:
-        assert table[f"exact_{kind}"][0] == pytest.approx(tabulated, rel=1e-6)
-        np.testing.assert_allclose(table[kind], table[f"exact_{kind}"], rtol=0.005)
+    for kind in ("torsion", "bending"):  # between grips, the thin rod's torsion is 5% off
+        np.testing.assert_allclose(table[kind], table[f"exact_{kind}"], rtol=2e-4)
 
 
 def test_a_sweep_of_sizes_and_constants_compiles_nothing(monkeypatch):

@@ -19,6 +19,7 @@ FIELDS = "fields.vtkhdf"
 CHECKPOINT = "checkpoint.h5"
 LOAD_CURVE = "load_curve.png"
 DEFORMED_BODY = "deformed_body.png"
+FIT_PICTURE = "fit.png"
 YOUNG = "young.png"
 BANDS = "bands.png"
 COMPARISON = "comparison.json"
@@ -53,7 +54,15 @@ def holds_results(directory: Path) -> bool:
 def remove_results(directory: Path) -> None:
     """Remove an earlier run's files and the pictures and report made of them, and nothing else."""
     if holds_results(directory):
-        for name in (*RESULT_FILES, LOAD_CURVE, DEFORMED_BODY, YOUNG, BANDS, COMPARISON):
+        for name in (
+            *RESULT_FILES,
+            LOAD_CURVE,
+            DEFORMED_BODY,
+            YOUNG,
+            FIT_PICTURE,
+            BANDS,
+            COMPARISON,
+        ):
             (directory / name).unlink(missing_ok=True)
 
 

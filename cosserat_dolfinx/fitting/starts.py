@@ -1,0 +1,106 @@
+"""Good starts for a fit of rods, which has several local minima and long, narrow valleys.
+
+Many trials descend at once, in arrays. Their coordinates are logarithms and logits, in which the
+valleys are nearly straight and no limit is ever reached.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from cosserat_dolfinx.element.shapes import Array
+
+from .chart import BENDING, TORSION
+from .data import Data, Series
+from .rods import FORMS, STEP
+
+_FAMILIES = (-6.0, -4.0, -2.5, -1.0, 0.5, 3.0, 25.0)  # N from 0.07 to 1
+_ROUNDS = ((12, 6), (20, 2), (70, 1))  # steps, and how many of each family are then kept
+_MOST_RODS = 16  # of a test
+_LONGEST, _FARTHEST = 1.5, 25.0
+
+
+def starts_for(series: Sequence[Series], known: Mapping[str, float]) -> list[dict[str, float]]:
+    """Lakes' constants at several minima, the best first."""
+    trials = _Trials([_thinned(each) for each in series], known)
+    x = trials.grid()
+    damping = np.full(x.shape[:2], 1e-2)
+    for steps, kept in _ROUNDS:
+        x, damping, costs = _descend(trials, x, damping, steps)
+        best = np.arange(len(x))[:, None], np.argsort(costs, axis=1)[:, :kept]
+        x, damping, costs = x[best], damping[best], costs[best]
+    found = (trials.constants(row) for row in x[np.argsort(costs[:, 0]), 0])
+    return [{name: np.asarray(value).item() for name, value in each.items()} for each in found]
+
+
+class _Trials:
+    """The last axis of x belongs to E, ν, N, l_t/l_b, l_b and Ψ."""
+
+    def __init__(self, series: Sequence[Series], known: Mapping[str, float]) -> None:
+        self._data, self._known = Data(series), known
+        self._radii, last = np.concatenate([each.x for each in series]), series[-1]
+        self._modulus = float(np.min(last.values / last.x**4))
+
+    def grid(self) -> Array:
+        """[family, trial, 6], each with the E that suits it."""
+        lengths = np.linspace(np.log(self._radii.min() / self._radii.max()) - 1.5, 0, 4)
+        rows = product([0.0], [1.9], _FAMILIES, (-2, 0, 3), lengths, (0, 3))
+        x = np.reshape(list(rows), (len(_FAMILIES), -1, 6))
+        x[..., 0] = np.log(self._data.values / self._predictions(x)).mean(axis=-1)
+        return x
+
+    def constants(self, x: Array) -> dict[str, Any]:
+        """Arrays [..., 1]."""
+        known, (young, nu, n, ratio, length, psi) = self._known, np.moveaxis(x[..., None], -2, 0)
+        share, versine = 2 * np.sqrt(_logistic(ratio)), _logistic(n)
+        free = self._radii.max() * np.exp(length)
+        bending = known.get(BENDING, known[TORSION] / share if known.get(TORSION) else free)
+        return {
+            "young": self._modulus * np.exp(young),
+            "poisson": 1.498 * _logistic(nu) - 0.999,
+            "coupling_number": np.sqrt(versine * (2 - versine)),
+            TORSION: share * bending,
+            BENDING: bending,
+            "polar_ratio": 1.5 * _logistic(psi),
+            **known,
+        }
+
+    def __call__(self, x: Array) -> tuple[Array, Array]:
+        """The residuals, and their derivatives [..., 6, residual]."""
+        predictions = self._predictions(x[..., None, :] + STEP * np.eye(6))
+        residuals, weights = self._data.residuals(predictions[..., 0, :].real)
+        return residuals, predictions.imag / STEP.imag * weights[..., None, :]
+
+    def _predictions(self, x: Array) -> Array:
+        constants, ones = self.constants(x), np.ones_like(x[..., :1])
+        found = [ones * FORMS[each.name](constants, each.x) for each in self._data.series]
+        return np.concatenate(found, axis=-1)
+
+
+def _descend(trials: _Trials, x: Array, damping: Array, steps: int) -> tuple[Array, Array, Array]:
+    """Levenberg's method. Returns the new x, damping and costs."""
+    residuals, slopes = trials(x)
+    for _ in range(steps):
+        stiffness = slopes @ slopes.mT + damping[..., None, None] * np.eye(6)
+        step = -np.linalg.solve(stiffness, slopes @ residuals[..., None])[..., 0]
+        step /= np.maximum(np.abs(step).max(axis=-1, keepdims=True) / _LONGEST, 1)
+        trial = np.clip(x + step, -_FARTHEST, _FARTHEST)
+        tried, tried_slopes = trials(trial)
+        wins = np.sum(tried**2, axis=-1) < np.sum(residuals**2, axis=-1)
+        x[wins], residuals[wins], slopes[wins] = trial[wins], tried[wins], tried_slopes[wins]
+        damping = np.clip(damping * np.where(wins, 1 / 5, 4), 1e-13, 1e3)
+    return x, damping, np.sum(residuals**2, axis=-1)
+
+
+def _logistic(x: Array) -> Array:
+    return np.asarray(1 / (1 + np.exp(-x)))
+
+
+def _thinned(series: Series) -> Series:
+    ranks = np.unique(np.linspace(0, len(series.x) - 1, _MOST_RODS).round().astype(int))
+    rows = np.argsort(series.x)[ranks]
+    errors = None if series.errors is None else series.errors[rows]
+    return replace(series, x=series.x[rows], values=series.values[rows], errors=errors)
