@@ -64,6 +64,7 @@ class PerCell(Varying):
     def rows(self, layout: tuple[int, ...], places: Integers) -> Array:
         """The values at some flat indices of a layout."""
         values = self.values[np.unravel_index(places, layout)].astype(float)
+        values = values[:, 0] if values.shape[1:] == (1,) else values
         if self.file is None:
             return np.asarray(values)
         with np.errstate(all="ignore"):
@@ -123,6 +124,8 @@ def varying(value: Any, rank: int) -> Varying | None:
         parts = [varying(entry, rank - 1) for entry in value]
         entries = (part or _numbers(entry) for part, entry in zip(parts, value))
         return Entries(tuple(entries)) if any(parts) else None
+    if not rank and isinstance(value, list | tuple):
+        raise ValueError("use a number, or for values per cell a NumPy array or its file")
     if not isinstance(value, np.ndarray) or value.ndim <= rank:
         return None
     if value.dtype.kind not in "iuf":

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import basix
@@ -118,7 +119,10 @@ class Body:
     @property
     def notices(self) -> list[str]:
         """What a user should know of the materials, with this coupling."""
-        found = (notices_of(material, self.coupling.may_lock) for material in self.extremes)
+        telling = [each for n, each in enumerate(self.materials) if n not in self.gradings]
+        for grading, pick in product(self.gradings.values(), (min, max)):
+            telling.append(pick(grading.extremes, key=lambda m: m.couple_modulus / m.shear_modulus))
+        found = (notices_of(material, self.coupling.may_lock) for material in telling)
         return list(dict.fromkeys(notice for notices in found for notice in notices))
 
     @property
@@ -146,13 +150,13 @@ class Body:
                 values[grading.cells] = distribution(grading.cells, points)
         return values
 
-    def _grade(self, stated: dict[str, Material]) -> None:
+    def _grade(self, stated: list[tuple[str, Material]]) -> None:
         self.gradings = {
             number: Grading(each, self.unknowns, np.flatnonzero(self.material_of == number), title)
-            for number, (title, each) in enumerate(stated.items())
+            for number, (title, each) in enumerate(stated)
             if varying_constants(each)
         }
-        both = [(each, self.gradings.get(number)) for number, each in enumerate(stated.values())]
+        both = [(each, self.gradings.get(number)) for number, (_, each) in enumerate(stated)]
         self.materials = tuple(grading.typical if grading else each for each, grading in both)
         self.extremes = [
             x for each, grading in both for x in (grading.extremes if grading else [each])
@@ -168,7 +172,7 @@ class Body:
         for subject, uneven in found:
             if uneven.jumps:
                 yield (
-                    f"{subject} {uneven.jumps}. The elements cannot follow that, and the stresses "
+                    f"{subject} {uneven.jumps}. The elements cannot follow that, and the results "
                     "there are wrong. Let the cells' faces follow the jump, or refine there."
                 )
 
@@ -211,11 +215,11 @@ def _stockiness(shape: Shape, jacobians: Array) -> Array:
 
 def _assign(
     mesh: Mesh, material: Material | Mapping[Any, Material]
-) -> tuple[dict[str, Material], Integers]:
-    """The materials by what messages call them, and the index of each owned cell's."""
+) -> tuple[list[tuple[str, Material]], Integers]:
+    """The materials with what messages call them, and the index of each owned cell's."""
     owner = np.full(len(mesh.cells()), -1)
     if isinstance(material, Material):
-        return {"material": material}, owner + 1
+        return [("material", material)], owner + 1
     regions = sorted(material, key=str)  # so that the order in a case file cannot matter
     for number, region in enumerate(regions):
         cells = mesh.cells(region)
@@ -234,4 +238,4 @@ def _assign(
         ]
         fix = f"Give one to {' or '.join(lacking)}" if lacking else "Put them in a volume group"
         raise InputError(f"{bare} cells have no material. {fix}.")
-    return {f"material of {shown(region)}": material[region] for region in regions}, owner
+    return [(f"material of {shown(region)}", material[region]) for region in regions], owner

@@ -36,6 +36,12 @@ def test_the_size_effect_of_cylinders(demo):
         np.testing.assert_allclose(table[kind], table[f"exact_{kind}"], rtol=2e-4)
 
 
+def test_a_bilayer_curls_into_a_ring(demo):
+    table = demo("bilayer")
+    assert table["curvature"][0] == pytest.approx(table["timoshenko"][0], rel=1e-3)
+    np.testing.assert_allclose(table["curvature"], table["finite"], rtol=1e-3)
+
+
 def test_a_sweep_of_sizes_and_constants_compiles_nothing(monkeypatch):
     study = runpy.run_path(ROOT / "demos" / "examples" / "size_effect.py")["compliance"]
     material = study.__globals__["MATERIAL"]

@@ -1,5 +1,7 @@
 """Eigenstrains, against exact solutions."""
 
+import re
+
 import numpy as np
 import pytest
 from dolfinx import fem
@@ -14,7 +16,7 @@ from helpers.bodies import shuffled_bar
 from helpers.logs import warnings_in
 
 SHEAR = np.array([[0.3, 0.5, 0], [-0.1, 1, 0.2], [0, 0.1, -0.2]])
-REGGE = cd.Method(coupling="regge")
+REGGE, CUBIC = cd.Method(coupling="regge"), cd.Method(degree=3)
 ROLLERS = [cd.Symmetry("xmin"), cd.Symmetry("ymin")]
 
 
@@ -127,14 +129,58 @@ def test_a_bilayer_curls_as_timoshenko_says():
 def test_a_heated_column_buckles_at_eulers_load_and_takes_up_its_length():
     critical, strain = 4 * np.pi**2 / 12 / 100**2, 1e-3
     conditions = [cd.Clamp("xmin"), cd.Clamp("xmax"), cd.Eigenstrain(value=[[strain, 0], [0, 0]])]
-    mesh, method = cd.rectangle((100, 1), (10, 1)), cd.Method(degree=3)
-    column = cd.Problem(mesh, solid(poisson=0), conditions, plane="stress", method=method)
+    mesh = cd.rectangle((100, 1), (10, 1))
+    column = cd.Problem(mesh, solid(poisson=0), conditions, plane="stress", method=CUBIC)
     for steps, is_estimate in ([0.01], True), ([0.5], False):
         (mode,) = column.solve(steps, modes=1).modes
         assert (mode.load * strain, mode.estimated) == (approx(critical, rel=2e-3), is_estimate)
     state = column.solve(4, control="arc-length", branch=True)
     rise = 200 / np.pi * np.sqrt(strain - critical)
     assert abs(state.displacement_at([50, 0.5])[1]) == approx(rise, rel=2e-3)
+
+
+def test_a_hot_arch_snaps_at_the_limit_load_of_shallow_theory(caplog):
+    """A gradient κ cos(πx/L) lowers it to a where κ (L/π)² = 0.4 − a + 3a (0.4² − a²)/h²."""
+
+    def arc(x):
+        return np.cos(np.pi * x[:, 0] / 20)
+
+    half = cd.rectangle(
+        (10, 0.2),
+        (6, 2),
+        origin=(0, -0.1),
+        order=3,
+        mapping=lambda x: x + np.outer(arc(x), (0, 0.4)),
+    ).with_point("hinge", lambda x: np.hypot(x[:, 0] - 10, x[:, 1]) < 1e-6)
+    heat = cd.Eigenstrain(value=lambda x: -0.06 * (x[:, 1] - 0.4 * arc(x)) * arc(x))
+    conditions = [cd.Symmetry("xmin"), cd.Displacement("hinge", x=0, y=0), heat]
+    problem = cd.Problem(half, solid(poisson=0), conditions, plane="stress", method=CUBIC)
+    assert problem.solve(4).displacement_at([0, 0.4])[1] < -0.8
+    a = np.linspace(0, 0.4, 100)
+    limit = (np.pi / 20) ** 2 * np.max(0.4 - a + 75 * a * (0.16 - a**2)) / 0.06
+    found = re.search(r"limit load near ([\d.]+\d)", caplog.text)
+    assert float(found[1]) == approx(limit, rel=0.05)
+
+
+def test_a_periodic_laminate_expands_by_the_mean_that_its_moduli_weigh():
+    layers = solid(young=np.array([1, 1, 4, 4]), poisson=0)
+    conditions = [cd.Periodic("xmin", "xmax"), cd.Periodic("ymin", "ymax")]
+    conditions += [cd.MeanStress(xx=0, yy=0), cd.Eigenstrain(value=1e-7 * np.array([1, 1, 3, 3]))]
+    state = cd.Problem(square(), layers, conditions, plane="stress").solve()
+    assert np.diag(state.mean_strain) == approx([2e-7, 2.6e-7], rel=1e-5)
+    assert np.diag(cd.homogenise(square(), layers, plane="stress").stiffness)[:2] == approx(
+        [1.6, 2.5]
+    )
+
+
+@pytest.mark.parametrize("value", [0.5, lambda x: 0.1 * x[:, 0] * x[:, 1]])
+def test_the_iterative_solver_agrees_at_large_moduli(value):
+    rubber = solid(poisson=lambda x: 0.4999 - 0.1 * x[:, 2], coupling_number=1)
+    conditions = [*ROLLERS, cd.Symmetry("zmin"), cd.Eigenstrain(value=value)]
+    problem = cd.Problem(cd.box((2, 1, 1), (2, 2, 1), cell="hexahedron"), rubber, conditions)
+    direct, iterative = (problem.solve(solver=each) for each in ("direct", "iterative"))
+    assert iterative.displacement.x.array == approx(direct.displacement.x.array, abs=1e-7)
+    assert iterative.statistics.newton_iterations <= 8
 
 
 def wave(x):

@@ -22,7 +22,7 @@ _ROUNDING = 1e-12  # of the largest entry
 def _value(value: Any) -> Any:
     if _is_function_of_load(value):
         return value
-    is_matrix = isinstance(value, np.ndarray) and value.shape in ((2, 2), (3, 3))
+    is_matrix = isinstance(value, list | tuple) or getattr(value, "shape", 0) in ((2, 2), (3, 3))
     if not is_matrix and (found := varying(value, 0)):
         return found
     if not read.is_list(value):

@@ -102,6 +102,7 @@ class Orientation(Modifier):
         if "axes" in changes:
             Q = np.moveaxis(changes["axes"], (0, 1), (-2, -1))
             yield from (np.abs(Q.mT @ Q - np.eye(Q.shape[-1])).max(axis=(-2, -1)), np.linalg.det(Q))
+            yield np.abs(Q[..., -1, :]).sum(axis=-1)  # a tilt out of a planar body
 
     def cleaned(self, name: str, values: Array) -> Array:
         Q = as_rotations(values)
