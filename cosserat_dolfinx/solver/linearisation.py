@@ -160,7 +160,9 @@ class Equilibrium(Linearisation):
             forces = self.residual.forces - equations.residual(at, earlier).forces
         else:
             forces = equations.drop(self.at, self.load, earlier, self.residual.forces)
-        back = self._solve_as_assembled(Drive(T.forces(forces), shift), _ROUGHLY)
+        # An eigenstrain's forces on the stiff strains would drown the soft motions in the norm.
+        accuracy = _ROUGHLY**2 if equations.body.eigenstrains else _ROUGHLY
+        back = self._solve_as_assembled(Drive(T.forces(forces), shift), accuracy)
         return T.motion(-back / _LAST_SHARE)
 
     @property

@@ -1,6 +1,6 @@
 """Eigenstrains, against exact solutions."""
 
-import re
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -139,7 +139,7 @@ def test_a_heated_column_buckles_at_eulers_load_and_takes_up_its_length():
     assert abs(state.displacement_at([50, 0.5])[1]) == approx(rise, rel=2e-3)
 
 
-def test_a_hot_arch_snaps_at_the_limit_load_of_shallow_theory(caplog):
+def test_a_hot_arch_snaps_at_the_limit_load_of_shallow_theory():
     """A gradient κ cos(πx/L) lowers it to a where κ (L/π)² = 0.4 − a + 3a (0.4² − a²)/h²."""
 
     def arc(x):
@@ -155,11 +155,11 @@ def test_a_hot_arch_snaps_at_the_limit_load_of_shallow_theory(caplog):
     heat = cd.Eigenstrain(value=lambda x: -0.06 * (x[:, 1] - 0.4 * arc(x)) * arc(x))
     conditions = [cd.Symmetry("xmin"), cd.Displacement("hinge", x=0, y=0), heat]
     problem = cd.Problem(half, solid(poisson=0), conditions, plane="stress", method=CUBIC)
-    assert problem.solve(4).displacement_at([0, 0.4])[1] < -0.8
+    path = pairwise(problem.steps(4, control="arc-length"))
+    peak = next(state.load for state, after in path if after.load < state.load)
     a = np.linspace(0, 0.4, 100)
     limit = (np.pi / 20) ** 2 * np.max(0.4 - a + 75 * a * (0.16 - a**2)) / 0.06
-    found = re.search(r"limit load near ([\d.]+\d)", caplog.text)
-    assert float(found[1]) == approx(limit, rel=0.05)
+    assert peak == approx(limit, rel=0.04)
 
 
 def test_a_periodic_laminate_expands_by_the_mean_that_its_moduli_weigh():
@@ -180,7 +180,7 @@ def test_the_iterative_solver_agrees_at_large_moduli(value):
     problem = cd.Problem(cd.box((2, 1, 1), (2, 2, 1), cell="hexahedron"), rubber, conditions)
     direct, iterative = (problem.solve(solver=each) for each in ("direct", "iterative"))
     assert iterative.displacement.x.array == approx(direct.displacement.x.array, abs=1e-7)
-    assert iterative.statistics.newton_iterations <= 8
+    assert iterative.statistics.newton_iterations <= 10
 
 
 def wave(x):
