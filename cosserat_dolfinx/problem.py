@@ -17,7 +17,7 @@ from .analyses.steps import Steps
 from .element.shapes import shape_of
 from .errors import InputError
 from .inputs import validation as read
-from .inputs.arguments import require, require_body
+from .inputs.arguments import are_classical, require, require_body
 from .inputs.conditions import Condition
 from .inputs.conditions.supports import read_rigid_motions
 from .inputs.materials import Material
@@ -197,7 +197,7 @@ class Problem:
 
     def _discretise(self, mesh: Mesh, method: Method, solver: str = "auto") -> Model:
         with naming_exhaustion(mesh):
-            require_memory(mesh, method, self._petsc_options, solver)
+            require_memory(mesh, method, self._petsc_options, solver, are_classical(self._material))
             return Model(
                 mesh, self._material, self._conditions, method, self._section, self._removes
             )
@@ -206,7 +206,13 @@ class Problem:
         self, model: Model, plan: Plan, origin: Equilibrium | None = None
     ) -> Iterator[State]:
         roll_call(self._mesh.comm)
-        require_memory(model.body.mesh, model.body.method, self._petsc_options, plan.solver)
+        require_memory(
+            model.body.mesh,
+            model.body.method,
+            self._petsc_options,
+            plan.solver,
+            are_classical(self._material),
+        )
         model.check(plan)
         if plan.accuracy:
             discretise = partial(self._discretise, solver=plan.solver)

@@ -237,7 +237,7 @@ class State:
         """The nodal rotation vectors. Between nodes, `rotation_at` is the true interpolant."""
         roll_call(self._model.comm)
         nodes = self._at.unknowns.rotation
-        values = quaternions.log(self._at.rotation)[nodes.of_cells]
+        values = quaternions.log(self._at.material_rotation)[nodes.of_cells]
         return nodal_function(self._at.unknowns, nodes, "rotation", values)
 
     @cached_property

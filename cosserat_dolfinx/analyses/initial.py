@@ -45,7 +45,8 @@ def guess_from(initial: Equilibrium, rest: Equilibrium) -> Equilibrium:
     old, equations, load = initial.workspace.equations, rest.workspace.equations, initial.load
     body = equations.body
     if old.body.mesh is body.mesh and old.body.method == body.method:
-        at, stresses = body.at_rest.restored(initial.at.by_cell()), old.kernel.stresses(initial.at)
+        values = replace(initial.at, rotation=initial.at.guessed_rotation).by_cell()
+        at, stresses = body.at_rest.restored(values), old.kernel.stresses(initial.at)
     else:  # The stresses of another mesh's errors would mislead.
         at = _carried(old.body, initial.at, body)
         stresses = 0 * equations.kernel.stresses(body.at_rest)

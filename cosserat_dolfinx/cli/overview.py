@@ -8,7 +8,7 @@ from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.case import Case
 from cosserat_dolfinx.inputs.conditions import Periodic
 from cosserat_dolfinx.inputs.materials import Material
-from cosserat_dolfinx.inputs.materials.material import varying_constants
+from cosserat_dolfinx.inputs.materials.material import is_classical, moduli_of, varying_constants
 from cosserat_dolfinx.inputs.mesh import Mesh, cell_count, entities
 from cosserat_dolfinx.inputs.mesh.groups import KINDS, PARTS, side_names
 from cosserat_dolfinx.inputs.plan import Plan
@@ -116,8 +116,8 @@ def _materials(material: Material | Mapping[str, Material]) -> list[str]:
     """The moduli that decide how a material behaves, whatever convention stated it."""
     regions = {"": material} if isinstance(material, Material) else material
     return [
-        f"{region and region + ': '}{each.describe().get('model', 'quadratic')}, with "
-        + _moduli(each)
+        f"{region and region + ': '}{'classical, ' * is_classical(each)}"
+        f"{each.describe().get('model', 'quadratic')}, with {_moduli(each)}"
         for region, each in regions.items()
     ]
 
@@ -125,8 +125,10 @@ def _materials(material: Material | Mapping[str, Material]) -> list[str]:
 def _moduli(material: Material) -> str:
     if varying := varying_constants(material):
         return ", ".join(f"{key} = {_value(each.describe())}" for key, each in varying.items())
-    mu, mu_c, length = material.shear_modulus, material.couple_modulus, material.bending_length
-    return f"μ = {mu:.6g}, μc = {mu_c:.6g}, l_b = {length:.6g}"
+    moduli = moduli_of(material)
+    others = f"μc = {moduli.couple:.6g}, l_b = {moduli.bending_length:.6g}"
+    others = f"bulk modulus = {moduli.bulk:.6g}" if moduli.is_classical else others
+    return f"{'anisotropy about ' * moduli.is_anisotropic}μ = {moduli.shear:.6g}, {others}"
 
 
 def _keys(stated: Mapping[str, Any], lead: str = "", *left_out: str) -> str:

@@ -91,6 +91,7 @@ class Recovery:
         against_turn = mu * mu_c / (mu + mu_c) if self._body.coupling.feels_held_rotations else mu_c
         wavenumber_squared = 4 * (4 * k**2 - 1) * np.sum(inverses**2, axis=(2, 3)).mean(axis=1)
         stiffness = 4 * (against_turn + mu * cells.bending_length**2 * wavenumber_squared)
+        stiffness[cells.is_classical] = np.inf  # its stress is symmetric, and it has no layers
         return np.asarray(unbalanced / np.sqrt(stiffness)[:, None, None])
 
     def fields(self, at: Configuration) -> Defects:

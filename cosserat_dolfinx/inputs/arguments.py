@@ -6,6 +6,7 @@ from typing import Any
 from cosserat_dolfinx.errors import InputError
 
 from .materials import Material
+from .materials.material import is_classical
 from .mesh import Mesh
 from .method import Method
 from .validation import shown
@@ -26,3 +27,10 @@ def require_body(who: str, mesh: object, material: object, method: object) -> No
     require(who, "method", method, Method, "cd.Method(...)")
     for each in material.values() if isinstance(material, Mapping) else [material]:
         require(who, "material", each, Material, "cd.Material.lakes(...), or a dict of materials")
+
+
+def are_classical(material: Materials) -> bool:
+    """Whether all are."""
+    return all(
+        map(is_classical, material.values() if isinstance(material, Mapping) else [material])
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import ufl
@@ -9,8 +10,14 @@ import ufl
 # A UFL expression. UFL attaches its operators at run time, where a type checker cannot see them.
 type Expr = Any
 type Energy = Callable[..., Expr]
+type Index = tuple[int, ...]
 
 AXES = tuple(f"axes_{i}{j}" for i in "123" for j in "123")
+ENTRIES: list[dict[Index, str]] = [
+    {index: f"{name}_{''.join('123'[i] for i in index)}" for index in product(range(3), repeat=4)}
+    for name in "CDB"
+]
+"""The parameters of `linear_energy`, such as C_1122, for each tensor by their indices."""
 
 
 def dislocation_tensor(wryness: Expr) -> Expr:
@@ -64,6 +71,19 @@ def neo_hooke_energy(
         + mu_c * _squared(ufl.skew(strain))
         + curvature_energy(wryness, mu=mu, **curvature)
     )
+
+
+def microstructure_energy(strain: Expr, wryness: Expr, *, mu_c: Expr, **curvature: Expr) -> Expr:
+    """μc |skw e|², and the curvature energy."""
+    return mu_c * _squared(ufl.skew(strain)) + curvature_energy(wryness, **curvature)
+
+
+def linear_energy(strain: Expr, wryness: Expr, **entries: Expr) -> Expr:
+    """e : C : e / 2 + K : D : K / 2 + e : B : K."""
+    e, K = (ufl.as_vector([A[i, j] for i in range(3) for j in range(3)]) for A in (strain, wryness))
+    flat = ([entries[name] for name in names.values()] for names in ENTRIES)
+    C, D, B = (ufl.as_matrix([each[row : row + 9] for row in range(0, 81, 9)]) for each in flat)
+    return ufl.dot(e, C * e / 2 + B * K) + ufl.dot(K, D * K) / 2
 
 
 def log_remainder(x: Expr) -> Expr:

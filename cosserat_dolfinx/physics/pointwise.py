@@ -14,6 +14,7 @@ from ufl.core.expr import Expr
 
 from cosserat_dolfinx.runtime.compilation import Pointwise, compile_pointwise, pointwise_input
 
+from .invariants import derivatives
 from .polar import polar
 
 MATRIX = 12
@@ -46,9 +47,9 @@ def compile_law(
     strains = ufl.variable(ufl.as_vector([x[i] for i in range(STRAINS)]))
     values = {name: x[STRAINS + i] for i, name in enumerate(parameters)}
     density = energy(_matrix(strains, 0), _matrix(strains, MATRIX), **values)
-    gradient = ufl.diff(density, strains)
+    gradient, hessian = derivatives(density, strains)
     first = ufl.as_vector([*(gradient[i] for i in range(STRAINS)), density])
-    stress, moduli = compile_pointwise([first, ufl.diff(gradient, strains)], "the material", comm)
+    stress, moduli = compile_pointwise([first, hessian], "the material", comm)
     return Law(stress, moduli, tuple(parameters.values()))
 
 

@@ -34,10 +34,10 @@ def filtered(value: Expr, projection: Expr, share: Expr) -> Expr:
     return projection + share * (value - projection)
 
 
-def with_filtered_trace(e: Expr, projection: Expr, share: Expr) -> Expr:
-    """The strain with θ = tr(e)/3 filtered."""
+def with_filtered_trace(e: Expr, projection: Expr, share: Expr, swelling: Expr) -> Expr:
+    """The strain with θ = tr(e)/3 filtered, by adding some of a strain with θ = 1."""
     theta = ufl.tr(e) / 3
-    return e + (filtered(theta, projection, share) - theta) * _ONE
+    return e + (filtered(theta, projection, share) - theta) * swelling
 
 
 def with_filtered_determinant(e: Expr, projection: Expr, share: Expr) -> Expr:

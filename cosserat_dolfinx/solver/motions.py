@@ -63,4 +63,5 @@ class Motions:
         unknowns = self._unknowns
         motion = np.zeros(unknowns.displacement.dofs.size + unknowns.rotation.dofs.size)
         motion[unknowns.displacement.dofs], motion[unknowns.rotation.dofs] = displacements, spins
+        motion[unknowns.rotation.dofs[unknowns.is_idle]] = 0
         return motion[: unknowns.owned_count]

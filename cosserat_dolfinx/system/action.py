@@ -11,6 +11,7 @@ from dolfinx import fem
 
 from cosserat_dolfinx.element.kernel.sampling import Quantity
 from cosserat_dolfinx.element.shapes import Array, in_space
+from cosserat_dolfinx.inputs.materials.material import is_classical
 from cosserat_dolfinx.physics.density import Kinematics
 from cosserat_dolfinx.runtime.compilation import compile_form
 
@@ -81,14 +82,17 @@ class InternalEnergy:
             self._eigenstrain = value = new_function(mesh, at_points, "eigenstrain")
             distortion = (distortion - value) * ufl.inv(ufl.Identity(3) + value)
         at = Kinematics(distortion, R, interpolants, by_cell)
-        strain, extra = body.coupling.strain(at) + thickening, body.coupling.extra_energy(at)
         self._parts, graded = [], _at_rule(body, body.graded_parameters(mesh.cells(), points))
         for number, material in enumerate(body.materials):
             values = fem.Constant(mesh.domain, np.array([*material.parameters.values(), 0.0]))
             parameters = {name: values[i] for i, name in enumerate(material.parameters)}
             parameters |= {name: graded[k] for k, name in enumerate(body.graded_names[number])}
             cells = np.flatnonzero(body.material_of == number).astype(np.int32)
-            density = material.energy(strain, K, **parameters) + extra
+            if is_classical(material):
+                strain, extra = body.coupling.classical_strain(at), 0
+            else:
+                strain, extra = body.coupling.strain(at), body.coupling.extra_energy(at)
+            density = material.energy(strain + thickening, K, **parameters) + extra
             self._parts.append((thickness * density, cells))
 
     def update(self, at: Configuration) -> None:

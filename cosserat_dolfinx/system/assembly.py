@@ -89,9 +89,14 @@ class CellKernel:
         self._blend: Blend | None = None  # that of the record's eigenstrains
         self._interpolation = body.interpolation.stage(cell)
         elements, geometry = body.unknowns.elements, body.unknowns.geometry_element
-        self._coupling = body.coupling.stage(Site(cell, elements, geometry, points, body.comm))
-        cell.interpolation, cell.interpolation_data = self._link(self._interpolation)
-        cell.coupling, cell.coupling_data = self._link(self._coupling)
+        site = Site(cell, elements, geometry, points, body.comm)
+        self._coupling = body.coupling.stage(site)
+        if not body.unknowns.all_classical:
+            cell.interpolation, cell.interpolation_data = self._link(self._interpolation)
+            cell.coupling, cell.coupling_data = self._link(self._coupling)
+        if body.unknowns.any_classical:
+            self._classical = body.coupling.classical_stage(site, self._coupling)
+            cell.classical_coupling, cell.classical_data = self._link(self._classical)
         # What DOLFINx passes on as constants is the record itself, and as coefficients the cell.
         self._constants = cell.words.view(np.float64).ravel()
         which = np.column_stack([self._cells, np.arange(len(cells))]).astype(np.float64)
@@ -103,12 +108,7 @@ class CellKernel:
 
     def create_matrix(self, kind: str) -> PETSc.Mat:
         """A matrix with the tangent's sparsity."""
-        numbering = self.body.unknowns.numbering
-        form = form_of_kernel(numbering.space, 0, self._cells, _MATRIX)  # only its pattern counts
-        matrix = dolfinx.fem.petsc.create_matrix(form, kind)
-        if numbering.drops_entries:
-            numbering.number(matrix)
-        return matrix
+        return self.body.unknowns.numbering.create_matrix(self._cells, kind)
 
     def residual(self, at: Configuration, couples: BodyCouples, forces: Array) -> Residual:
         """The residual under body couples, and this rank's share of the nodal forces."""

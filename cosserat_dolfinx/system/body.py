@@ -14,10 +14,11 @@ from cosserat_dolfinx.element.couplings.coupling import RUBBERY
 from cosserat_dolfinx.element.rotations.interpolations import INTERPOLATIONS
 from cosserat_dolfinx.element.shapes import Array, Integers, Shape, shape_of, tabulate
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.conditions import Condition, Eigenstrain
+from cosserat_dolfinx.inputs.conditions import Condition, Eigenstrain, Support
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.material import (
     constants_of,
+    is_classical,
     moduli_of,
     notices_of,
     varying_constants,
@@ -34,6 +35,7 @@ from .configuration import Configuration
 from .grading.distribution import of_rows
 from .grading.eigenstrains import Source
 from .grading.materials import Grading
+from .places import Place
 from .unknowns import Unknowns
 
 
@@ -58,7 +60,16 @@ class Body:
         self.section, self.is_plane_stress = section, bool(section and section.plane == "stress")
         stated, self.material_of = _assign(mesh, material)
         shape, thickness = shape_of(mesh.domain), section.thickness if section else 1.0
-        self.unknowns = Unknowns(mesh, elements_of(method, shape), thickness)
+        classical = np.array([is_classical(each) for _, each in stated])
+        in_cells = classical[self.material_of]
+        grips = [Place.of(c, mesh) for c in conditions if isinstance(c, Support) and c.is_rigid]
+        self.unknowns = Unknowns(
+            mesh,
+            elements_of(method, shape),
+            thickness,
+            in_cells if classical.any() else None,
+            grips,
+        )
         self.interpolation = INTERPOLATIONS[method.rotation]
         self.coupling = COUPLINGS[method.coupling]
         self.at_rest = Configuration.at_rest(self.unknowns, self.interpolation.chart)
@@ -82,6 +93,7 @@ class Body:
             refuse_leaving_plane(each, self.cell_size)
 
         first, second = np.triu_indices(len(shape.vertices), 1)
+        is_anisotropic = any(moduli_of(each).is_anisotropic for each in self.extremes)
         self.cells = CellProperties(
             diameter=np.linalg.norm(corners[:, first] - corners[:, second], axis=-1).max(axis=1),
             stockiness=_stockiness(shape, jacobians),
@@ -90,8 +102,13 @@ class Body:
             couple_modulus=self._by_cell(lambda moduli: moduli.couple),
             bending_length=self._by_cell(lambda moduli: moduli.bending_length),
             is_stiff_in_determinant=self._by_cell(lambda moduli: moduli.is_stiff_in_determinant),
+            least_length=self._by_cell(lambda moduli: moduli.least_length(shape.turns)),
+            follows_turns=self._by_cell(lambda moduli: moduli.follows_turns(shape.turns)),
+            is_classical=in_cells,
+            stiffness=self._by_cell(lambda moduli: moduli.stiffness) if is_anisotropic else None,
         )
-        self._doubts = [d for d in self.coupling.doubts(self.cells) if self._anywhere(d.cells)]
+        doubts = self.coupling.doubts(self.cells)
+        self._doubts = [doubt for doubt in doubts if self._anywhere(doubt.cells & ~in_cells)]
         for doubt in self._doubts:
             if doubt.is_fatal:
                 raise InputError(doubt.message)
@@ -185,8 +202,8 @@ class Body:
                     f'coupling = "{self.coupling.name}" may give false pressures. Use "regge".'
                 )
 
-    def _by_cell(self, value_of: Callable[[Moduli], float]) -> Array:
-        def felt(moduli: Moduli) -> float:
+    def _by_cell(self, value_of: Callable[[Moduli], Any]) -> Array:
+        def felt(moduli: Moduli) -> Any:
             return value_of(moduli.in_plane_stress() if self.is_plane_stress else moduli)
 
         values = np.array([felt(moduli_of(each)) for each in self.materials])[self.material_of]

@@ -31,10 +31,14 @@ _ADVICE = "Use a coarser mesh, a lower degree, or more memory or machines."
 
 
 def require_memory(
-    mesh: Mesh, method: Method, petsc_options: Mapping[str, Any], solver: str = "direct"
+    mesh: Mesh,
+    method: Method,
+    petsc_options: Mapping[str, Any],
+    solver: str = "direct",
+    is_classical: bool = False,
 ) -> None:
     """Raise on all ranks unless the tangent and its solver may fit. Collective."""
-    unknowns, entries = tangent_size(mesh, method)
+    unknowns, entries = tangent_size(mesh, method, is_classical)
     own_solver = any(str(key).lstrip("-") == "pc_type" for key in petsc_options)
     per_entry = _BYTES_PER_ENTRY_ALONE if own_solver else _BYTES_PER_ENTRY[solver]
     cells = mesh.domain.topology.index_map(mesh.dimension)
@@ -67,7 +71,7 @@ def _require_indices(unknowns: int, entries_on_a_rank: float) -> None:
         )
 
 
-def tangent_size(mesh: Mesh, method: Method) -> tuple[int, int]:
+def tangent_size(mesh: Mesh, method: Method, is_classical: bool = False) -> tuple[int, int]:
     """The tangent's rows and entries, from the counts of vertices, edges, faces and cells.
 
     Two unknowns give an entry if they share a cell. Each such pair is counted on the smallest
@@ -81,7 +85,7 @@ def tangent_size(mesh: Mesh, method: Method) -> tuple[int, int]:
     fields = (elements.displacement, shape.moves), (elements.rotation, shape.turns)
     held = sum(
         len(range(3)[axes]) * np.array([row[0] for row in element.num_entity_closure_dofs])
-        for element, axes in fields
+        for element, axes in fields[: 1 if is_classical else 2]
     )
     touching = basix.cell.sub_entity_connectivity(shape.kind)
     parts = np.tril([[len(others) for others in entities[0]] for entities in touching])

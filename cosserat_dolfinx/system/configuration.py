@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.rotations.interpolations import Chart
-from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.element.shapes import Array, in_space, tabulate
 from cosserat_dolfinx.inputs.conditions import Obstacle
 
 from .places import FacePoints
+from .spaces import summed
 from .unknowns import Unknowns
 
 _BRANCH_STEP = 0.5  # radians: short enough that the nearest branch of a chart is the right one
@@ -86,6 +88,41 @@ class Configuration:
             return ()
         return (load, 1.0), *((own, -weight) for own, weight in self.eigenstrain)
 
+    @cached_property
+    def material_rotation(self) -> Array:
+        """`rotation`, with polar F at the nodes that have no microstructure. Collective."""
+        unknowns, rotation = self.unknowns, self.rotation.copy()
+        if unknowns.any_classical:
+            is_bare = ~unknowns.has_microstructure
+            F = np.eye(3) + self._nodal_gradients(self.displacement)[is_bare]
+            left, _, right = np.linalg.svd(np.nan_to_num(F))
+            rotation[is_bare] = quaternions.from_matrix(left @ right)
+        return rotation
+
+    @property
+    def guessed_rotation(self) -> Array:
+        """For another mesh or material to start from: that, but the grips keep their own."""
+        return np.where(self.unknowns.is_idle[:, None], self.material_rotation, self.rotation)
+
+    def with_material_spins(self, motion: Array) -> Array:
+        """A motion of the owned unknowns, with the material's spins at those nodes. Collective."""
+        unknowns, motion = self.unknowns, self.unknowns.with_ghosts(motion)
+        if unknowns.any_classical:
+            is_bare, steps = ~unknowns.has_microstructure, motion[unknowns.displacement.dofs]
+            H, dF = (self._nodal_gradients(u)[is_bare] for u in (self.displacement, steps))
+            motion[unknowns.rotation.dofs[is_bare]] = _spins(H, dF)
+        return motion[: unknowns.owned_count]
+
+    def largest_turn(self, correction: Array) -> float:
+        """The largest angle of a correction. Classical cells count at their centres. Collective."""
+        unknowns, spins = self.unknowns, correction[self.unknowns.rotation.dofs]
+        if unknowns.any_classical:
+            cells = ~unknowns.has_microstructure[unknowns.rotation.of_cells].all(axis=1)
+            moves = self.displacement, correction[unknowns.displacement.dofs]
+            H, dF = (self._gradients(u, unknowns.elements.shape.centre[None]) for u in moves)
+            spins = np.vstack([spins, _spins(H[cells, 0], dF[cells, 0])])
+        return unknowns.largest(np.linalg.norm(spins, axis=1))
+
     def by_cell(self) -> dict[str, Array]:
         """The nodal values cell by cell, which mean the same on any number of ranks. Collective."""
         moves, turns = self.unknowns.displacement.of_cells, self.unknowns.rotation.of_cells
@@ -103,3 +140,27 @@ class Configuration:
         restored.coordinates[turns] = by_cell.get("coordinates", 0.0)
         restored.spun[turns] = by_cell.get("spun", quaternions.log(by_cell["rotation"]))
         return restored
+
+    def _gradients(self, displacement: Array, points: Array) -> Array:
+        """[cell, point, 3, 3]."""
+        nodes = self.unknowns.displacement
+        slopes = tabulate(nodes.element.basix_element, points)[1]
+        own = displacement[nodes.of_cells].mT[:, None] @ slopes
+        return in_space(own @ np.linalg.inv(self.unknowns.jacobians(points)))
+
+    def _nodal_gradients(self, displacement: Array) -> Array:
+        """At each node of the rotation, the mean over its cells."""
+        nodes, means = self.unknowns.rotation, np.empty((len(self.rotation), 9))
+        own = self._gradients(displacement, nodes.element.basix_element.points)
+        counted = np.insert(own.reshape(*own.shape[:2], 9), 9, 1.0, axis=2)
+        sums = summed(self.unknowns.mesh, nodes.element, counted)
+        means[nodes.of_cells] = sums[..., :9] / sums[..., 9:]
+        return means.reshape(-1, 3, 3)
+
+
+def _spins(H: Array, dF: Array) -> Array:
+    """axl skw(δF F⁻¹), with F = 1 + H."""
+    F = np.eye(3) + H
+    cofactors = np.cross(np.roll(F, -1, axis=1), np.roll(F, -2, axis=1))
+    rate = dF @ cofactors.mT / np.vecdot(F[:, 0], cofactors[:, 0])[:, None, None]
+    return np.asarray((rate - rate.mT)[:, [2, 0, 1], [1, 2, 0]] / 2)

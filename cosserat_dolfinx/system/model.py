@@ -82,7 +82,7 @@ class Model:
         tiling = tiling or _tiling(mesh, conditions)
         self.supports = Supports(supports, body.unknowns, tiling, means)
         platens = {plate.platen.on: plate for plate in self.supports.plates.values()}
-        warnings, terms = list(body.warnings), self.loads
+        warnings, terms = [*body.warnings, *self.supports.warnings], self.loads
         for term in terms:
             plate = platens.get(term.condition.on)
             warnings += plate.doubts(term.condition) if plate else term.warnings

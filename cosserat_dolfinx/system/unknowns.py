@@ -1,5 +1,6 @@
 """Where the unknowns are: three displacements and three spins at their nodes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from cosserat_dolfinx.element.elements import Elements
 from cosserat_dolfinx.element.shapes import SHAPES, Array, Integers, tabulate
 from cosserat_dolfinx.inputs.mesh import Mesh
 
-from .numbering import Numbering
+from .numbering import ClassicalNumbering, Numbering
 from .places import Place
 from .spaces import new_vector, space_of
 
@@ -44,12 +45,26 @@ class Nodes:
 class Unknowns:
     """The DOLFINx space of Newton's corrections, and each field's nodes in it.
 
+    Args:
+        classical: Marks the classical cells, if there are any.
+        grips: Where supports need spins of their own, with or without a microstructure.
+
     Attributes:
         thickness: Along z, of a planar body. It is 1 for a solid.
         count: The number of the solver's unknowns on all ranks. See `numbering`.
+        has_microstructure: Marks the rotation's nodes that a Cosserat cell touches.
+        is_idle: Marks those others that are on no grip either. They stay as they are.
+        any_classical: Whether some cell is classical, on any rank; `all_classical` whether all are.
     """
 
-    def __init__(self, mesh: Mesh, elements: Elements, thickness: float = 1.0) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        elements: Elements,
+        thickness: float = 1.0,
+        classical: NDArray[np.bool_] | None = None,
+        grips: Sequence[Place] = (),
+    ) -> None:
         self.mesh, self.elements, self.comm, self.thickness = mesh, elements, mesh.comm, thickness
         moves, turns = elements.displacement, elements.rotation
         if elements.share_nodes:
@@ -63,11 +78,24 @@ class Unknowns:
         index_map, size = self.space.dofmap.index_map, self.space.dofmap.index_map_bs
         self.owned_count = index_map.size_local * size
         self.local_count = self.owned_count + index_map.num_ghosts * size
-        self.numbering = Numbering(mesh, elements, self.space)
-        self.count, self.block_size = self.numbering.sizes[1], self.numbering.block_size
         self.displacement = self._nodes(moves, slots[0], elements.shape.moves)
         self.rotation = self._nodes(turns, slots[1], elements.shape.turns)
         self.cell_count = len(self.displacement.of_cells)
+
+        nodes, self.any_classical = self.rotation, classical is not None
+        self.has_microstructure = in_use = np.ones(len(nodes.x), bool)
+        if classical is not None:
+            self.has_microstructure = in_use = self._among(nodes, nodes.of_cells[~classical])
+            for place in grips:
+                in_use = in_use | self._among(nodes, nodes.on(place))
+        self.is_idle = ~in_use
+        self.all_classical = self.any_classical and not self.total(self.has_microstructure.sum())
+        self.numbering = (
+            self._classical_numbering()
+            if self.all_classical
+            else Numbering(mesh, elements, self.space)
+        )
+        self.count, self.block_size = self.numbering.sizes[1], self.numbering.block_size
 
     @property
     def geometry_element(self) -> Any:
@@ -123,6 +151,20 @@ class Unknowns:
     def largest(self, values: Array) -> float:
         """The largest magnitude over the ranks."""
         return float(self.comm.allreduce(np.abs(values).max(initial=0.0), op=MPI.MAX))
+
+    def _among(self, field: Nodes, nodes: Integers) -> NDArray[np.bool_]:
+        """Mark the nodes that any rank lists."""
+        marks = np.zeros(self.local_count)
+        marks[field.dofs[nodes, 0]] = 1
+        return np.asarray(self.with_ghosts(self.owned_sums(marks))[field.dofs[:, 0]] > 0)
+
+    def _classical_numbering(self) -> Numbering:
+        """A planar body's spin fills its block of two with one that stays held."""
+        moves, turns, size = self.displacement, self.rotation, self.elements.shape.dim
+        blocks = np.vstack([moves.dofs[:, :size], turns.dofs[~self.is_idle, -size:]])
+        spins = np.where(self.is_idle, -1, len(moves.x) + np.cumsum(~self.is_idle) - 1)
+        of_cells = np.hstack([moves.of_cells, spins[turns.of_cells]])
+        return ClassicalNumbering(self.comm, blocks, of_cells, self.owned_count, self.with_ghosts)
 
     def _nodes(self, element: Any, slots: Integers, axes: slice) -> Nodes:
         blocks, size = self.space.dofmap.list, self.space.dofmap.index_map_bs

@@ -60,6 +60,7 @@ def _add_materials(cell: Cell, body: Body) -> None:
     cell.couples_strain_and_wryness = list(
         map(_may_couple, laws, body.materials, body.graded_names)
     )
+    cell.classical_materials = [moduli_of(material).is_classical for material in body.materials]
     cell.extrapolates_pressure = [
         body.coupling.extrapolates_pressure and moduli_of(material).is_stiff_in_determinant
         for material in body.materials

@@ -15,11 +15,12 @@ from cosserat_dolfinx.runtime.compilation import compile_form
 from cosserat_dolfinx.system.model import Model
 
 from helpers.bodies import shuffled_bar
-from helpers.cases import MU, paper_material
+from helpers.cases import MU, paper_material, triclinic
 
 STEPS = 2e-3 / 2.0 ** np.arange(4)
 LOAD = 0.7
 PLAIN = paper_material(3.0, 0.5)
+CLASSICAL = cd.Material.classical(1200, 0.45)
 
 
 def varying(x, load):
@@ -52,6 +53,14 @@ ENERGIES = {
     "chiral": case(PLAIN.chiral(0.05 * MU)),
     "neo-hooke": case(PLAIN.neo_hooke()),
     "two materials": case({"left": paper_material(0.5, 0.0), "right": PLAIN.chiral(0.05 * MU)}),
+    "classical": case({"left": triclinic(is_classical=True), "right": PLAIN}),
+    "classical, regge": case(
+        {"left": CLASSICAL.neo_hooke(), "right": PLAIN}, cell="hexahedron", coupling="regge"
+    ),
+    "linear, regge": case(
+        {"left": triclinic(is_classical=True), "right": triclinic()}, coupling="regge"
+    ),
+    "hyperfoam": case(PLAIN.hyperfoam([3, -2], [1, 0.1]), coupling="standard"),
 }
 LOADS = {
     "dead forces": case(loads=[cd.Traction("xmax", value=varying), cd.BodyForce(value=varying)]),

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 from mpi4py import MPI
 
 import cosserat_dolfinx as cd
@@ -18,6 +19,17 @@ def paper_material(mu_c_over_mu=1.0, length=1.0):
     return cd.Material.dislocation(
         mu=MU, lam=LAM, mu_c=mu_c_over_mu * MU, alpha=(0.2888, 1.7112, 0.46208 / 1.1), length=length
     )
+
+
+def triclinic(is_classical=False):
+    """A material with no symmetry, and stiff against a change of volume and one mixed strain."""
+    A, one = np.random.default_rng(0).normal(size=(18, 18)), np.eye(18)[[0, 4, 8]].sum(axis=0)
+    H = MU * (np.eye(18) + A @ A.T / 18 + 30 * np.outer(one, one) + 30 * np.diag(np.eye(18)[1]))
+    (C, B), (_, D) = H.reshape(2, 3, 3, 2, 3, 3).transpose(0, 3, 1, 2, 4, 5)
+    if is_classical:
+        C = C + C.swapaxes(0, 1)
+        return cd.Material.linear((C + C.swapaxes(2, 3)) / 4)
+    return cd.Material.linear(C, D / 4, B / 2)
 
 
 def reference_problem(name, *overrides, comm=MPI.COMM_WORLD):

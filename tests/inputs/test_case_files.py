@@ -24,9 +24,12 @@ from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.inputs.plan import Plan
 
+from helpers.cases import triclinic
+
 ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "tests" / "data" / "reference"
 FOAM = Material.lakes(1200, 0.3, 0.9, 0.38, 0.5, 1.1)
+
 CASE = """\
 [mesh]
 box = { size = [4.0, 1.0, 1.0], cells = [2, 1, 1] }
@@ -288,3 +291,28 @@ def test_the_manuals_case_is_valid(read):
     page = (ROOT / "docs" / "case-files.md").read_text(encoding="utf-8")
     case = read(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
     assert case.material == FOAM
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        (
+            'convention = "classical"\nyoung = 2\npoisson = 0.1\n'
+            'model = "hyperfoam"\nexponents = [8, -2]\nweights = [1, 0.1]',
+            Material.classical(2, 0.1).hyperfoam([8, -2], [1, 0.1]),
+        ),
+        (
+            'convention = "cubic"\nyoung = 2\npoisson = 0.1\nshear = 3\n'
+            "axes = [[0.6, -0.8], [0.8, 0.6]]",
+            Material.cubic(2, 0.1, 3).oriented([[0.6, -0.8], [0.8, 0.6]]),
+        ),
+        *(
+            ("\n".join(f"{k} = {json.dumps(v)}" for k, v in each.describe().items()), each)
+            for each in (triclinic(), FOAM.chiral(5).neo_hooke())
+        ),
+    ],
+    ids=["hyperfoam", "cubic", "linear", "chiral neo-hooke"],
+)
+def test_other_laws(read, keys, expected):
+    foam = CASE[CASE.index("convention") : CASE.index("[[conditions]]")]
+    assert read(CASE.replace(foam, keys + "\n")).material == expected

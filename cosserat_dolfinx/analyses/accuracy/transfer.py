@@ -20,7 +20,10 @@ def carried(at: Configuration, adapted: Adapted, body: Body) -> Configuration:
         table = element.tabulate(0, points.reshape(-1, points.shape[2]))
         return np.asarray(table.reshape(*points.shape[:2], element.dim))
 
-    shapes, turns = weights(old.displacement.element.basix_element), values["rotation"]
+    shapes, turns = (
+        weights(old.displacement.element.basix_element),
+        at.guessed_rotation[old.rotation.of_cells],
+    )
     turns = turns * np.copysign(1, np.vecdot(turns, turns[:, :1]))[..., None]
     rotation = shapes @ adapted.inherit(turns)
     rotation /= np.linalg.norm(rotation, axis=2, keepdims=True)

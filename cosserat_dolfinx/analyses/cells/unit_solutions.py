@@ -12,7 +12,7 @@ from cosserat_dolfinx.element.shapes import Array, shape_of
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.estimation.defects import Recovery
 from cosserat_dolfinx.estimation.estimate import WORTH_A_WARNING
-from cosserat_dolfinx.inputs.arguments import Materials, require_body
+from cosserat_dolfinx.inputs.arguments import Materials, are_classical, require_body
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method, without_locking
 from cosserat_dolfinx.inputs.section import Section, section_of
@@ -95,7 +95,7 @@ def cell_inputs(
     roll_call(mesh.comm)
     method = without_locking(method or default_method(mesh), shape_of(mesh.domain))
     stated, tiling = section_of(mesh, *section), cell_tiling(mesh, periods, axes)
-    require_memory(mesh, method, {})
+    require_memory(mesh, method, {}, is_classical=are_classical(material))
     return method, stated, tiling
 
 

@@ -9,11 +9,14 @@ import numpy as np
 from mpi4py import MPI
 
 from cosserat_dolfinx.element.elements import Elements
+from cosserat_dolfinx.element.kernel.stretch import Stretch, stretch_alone
 from cosserat_dolfinx.element.kernel.workspace import Cell, Stage
 from cosserat_dolfinx.element.rotations.spins import TurnedCells
 from cosserat_dolfinx.element.shapes import Array, Shape, rule, values_at
 from cosserat_dolfinx.physics.density import Kinematics
 from cosserat_dolfinx.physics.energies import Expr
+from cosserat_dolfinx.physics.pointwise import compile_matrix_function
+from cosserat_dolfinx.physics.regge import stretch
 
 COUPLINGS: dict[str, "Coupling"] = {}
 """Every coupling that has been defined, by its name."""
@@ -28,6 +31,10 @@ class CellProperties:
     Attributes:
         stockiness: Its thinnest extent over its longest; 1 for a cube or a regular tetrahedron.
         is_stiff_in_determinant: Whether the energy measures a change of volume by det(1 + e).
+        follows_turns: Whether there is a μc about every axis.
+        is_classical: Whether the energy sees the stretch alone.
+        stiffness: ∂²W/∂e∂e [cell, 9, 9]; None if it is isotropic in the whole body.
+        least_length: The bending length of the turns that the curvature energy holds least.
     """
 
     diameter: Array
@@ -37,6 +44,10 @@ class CellProperties:
     shear_modulus: Array
     couple_modulus: Array
     bending_length: Array
+    least_length: Array
+    follows_turns: Array
+    is_classical: np.ndarray
+    stiffness: Array | None
 
     @property
     def resolution(self) -> Array:
@@ -104,6 +115,17 @@ class Coupling(ABC):
     @abstractmethod
     def strain(self, at: Kinematics) -> Expr:
         """The strain, in UFL."""
+
+    def classical_strain(self, at: Kinematics) -> Expr:
+        """U − 1, in UFL: the strain of a classical cell."""
+        H = at.distortion
+        return stretch((H + H.T + H.T * H) / 2)
+
+    def classical_stage(self, site: Site, stage: Stage) -> Stage:
+        """The kernel's stage for that, given the one for other cells. Collective."""
+        function = compile_matrix_function(stretch, "the stretch", site.comm)
+        data = Stretch(site.cell.extents, stretch_function=function.address)
+        return Stage("the classical strain", stretch_alone, data)
 
     def extra_energy(self, at: Kinematics) -> Expr:
         """A density that the coupling adds to the material's."""

@@ -3,7 +3,11 @@
 A stress s = ∂W/∂e is the force Q s on F and the force F sᵀ on Q.
 """
 
-from cosserat_dolfinx.element.kernel.products import add_gradient_force, directions
+from cosserat_dolfinx.element.kernel.products import (
+    add_force_changes,
+    add_gradient_force,
+    directions,
+)
 from cosserat_dolfinx.element.kernel.records import Matrices, Record, room
 from cosserat_dolfinx.element.kernel.response import (
     cross_stress_change,
@@ -38,13 +42,6 @@ def follow_strain(cell: Cell, frame: Frame, q: int) -> None:
     """δe = δQᵀF + QᵀδF along the nodal steps."""
     F, dF = ONE + cell.distortion[q], cell.distortion_change[q]
     cell.strain_change[q] = frame.change[q].T @ F + frame.Q[q].T @ dF
-
-
-@formula
-def add_force_changes(cell: Cell, q: int, direction: int, first_node: int, piola: Mat) -> None:
-    """Add the nodal forces of a change of the first Piola stress."""
-    for a in range(first_node, len(cell.nodal_forces)):
-        cell.force_changes[direction, a] += piola @ cell.displacement_gradients[q, a]
 
 
 @formula

@@ -2,7 +2,7 @@
 
 import math
 
-from .tensors import ONE, Mat, Vec, anti, cross, formula, matrix, outer
+from .tensors import ONE, Mat, Vec, anti, axial, cross, formula, matrix, outer
 
 type Quaternion = tuple[float, Vec]
 
@@ -35,6 +35,19 @@ def inverse(A: Mat) -> Mat:
 def turn_stiffness(B: Mat) -> Mat:
     """The matrix N with w · N w = B : (Anti w)²."""
     return sym(B) - trace(B) * ONE
+
+
+@formula
+def compliance(U: Mat) -> Mat:
+    """(tr(U) 1 − U)⁻¹, which solves axial(Anti(x) U) = y for x if U is symmetric."""
+    return inverse(trace(U) * ONE - U)
+
+
+@formula
+def stretch_change(U_inverse: Mat, dE: Mat) -> Mat:
+    """The symmetric δU with U δU + δU U = 2 δE. This map is its own adjoint."""
+    Y = U_inverse @ dE
+    return Y - U_inverse @ anti(axial(Y) @ compliance(U_inverse))
 
 
 @formula

@@ -2,7 +2,6 @@
 
 from .algebra import det
 from .products import add_products, directions
-from .records import call
 from .response import (
     STRAIN,
     WRYNESS,
@@ -12,6 +11,7 @@ from .response import (
     pressure_turn,
     respond,
 )
+from .stages import couple, interpolate
 from .tensors import NULL, ONE, ZERO, Mat, Vec, anti, formula, inner
 from .workspace import ADJOINT, Cell
 
@@ -38,8 +38,8 @@ def set_forces(cell: Cell, index: int, q: int) -> tuple[Mat, Mat]:
 @formula
 def pull_back(cell: Cell, index: int) -> None:
     """The chain rule, backwards: through the coupling, then through the interpolation."""
-    call(cell.coupling, (cell, cell.coupling_data, ADJOINT, index))
-    call(cell.interpolation, (cell, cell.interpolation_data, ADJOINT, 0))
+    couple(cell, ADJOINT, index)
+    interpolate(cell, ADJOINT, 0)
 
 
 @formula
@@ -60,7 +60,7 @@ def residual(cell: Cell, index: int) -> None:
 def extrapolate(cell: Cell, index: int) -> None:
     """Store the stresses that the linearisation predicts after a Newton correction."""
     material, moduli = cell.material_of[index], cell.material_moduli
-    call(cell.coupling, (cell, cell.coupling_data, ADJOINT, index))
+    couple(cell, ADJOINT, index)
     for q in range(len(cell.weights)):
         de, dK = cell.strain_change[q], cell.wryness_change[q]
         stresses = respond(cell, material, q)
@@ -80,7 +80,7 @@ def excess(cell: Cell, index: int) -> None:
     for q in range(len(cell.weights)):
         s = respond(cell, cell.material_of[index], q)[0]
         cell.stress[q] = s - cell.extrapolated[index, q, STRAIN]
-    call(cell.coupling, (cell, cell.coupling_data, ADJOINT, index))
+    couple(cell, ADJOINT, index)
 
 
 @formula
@@ -120,6 +120,8 @@ def tangent(cell: Cell, index: int) -> None:
     for q in range(len(cell.weights)):
         set_forces(cell, index, q)
     pull_back(cell, index)
+    if cell.is_classical[0]:
+        return
     add_products(cell, cell.turn_hessian, 0, cell.wryness_changes, cell.wryness_partners)
     for patch in range(len(cell.patch_size)):
         add_products(cell, cell.turn_hessian, patch, cell.turns, cell.turn_partners)

@@ -6,8 +6,8 @@ from numba import types
 
 from .algebra import det, inverse
 from .balance import excess, extrapolate, residual, tangent
-from .records import call
 from .sampling import sample
+from .stages import couple, interpolate
 from .tensors import ONE, ZERO, Mat, Vec, formula, matrix, outer, vector
 from .workspace import FORWARD, Cell, Failure, Task
 
@@ -34,7 +34,7 @@ def gather(cell: Cell, index: int, coordinates: Any) -> None:
 @formula
 def map_geometry(cell: Cell) -> None:
     """Jacobians at all points; volumes, shape gradients and F − 1 at the cell's own."""
-    for p in range(len(cell.jacobian)):
+    for p in range(len(cell.weights) if cell.is_classical[0] else len(cell.jacobian)):
         J = cell.extrusion[0]
         for n in range(len(cell.positions)):
             J += outer(cell.positions[n], cell.geometry_slopes[p, n])
@@ -126,14 +126,15 @@ def tabulate_tensor(
     """Do `cell.task`. The coefficients say which cell this is; the constants are the record."""
     index, row = int(which[0]), int(which[1])
     cell.row[0] = row
+    cell.is_classical[0] = cell.classical_materials[cell.material_of[index]]
     gather(cell, index, coordinates)
     map_geometry(cell)
     if len(cell.eigenstrains):
         take_off_eigenstrain(cell)
     if cell.task == Task.EXTRAPOLATE:
         gather_steps(cell, index)
-    call(cell.interpolation, (cell, cell.interpolation_data, FORWARD, row))
-    call(cell.coupling, (cell, cell.coupling_data, FORWARD, index))
+    interpolate(cell, FORWARD, row)
+    couple(cell, FORWARD, index)
     if cell.task == Task.TANGENT:
         tangent(cell, index)
         write_tangent(cell, tensor)

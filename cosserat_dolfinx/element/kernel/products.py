@@ -11,8 +11,9 @@ from .workspace import BATCH, Cell, Task
 
 @formula
 def directions(cell: Cell, patch: int) -> int:
-    """In how many directions a patch is varied. Only the tangent needs any."""
-    return 3 * cell.patch_size[patch] if cell.task == Task.TANGENT else 0
+    """In how many directions a patch is varied. Only a Cosserat cell's tangent needs any."""
+    is_varied = cell.task == Task.TANGENT and not cell.is_classical[0]
+    return 3 * cell.patch_size[patch] if is_varied else 0
 
 
 @formula
@@ -61,6 +62,13 @@ def add_gradient_force(cell: Cell, q: int, force: Mat) -> None:
     """Pass a force on F on to the nodes."""
     for a in range(len(cell.nodal_forces)):
         cell.nodal_forces[a] += force @ cell.displacement_gradients[q, a]
+
+
+@formula
+def add_force_changes(cell: Cell, q: int, direction: int, first_node: int, piola: Mat) -> None:
+    """Add the nodal forces of a change of the first Piola stress."""
+    for a in range(first_node, len(cell.nodal_forces)):
+        cell.force_changes[direction, a] += piola @ cell.displacement_gradients[q, a]
 
 
 @formula

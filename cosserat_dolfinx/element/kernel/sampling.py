@@ -2,8 +2,8 @@
 
 from enum import IntEnum
 
-from .records import call
 from .response import ENERGY, respond
+from .stages import couple
 from .tensors import ONE, formula
 from .workspace import ADJOINT, Cell
 
@@ -28,7 +28,7 @@ def sample(cell: Cell, index: int, row: int) -> None:
     """Copy the requested quantities to `cell.samples[row]`."""
     for q in range(len(cell.weights)):
         cell.stress[q] = respond(cell, cell.material_of[index], q)[0]
-    call(cell.coupling, (cell, cell.coupling_data, ADJOINT, index))
+    couple(cell, ADJOINT, index)
     for q in range(len(cell.weights)):
         F, P = ONE + cell.distortion[q], cell.piola[q]
         if len(cell.eigenstrains):

@@ -78,6 +78,8 @@ class Cell(Record):
     interpolation_data: int
     coupling: int
     coupling_data: int
+    classical_coupling: int  # for classical cells. In a sample, it gives polar F as the `rotation`
+    classical_data: int
 
     # Reference cell
     weights: Reals = room("q")
@@ -97,6 +99,7 @@ class Cell(Record):
     stress_functions: Indices  # [material]
     moduli_functions: Indices  # [material]
     couples_strain_and_wryness: Indices  # [material]
+    classical_materials: Indices  # [material]: whether it sees the stretch alone
     extrapolates_pressure: Indices  # [material]: Newton's method treats ln det(1 + e) as a strain
     material_arguments: Matrices  # [material, k]: strain, wryness, then the parameters
     material_numbers: Reals  # [material, number]: the same memory
@@ -139,6 +142,7 @@ class Cell(Record):
     # This cell. Under an eigenstrain G − 1, the stages see Fₑ = F G⁻¹ in the place of F.
     row: Indices = room(1)  # its number in this pass
     to_elastic: Matrices = room("q")  # G⁻¹
+    is_classical: Indices = room(1)
     positions: Vectors = room("x")
     nodal_displacement: Vectors = room("a")
     nodal_rotation: Vectors = room("n")

@@ -16,8 +16,7 @@ from cosserat_dolfinx.inputs.conditions import Condition
 from cosserat_dolfinx.inputs.conditions.base import CONDITIONS
 from cosserat_dolfinx.inputs.conditions.supports import read_rigid_motions
 from cosserat_dolfinx.inputs.materials import Material
-from cosserat_dolfinx.inputs.materials.conventions import CONVENTIONS
-from cosserat_dolfinx.inputs.materials.material import modified
+from cosserat_dolfinx.inputs.materials.material import CONVENTIONS, modified
 from cosserat_dolfinx.inputs.materials.modifiers import Inertia
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method
@@ -34,6 +33,7 @@ MOST_CONDITIONS = 10_000
 MOST_MATERIALS = 10_000
 MOST_PETSC_OPTIONS = 1_000
 
+_MATERIAL_CHANGES = ("exponents", "weights", "axes", "chirality")
 _TABLES = ("mesh", "material", "materials", "method", "conditions", "solve", "output", "petsc")
 _FLAGS = ("resume", "overwrite")  # they belong to one run, not to the case
 _OUTPUT = ("directory", "probes", "reactions")
@@ -208,24 +208,40 @@ def _materials(document: dict[str, Any]) -> Material | dict[str, Material]:
 
 def _material(table: dict[str, Any]) -> Material:
     with _within("material"):
-        likely = max(CONVENTIONS, key=lambda c: len(table.keys() & read.keys_of(CONVENTIONS[c])))
+        likely = max(CONVENTIONS, key=lambda name: _likeness(table, CONVENTIONS[name]))
         convention = _selector(table, "convention", CONVENTIONS, likely)
-        models = read.choice("quadratic", "chiral", "neo-hooke")
+        models = read.choice("quadratic", "chiral", "neo-hooke", "hyperfoam")
         model = read.read_key("model", models, table.pop("model", "quadratic"))
-        if (model == "chiral") != ("chirality" in table):
+        if model in ("quadratic", "chiral") and (model == "chiral") != ("chirality" in table):
             raise InputError('model = "chiral" and chirality go together. Give both or neither.')
-        chirality = table.pop("chirality", None)
+        changes = {key: table.pop(key) for key in _MATERIAL_CHANGES if key in table}
+        if (model == "hyperfoam") != ("exponents" in changes) or (
+            "weights" in changes and model != "hyperfoam"
+        ):
+            raise InputError('model = "hyperfoam" goes together with exponents and their weights.')
         inertia = {key: table.pop(key) for key in read.keys_of(Inertia) if key in table}
-        known = ["convention", *read.keys_of(CONVENTIONS[convention]), "model", "chirality"]
-        known += read.keys_of(Inertia)
-        if likely != convention and set(table) == set(read.keys_of(CONVENTIONS[likely])):
+        own = read.keys_of(CONVENTIONS[convention])
+        if not set(table) <= set(own) and set(table) == set(read.keys_of(CONVENTIONS[likely])):
             raise InputError(f'these are the keys of convention = "{likely}", not "{convention}".')
-        _refuse_unknown(table, known)
+        _refuse_unknown(
+            table, ["convention", *own, "model", *_MATERIAL_CHANGES, *read.keys_of(Inertia)]
+        )
     material: Material = getattr(Material, convention)(**table)
-    material = modified(material, Inertia(**inertia)) if inertia else material
-    if model == "chiral":
-        return material.chiral(chirality)
-    return material.neo_hooke() if model == "neo-hooke" else material
+    if inertia:
+        material = modified(material, Inertia(**inertia))
+    if model == "neo-hooke":
+        material = material.neo_hooke()
+    if model == "hyperfoam":
+        material = material.hyperfoam(changes["exponents"], changes.get("weights"))
+    if "axes" in changes:
+        material = material.oriented(changes["axes"])
+    return material.chiral(changes["chirality"]) if "chirality" in changes else material
+
+
+def _likeness(table: dict[str, Any], kind: type) -> tuple[int, int]:
+    """How many of a table's keys a class takes; and the fewer others it takes, the better."""
+    keys = read.keys_of(kind)
+    return len(table.keys() & keys), -len(keys)
 
 
 def _selector(table: dict[str, Any], key: str, options: Iterable[str], example: str) -> str:

@@ -21,3 +21,9 @@ def unless_negative(number: Any) -> Any:
     A symbol stays, to keep its derivative at 0, and an array, to show where it is inadmissible.
     """
     return number if isinstance(number, ufl.core.expr.Expr | np.ndarray) else max(number, 0.0)
+
+
+def entries_of(value: Any) -> list[Any]:
+    """Those of one number or of a list. Over cells and their points, a list has three axes."""
+    is_list = isinstance(value, tuple | list) or getattr(value, "ndim", 0) == 3
+    return list(value) if is_list else [value]

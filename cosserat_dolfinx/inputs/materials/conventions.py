@@ -1,7 +1,8 @@
-"""The three ways to state an isotropic material, what each admits, and their conversions."""
+"""The ways to state an isotropic material, what each admits, and their conversions."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import PlainValidator
@@ -25,8 +26,8 @@ _weights = read.list_of(read.non_negative, 3, 3, "numbers")
 _poisson = read.real_where(
     lambda ratio: -1 < ratio < 0.5, "Poisson's ratio must lie above -1 and below 0.5"
 )
-_coupling_number = read.real_where(lambda n: 0 <= n <= 1, "N must lie from 0 to 1")
-_polar_ratio = read.real_where(
+read_coupling_number = read.real_where(lambda n: 0 <= n <= 1, "N must lie from 0 to 1")
+read_polar_ratio = read.real_where(
     lambda ratio: 0 < ratio <= 1.5 * (1 + _ROUNDING), "Ψ must lie above 0 and may not exceed 1.5"
 )
 
@@ -152,29 +153,24 @@ class Lakes(Isotropic):
 
     young: Positive
     poisson: Annotated[float, PlainValidator(_poisson)]
-    coupling_number: Annotated[float, PlainValidator(_coupling_number)]
+    coupling_number: Annotated[float, PlainValidator(read_coupling_number)]
     torsion_length: NonNegative
     bending_length: NonNegative
-    polar_ratio: Annotated[float, PlainValidator(_polar_ratio)]
+    polar_ratio: Annotated[float, PlainValidator(read_polar_ratio)]
 
     def __post_init__(self) -> None:
-        if self.torsion_length > 2 * self.bending_length * (1 + _ROUNDING):
-            raise ValueError(
-                f"l_t may not exceed 2 l_b, but torsion_length = {self.torsion_length:g} and "
-                f"bending_length = {self.bending_length:g}. Lower the first or raise the second"
-            )
+        refuse_long_torsion(self.torsion_length, self.bending_length)
         if self.coupling_number == 0 and self.torsion_length == 0:
             raise ValueError(_unheld("coupling_number", "torsion_length"))
 
     @staticmethod
     def paper(constants: Values) -> Paper:
-        nu, psi = constants["poisson"], constants["polar_ratio"]
-        mu = constants["young"] / (2 * (1 + nu))
+        (mu, lam), psi = _lame(constants), constants["polar_ratio"]
         torsion, bending = constants["torsion_length"] ** 2, constants["bending_length"] ** 2
         weights = (2 * torsion, 8 * bending - 2 * torsion, torsion * (3 - 2 * psi) / (2 * psi))
         return Paper(
             mu=mu,
-            lam=2 * mu * nu / (1 - 2 * nu),
+            lam=lam,
             mu_c=mu * couple_ratio(constants["coupling_number"]),
             alpha=tuple(map(unless_negative, weights)),
             length=1.0,
@@ -228,14 +224,46 @@ class Eringen(Isotropic):
         )
 
 
-CONVENTIONS: dict[str, type[Statement]] = {
-    kind.convention: kind for kind in (Dislocation, Lakes, Eringen)
-}
+@validated
+class Classical(Isotropic):
+    """Young's modulus and Poisson's ratio."""
+
+    convention = "classical"
+
+    young: Positive
+    poisson: Annotated[float, PlainValidator(_poisson)]
+
+    @staticmethod
+    def paper(constants: Values) -> Paper:
+        return Paper(*_lame(constants), mu_c=0.0, alpha=(0.0, 0.0, 0.0), length=0.0)
+
+    def moduli(self) -> Moduli:
+        return replace(self.moduli_from(self.constants), is_classical=True)
+
+    @property
+    def is_classical(self) -> bool:
+        return True
+
+
+def refuse_long_torsion(torsion_length: float, bending_length: float) -> None:
+    """Raise a ValueError if the curvature energy would not be stable."""
+    if torsion_length > 2 * bending_length * (1 + _ROUNDING):
+        raise ValueError(
+            f"l_t may not exceed 2 l_b, but torsion_length = {torsion_length:g} and "
+            f"bending_length = {bending_length:g}. Lower the first or raise the second"
+        )
+
+
+def _lame(constants: Values) -> tuple[Any, Any]:
+    """μ and λ."""
+    nu = constants["poisson"]
+    mu = constants["young"] / (2 * (1 + nu))
+    return mu, 2 * mu * nu / (1 - 2 * nu)
 
 
 def _unheld(coupling: str, twist: str) -> str:
     # Of the three curvature terms only |dev sym K|² controls the whole gradient of the rotation.
     return (
         f"with {coupling} = 0 only the curvature energy holds the rotations, so {twist} must be "
-        f"above 0. For classical elasticity, keep the lengths at 0 and raise {coupling}"
+        "above 0. For classical elasticity, use Material.classical"
     )

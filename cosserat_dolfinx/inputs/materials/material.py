@@ -11,16 +11,27 @@ from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.varying import Product, Varying
 from cosserat_dolfinx.physics.energies import Expr, internal_energy
 
-from .conventions import COUPLE_STRESS_RATIO, Dislocation, Eringen, Isotropic, Lakes
+from .conventions import COUPLE_STRESS_RATIO, Classical, Dislocation, Eringen, Lakes
 from .custom import Custom
-from .modifiers import Chirality, Inertia, NeoHooke, Orientation
+from .linear import Combination, Linear
+from .modifiers import Chirality, Hyperfoam, Inertia, NeoHooke, Orientation, PointwiseOrientation
 from .moduli import Moduli
 from .parts import Density, Modifier, Part, Slot, Statement, Values
+from .symmetries import Cubic, Orthotropic, TransverselyIsotropic
+
+CONVENTIONS: dict[str, type[Statement]] = {
+    kind.convention: kind
+    for kind in (
+        *(Dislocation, Lakes, Eringen, Classical),
+        *(Linear, Cubic, TransverselyIsotropic, Orthotropic),
+    )
+}
+"""Each names a method of `Material`, and a choice in case files."""
 
 
 @dataclass(frozen=True, repr=False)
 class Material:
-    """A Cosserat material. Make one with `lakes`, `eringen`, `dislocation` or `custom`.
+    """A material. Make one with a static method, such as `lakes`, `classical` or `linear`.
 
     Methods such as `chiral` and `neo_hooke` give a changed one. They combine in any order.
     Any constant may vary: as a function of x, a DOLFINx function or an array of values per cell.
@@ -57,6 +68,52 @@ class Material:
         return material_of(Eringen(*values, **constants))
 
     @staticmethod
+    def classical(*values: Any, **constants: Any) -> "Material":
+        """A material with no microstructure, from `young` and `poisson`.
+
+        Its energy sees the stretch alone. It carries no couples, and its rotation is polar F.
+        """
+        return material_of(Classical(*values, **constants))
+
+    @staticmethod
+    def linear(*values: Any, **constants: Any) -> "Material":
+        """The energy e : C : e / 2 + K : D : K / 2 + e : B : K, from 3×3×3×3 arrays `C, D, B`.
+
+        With small rotations θ, e_ij = ∂u_i/∂x_j + ε_ijk θ_k and K_ij = ∂θ_i/∂x_j. A C that cannot
+        tell e from eᵀ gives a classical material, if D and B are 0 or left out. It may then be a
+        6×6 matrix: xx yy zz yz xz xy, with engineering shears.
+        """
+        return material_of(Linear(*values, **constants))
+
+    @staticmethod
+    def cubic(*values: Any, **constants: Any) -> "Material":
+        """A cubic material, from `young`, `poisson` and `shear` in the cube's axes.
+
+        It is classical without Lakes' `coupling_number, torsion_length, bending_length` and
+        `polar_ratio`.
+        """
+        return material_of(Cubic(*values, **constants))
+
+    @staticmethod
+    def transversely_isotropic(**constants: Any) -> "Material":
+        """A material that is isotropic about z.
+
+        Its constants are `young_transverse, young_axial, poisson_transverse, poisson_axial` and
+        `shear_axial`, and any of Lakes' as for `cubic`. N, l_t and l_b may be pairs: for turns
+        about a transverse axis, and about z.
+        """
+        return material_of(TransverselyIsotropic(**constants))
+
+    @staticmethod
+    def orthotropic(**constants: Any) -> "Material":
+        """A material with three mirror planes.
+
+        Its constants are `young_1` to `young_3`, `poisson_ij` and `shear_ij` for ij = 12, 13, 23,
+        and any of Lakes' as for `cubic`. N, l_t and l_b may have a value for turns about each axis.
+        """
+        return material_of(Orthotropic(**constants))
+
+    @staticmethod
     def custom(energy: Callable[..., Expr], /, **parameters: Any) -> "Material":
         """A material with your own `energy(strain, wryness, **parameters)`, written in UFL.
 
@@ -73,6 +130,13 @@ class Material:
         """The neo-Hooke material that equals this isotropic one at small strains."""
         return modified(self, NeoHooke())
 
+    def hyperfoam(self, exponents: Any, weights: Any = None) -> "Material":
+        """The Ogden–Hill foam that equals this isotropic material at small strains.
+
+        Its terms have the `exponents` α_k, and moduli μ_k in proportion to the `weights`.
+        """
+        return modified(self, Hyperfoam(exponents, weights))
+
     def oriented(self, axes: Any) -> "Material":
         """This material, turned so that its axes are the columns of a rotation, which may vary."""
         orientation = Orientation(axes)
@@ -80,6 +144,8 @@ class Material:
             both: Any = orientation.axes, earlier.axes
             varies = orientation.varies or earlier.varies
             orientation = Orientation(Product(both) if varies else np.matmul(*both))  # type: ignore[arg-type]
+        if orientation.varies:
+            orientation = PointwiseOrientation(orientation.axes)
         return modified(self, orientation)
 
     def with_inertia(self, density: Any, microinertia: Any = 0.0) -> "Material":
@@ -97,7 +163,7 @@ class Material:
 
     @property
     def shear_modulus(self) -> float:
-        """μ at rest, averaged over the axes."""
+        """μ at rest: averaged over the axes, or the median of a linear material's five."""
         return moduli_of(self).shear
 
     @property
@@ -138,19 +204,24 @@ class Material:
 
     def _constants(self, asked: str) -> Dislocation:
         _require_uniform(self)
-        if not isinstance(self._stated, Isotropic) or self.energy is not internal_energy:
+        stated = self._stated
+        if not (
+            isinstance(stated, Dislocation | Lakes | Eringen) and self.energy is internal_energy
+        ):
             raise InputError(
-                f"material: {asked}() needs the isotropic quadratic energy, and this material has "
-                f"{read.shown(read.function_name(self.energy))}. Call it on a material from "
-                "Material.lakes, Material.eringen or Material.dislocation."
+                f"material: {asked}() needs the isotropic quadratic energy of a Cosserat material. "
+                "Call it on one straight from Material.lakes, Material.eringen or "
+                "Material.dislocation."
             )
-        return self._stated.to_dislocation()
+        return stated.to_dislocation()
 
 
 def notices_of(material: Material, may_lock: bool) -> tuple[str, ...]:
     """`Material.notices`, for an element that may lock under a large μc, or cannot."""
     ratio, cure = material.couple_modulus / material.shear_modulus, 'coupling = "regge" does not.'
-    if isinstance(material._stated, Lakes) and material._stated.coupling_number == 1:
+    if is_classical(material):
+        return ()
+    if not is_custom(material) and 1 in np.ravel(constants_of(material).get("coupling_number", 0)):
         notice = "N = 1 stands for an infinite μc. It runs at μc = 10⁴ μ (N = 0.99995)."
         return (notice + f" Coarse curved cells can lock there; {cure}" * may_lock,)
     if may_lock and ratio > 1.01 * COUPLE_STRESS_RATIO:
@@ -158,10 +229,10 @@ def notices_of(material: Material, may_lock: bool) -> tuple[str, ...]:
             f"μc is {ratio:.3g} μ. Above 10⁴ μ the material hardly changes, but curved cells lock "
             f"and come out too stiff; {cure}",
         )
-    if ratio == 0:
+    if not moduli_of(material).follows_turns(slice(3)):
         return (
-            "With μc = 0 the rotations do not follow small deformations. A support must hold "
-            "them, and a small tension can make them unstable.",
+            f"With μc = 0{' about some axis' * bool(ratio)} the rotations do not follow small "
+            "deformations. A support must hold them, and a small tension can make them unstable.",
         )
     return ()
 
@@ -190,6 +261,11 @@ def _require_uniform(material: Material) -> None:
 def is_custom(material: Material) -> bool:
     """Whether its energy is the user's own."""
     return isinstance(material._stated, Custom)
+
+
+def is_classical(material: Material) -> bool:
+    """Whether it sees the stretch alone."""
+    return material._moduli.is_classical if material._moduli else material._stated.is_classical
 
 
 def is_chiral(material: Material) -> bool:
@@ -223,6 +299,14 @@ def _graded(stated: Statement, modifiers: tuple[Modifier, ...]) -> Material:
     with np.errstate(all="ignore"):
         energy = _density(stated, modifiers, constants | blanks).energy
     return Material(energy, tuple(constants.items()), None, stated, modifiers)
+
+
+def linear_combination(terms: Mapping[str, tuple[float, Any]]) -> Material:
+    """A linear material whose constants are the factors of fixed tensors.
+
+    Each name has its value, and its C, D and B as one array [3, 3, 3, 3, 3].
+    """
+    return material_of(Combination.of(terms))
 
 
 def modified(material: Material, modifier: Modifier) -> Material:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import PlainValidator
@@ -13,14 +13,18 @@ from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.validation import NonNegative, Positive, Real, validated
 from cosserat_dolfinx.physics import energies
+from cosserat_dolfinx.physics.hyperfoam import hyperfoam_energy
 
+from .arithmetic import entries_of
 from .conventions import Isotropic
+from .linear import linear_density, tensors_of, turned
 from .moduli import STRAIN, WRYNESS, Moduli
 from .parts import Density, Modifier, Slot, Statement, Values
 from .stability import refuse_unstable
 
 _TYPED = 2e-3  # how far QᵀQ may be from 1, with entries of three digits
 _ROUNDING = 1e-14
+_MOST_TERMS, _LARGEST_EXPONENT = 6, 50
 
 _SAME, _SWAPPED = np.eye(9), np.eye(9).reshape(3, 3, 9).swapaxes(0, 1).reshape(9, 9)
 
@@ -55,7 +59,7 @@ def _isotropic(stated: Statement, asked: str) -> Isotropic:
     if not isinstance(stated, Isotropic):
         raise InputError(
             f"material: {asked}() needs an isotropic material. Call it on one from Material.lakes, "
-            "Material.eringen or Material.dislocation."
+            "Material.eringen, Material.dislocation or Material.classical."
         )
     return stated
 
@@ -81,17 +85,67 @@ class NeoHooke(Modifier):
         return {"model": "neo-hooke"}
 
 
+_exponent = read.real_where(
+    lambda alpha: 0 < abs(alpha) <= _LARGEST_EXPONENT,
+    f"use a number from -{_LARGEST_EXPONENT} to {_LARGEST_EXPONENT}, other than 0",
+)
+
+
+def _terms(entry: read.Reader[float]) -> read.Reader[tuple[float, ...]]:
+    several = read.list_of(entry, 1, _MOST_TERMS, "numbers, one for each term")
+    return lambda value: several(value if read.is_list(value) else [value])
+
+
+@validated
+class Hyperfoam(Modifier):
+    """The Ogden–Hill energy, in the place of the terms in μ and λ."""
+
+    slot, lengths = Slot.LAW, dict.fromkeys(("exponents", "weights"), _MOST_TERMS)
+
+    exponents: Annotated[tuple[float, ...], PlainValidator(_terms(_exponent))]
+    weights: Annotated[tuple[float, ...] | None, PlainValidator(read.optional(_terms(read.real)))]
+
+    def __post_init__(self) -> None:
+        weights = self.weights or (1.0,)
+        if len(weights) != len(self.exponents):
+            raise ValueError(f"give {len(self.exponents)} weights, one for each of the exponents")
+        if sum(weights) <= _ROUNDING * max(map(abs, weights)):
+            raise ValueError("the weights share out μ, so their sum must be above 0")
+
+    def applied(self, density: Density, constants: Values) -> Density:
+        parameters, weights = dict(density.parameters), entries_of(constants.get("weights", 1.0))
+        for k, (exponent, weight) in enumerate(
+            zip(entries_of(constants["exponents"]), weights), start=1
+        ):
+            parameters |= {f"exponent_{k}": exponent, f"share_{k}": weight / sum(weights)}
+        return density._replace(energy=hyperfoam_energy, parameters=parameters)
+
+    def checked(self, stated: Statement, moduli: Moduli) -> Moduli:
+        _isotropic(stated, "hyperfoam")
+        return replace(moduli, is_stiff_in_determinant=moduli.bulk > moduli.shear)
+
+    def gauges(self, changes: Values) -> Iterator[Any]:
+        yield from map(abs, entries_of(changes.get("exponents", 1.0)))
+        yield sum(entries_of(changes.get("weights", 1.0)))
+
+    def describe(self) -> dict[str, Any]:
+        return {"model": "hyperfoam", **super().describe()}
+
+
 @validated
 class Orientation(Modifier):
     """The material's own axes, as the columns of a rotation."""
 
     slot, ranks = Slot.AXES, {"axes": 2}
+    turns_tensors: ClassVar = True  # so that a linear material keeps its compiled energy
 
     axes: Annotated[tuple[tuple[float, ...], ...], PlainValidator(rotation)]
 
     def applied(self, density: Density, constants: Values) -> Density:
         if density.is_isotropic:
             return density
+        if self.turns_tensors and density.energy is energies.linear_energy:
+            return linear_density(turned(each, constants["axes"]) for each in tensors_of(density))
         entries = (entry for row in constants["axes"] for entry in row)
         return _wrapped(density, energies.Oriented, dict(zip(energies.AXES, entries)))
 
@@ -111,6 +165,12 @@ class Orientation(Modifier):
         return Q
 
 
+class PointwiseOrientation(Orientation):
+    """For axes that vary. Each point then keeps their nine entries, and not those of C, D and B."""
+
+    turns_tensors = False
+
+
 @validated
 class Chirality(Modifier):
     """The energy χ (e : K + e : Kᵀ)."""
@@ -120,9 +180,21 @@ class Chirality(Modifier):
     chirality: Real
 
     def applied(self, density: Density, constants: Values) -> Density:
-        return _wrapped(density, energies.with_chirality, {"chirality": constants["chirality"]})
+        chirality = constants["chirality"]
+        if density.energy is not energies.linear_energy:
+            return _wrapped(density, energies.with_chirality, {"chirality": chirality})
+        C, D, B = tensors_of(density)
+        for i, j in np.ndindex(3, 3):
+            for index in (i, j, i, j), (i, j, j, i):
+                B[index] = B.get(index, 0.0) + chirality
+        return linear_density([C, D, B])
 
     def checked(self, stated: Statement, moduli: Moduli) -> Moduli:
+        if moduli.is_classical:
+            raise InputError(
+                "material: chirality couples the strain to the curvature, and a classical material "
+                "has no curvature energy. Start from a Cosserat material, such as Material.lakes."
+            )
         if moduli.hessian is None:
             self._refuse_beyond_limit(_isotropic(stated, "chiral"))
             return moduli
@@ -154,6 +226,14 @@ class Inertia(Modifier):
 
     density: Positive
     microinertia: NonNegative = 0.0
+
+    def checked(self, stated: Statement, moduli: Moduli) -> Moduli:
+        if moduli.is_classical and self.microinertia:
+            raise InputError(
+                "material: a classical material has no microstructure, and so no microinertia. "
+                "Give it only a density."
+            )
+        return moduli
 
 
 def _wrapped(density: Density, wrapper: Any, added: dict[str, Any]) -> Density:

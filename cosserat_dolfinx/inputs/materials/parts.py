@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 from pydantic import ValidationInfo, field_validator
 
 from cosserat_dolfinx.element.shapes import Array
-from cosserat_dolfinx.inputs.validation import Input, keys_of
+from cosserat_dolfinx.inputs.validation import Input, is_list, keys_of
 from cosserat_dolfinx.inputs.varying import Varying, varying
 from cosserat_dolfinx.physics.energies import Expr
 
@@ -37,11 +37,13 @@ class Part(Input):
 
     Attributes:
         ranks: Those of the constants that may be lists or tensors.
+        lengths: The greatest, of those that may be one number or a list.
         is_elastic: Whether its constants enter the energy.
     """
 
     title = "material"
     ranks: ClassVar[Mapping[str, int]] = {}
+    lengths: ClassVar[Mapping[str, int]] = {}
     is_elastic: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
@@ -51,7 +53,13 @@ class Part(Input):
     @field_validator("*", mode="wrap")
     @classmethod
     def _or_varying(cls, value: Any, read: Callable[[Any], Any], about: ValidationInfo) -> Any:
-        return varying(value, cls.ranks.get(about.field_name or "", 0)) or read(value)
+        return varying(value, cls._rank_of(about.field_name or "", value)) or read(value)
+
+    @classmethod
+    def _rank_of(cls, name: str, value: Any) -> int:
+        if name in cls.lengths and is_list(value) and len(value) <= cls.lengths[name]:
+            return 1
+        return cls.ranks.get(name, 0)
 
     @property
     def varies(self) -> bool:
@@ -93,6 +101,11 @@ class Statement(Part):
     def moduli(self) -> Moduli:
         """What it does at rest. An InputError says why it is not stable there."""
         raise NotImplementedError
+
+    @property
+    def is_classical(self) -> bool:
+        """Whether its `moduli` will be, even if its constants vary."""
+        return False
 
     def moduli_from(self, constants: Values) -> Moduli:
         """If its `moduli` have no Hessian: those for constants that may be arrays, unchecked."""

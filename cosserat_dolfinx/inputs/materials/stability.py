@@ -7,6 +7,7 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.inputs.validation import shown_vector
 
 from .moduli import STRAIN, WRYNESS
 
@@ -54,13 +55,42 @@ def refuse_unstable(hessian: Array, cure: str) -> None:
             )
 
 
+def refuse_unheld(hessian: Array) -> None:
+    """Something must resist every stretch, and unless it is classical, every varying turn."""
+    H = _BASIS @ hessian @ _BASIS.T
+    values, modes = np.linalg.eigh(H[STRAIN, STRAIN])
+    loose = modes[:, values <= _NONE * values[-1]]
+    if not loose.size:
+        return
+    strains, shares, _ = np.linalg.svd(loose[_SYMMETRIC])
+    if shares[0] > _ROUNDING**0.5:
+        mode = loose @ loose[_SYMMETRIC].T @ strains[:, 0]
+        raise InputError(
+            f"material: nothing resists {_in_words(mode)}, so it would not be stable. Give it some "
+            "stiffness against that."
+        )
+    D = hessian[WRYNESS, WRYNESS].reshape(3, 3, 3, 3)
+    if loose.shape[1] == 3 and not D.any():
+        return
+    axes = loose[6:].T * [1, -1, 1]
+    turns = np.linalg.eigh(axes @ np.einsum("ikjk->ij", D) @ axes.T)[1].T @ axes
+    for axis in turns:
+        if np.linalg.eigvalsh(np.einsum("i,ikjm,j", axis, D, axis))[0] <= _NONE * D.max():
+            axis = axis * np.sign(axis[np.abs(axis).argmax()])
+            raise InputError(
+                f"material: nothing holds the microstructure's turn about {shown_vector(axis)}. "
+                "Give it some skew stiffness about that axis, or a stiffness against both twisting "
+                "and bending about it."
+            )
+
+
 def _simplest_first() -> Iterator[list[int]]:
     yield from ([number] for number in range(18))
     yield from (list(range(18)[part]) for part in (_SYMMETRIC, STRAIN, WRYNESS, slice(None)))
 
 
 def _in_words(mode: Array) -> str:
-    """Name the larger parts of a mode, whose entries belong to `_MODES`."""
+    """Name the larger parts of a mode, whose entries belong to the first of `_MODES`."""
     mode = mode / mode[np.argmax(np.abs(mode).round(6))]
     parts = {name: size for name, size in zip(_MODES, mode) if abs(size) > _MINOR}
     names = [name if size > 0 else _reversed(name) for name, size in parts.items()]

@@ -1,5 +1,6 @@
 """Forms, vectors and partitions that DOLFINx's public interface cannot make."""
 
+from collections.abc import Iterable
 from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
@@ -56,11 +57,19 @@ def form_of_compiled(form: ufl.Form, compiled: Any, ffi: Any) -> fem.Form:
     )
 
 
-def matrix_joining(comm: Any, index_map: Any, groups: np.ndarray, block_size: int) -> Any:
+def new_index_map(comm: Any, owned: int, ghosts: np.ndarray, owners: np.ndarray) -> Any:
+    """An index map that belongs to no space. It holds a communicator, so keep it briefly."""
+    kind = import_module("dolfinx.cpp").common.IndexMap
+    return kind(comm, owned, ghosts.astype(np.int64), owners.astype(np.int32), 0)
+
+
+def matrix_joining(
+    comm: Any, index_map: Any, groups: Iterable[np.ndarray], block_size: int, kind: str = "aij"
+) -> Any:
     """A PETSc matrix with room between the nodes of each group. The public way needs a form."""
     algebra = import_module("dolfinx.cpp").la
     pattern = algebra.SparsityPattern(comm, [index_map] * 2, [block_size] * 2)
     for nodes in groups:
         pattern.insert(nodes, nodes)
     pattern.finalize()
-    return algebra.petsc.create_matrix(comm, pattern, "aij")
+    return algebra.petsc.create_matrix(comm, pattern, kind)

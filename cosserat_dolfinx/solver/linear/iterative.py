@@ -7,6 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.inputs.materials.material import moduli_of
 from cosserat_dolfinx.solver.options import Options
 from cosserat_dolfinx.solver.statistics import Statistics
 from cosserat_dolfinx.solver.tangent import Tangent
@@ -135,6 +136,8 @@ class IterativeSolver(LinearSolver):
         if ratio > STIFF and not self.carries_stresses:
             lacking = "its own Krylov method" if would_split(body) else 'coupling = "regge"'
             cause = f"With μc or a bulk modulus of {ratio:.3g} μ it needs {lacking}"
+        elif (contrast := max(moduli_of(each).contrast for each in body.extremes)) > STIFF:
+            cause = f"The material is {contrast:.3g} times as stiff in one shear as in another"
         elif thinness > _THIN:
             cause = (
                 f"It needs stocky cells, and these are up to {thinness:.3g} times as long as thick"

@@ -204,7 +204,7 @@ class SaddlePointSolver(IterativeSolver):
         return abs(self._comm.allreduce(float(np.vdot(strains, self.tangent.stresses(strains)))))
 
     def _parts(self, vector: Array) -> tuple[Array, Array]:
-        count = self.tangent.equations.unknowns.owned_count
+        count = len(self.tangent.equations.basis.held)
         return vector[:count], vector[count:].reshape(self.tangent.stiffnesses.shape)
 
     def _by_4(self, strains: Array) -> Array:

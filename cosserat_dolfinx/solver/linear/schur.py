@@ -29,6 +29,8 @@ class SchurEstimate:
         self._gradients = _gradients(body)
 
     def __call__(self, strains: Array) -> Array:
+        if self._tangent.equations.unknowns.all_classical:  # it has no skew stresses
+            return np.asarray(self._tangent.stiffnesses * strains)
         psi = self._stiffnesses * self._on_nodes(strains)
         stresses = self._tangent.stiffnesses * strains + np.matvec(self._gradients, psi)
         return np.asarray(stresses + self._ripples(strains) if self._ripples else stresses)

@@ -56,7 +56,9 @@ class SplitTangent(Tangent):
         unit = (shear * body.cell_volumes)[:, None] * _ENERGY_FACTORS
         springs = unit * np.where(ratios > 2 * _MODERATE, _MODERATE, _RIGID)
         self.stiffnesses = np.tile(springs + unit, count)
-        self.turn_limits = np.where(ratios[:, 0] > STIFF, ratios[:, 0].clip(1) ** -0.5, np.inf)
+        # Unless μc is large about all axes, a true relative rotation may lie beyond any limit.
+        is_limited = (ratios[:, 0] > STIFF) & (body.cells.stiffness is None)
+        self.turn_limits = np.where(is_limited, ratios[:, 0].clip(1) ** -0.5, np.inf)
         shape = cells, 4 * count
         rows, compliances = np.zeros((*shape, self.dofs.shape[1])), np.zeros((*shape, 4 * count))
         self.split, self._splits = Split(springs, rows, compliances), True
@@ -71,15 +73,15 @@ class SplitTangent(Tangent):
 
     def strains(self, motion: Array) -> Array:
         """B y."""
-        self._ghosted.array[: len(motion)] = self.transform.motion(motion)
+        self._ghosted.array[: self.equations.unknowns.owned_count] = self.transform.motion(motion)
         self._ghosted.scatter_forward()
         return np.asarray(np.matvec(self.split.rows, self._ghosted.array[self.dofs]))
 
     def forces(self, multipliers: Array) -> Array:
         """Bᵀp, on the free unknowns."""
-        basis = self.equations.basis
+        basis, owned = self.equations.basis, self.equations.unknowns.owned_count
         total = self.add_up(self.dofs, np.vecmat(multipliers, self.split.rows))
-        return np.asarray(self.transform.forces(total.array[: len(basis.held)]) * ~basis.held)
+        return np.asarray(self.transform.forces(total.array[:owned]) * ~basis.held)
 
     def add_up(self, dofs: Integers, shares: Array) -> la.Vector:
         """The sums of the cells' shares, on the owned unknowns. The next call reuses the vector."""

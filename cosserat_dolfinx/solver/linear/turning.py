@@ -16,7 +16,9 @@ class Turning:
 
     def __init__(self, basis: Basis, earlier: Configuration, now: Configuration) -> None:
         moves, turns = now.unknowns.displacement, now.unknowns.rotation
-        change = quaternions.compose(now.rotation, quaternions.inverse(earlier.rotation))
+        change = quaternions.compose(
+            now.material_rotation, quaternions.inverse(earlier.material_rotation)
+        )
         # A displacement node takes the rotation of the nearest rotation node in one of its cells.
         points = [field.element.basix_element.points for field in (moves, turns)]
         nearest = np.linalg.norm(points[0][:, None] - points[1], axis=-1).argmin(axis=1)

@@ -70,7 +70,7 @@ class Convergence:
         Rounding grows with the motion. An energy may also round against 1, as in ln det(1 + e).
         """
         body, at, work = self._body, iterate.guess.at, iterate.linearisation.residual.work
-        modulus = max(max(m.shear, m.couple, m.bulk) for m in map(moduli_of, body.extremes))
+        modulus = max(moduli_of(material).greatest for material in body.extremes)
         moved = body.unknowns.largest(at.displacement) / body.cell_size
         self._reach = max(self._reach, moved + 2 * body.unknowns.largest(at.rotation[:, 1:]))
         energy = modulus * body.volume * (10 * float(np.finfo(float).eps)) ** 2

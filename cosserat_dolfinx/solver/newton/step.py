@@ -89,8 +89,7 @@ def move(workspace: Workspace, guess: Guess, step: Array, longest_turn: float = 
     """Apply a correction, and extrapolate the stresses along it."""
     equations, basis = workspace.equations, workspace.equations.basis
     correction = equations.unknowns.with_ghosts(guess.motion(basis, step))
-    spins = correction[equations.unknowns.rotation.dofs]
-    turn = equations.unknowns.largest(np.linalg.norm(spins, axis=1))
+    turn = guess.at.largest_turn(correction)
     if guess.is_first and turn > longest_turn:
         raise StepTooLong(turn / longest_turn)
     if not guess.is_first and turn > WILD_TURN:

@@ -80,7 +80,7 @@ def _fits_ill(stretch: Stretch, *, is_half: bool) -> bool:
     if size < _STILL:  # an obstacle has moved, and touched nothing
         return False
     spins = unknowns.rotation.dofs[unknowns.rotation.owned]
-    turn = unknowns.largest(chord[spins])
+    turn = unknowns.largest(start.at.with_material_spins(chord)[spins])
     stays_stiff = _least_stiffness(motions, first, chord, last) >= LEAST_STIFFNESS
     # Points that move on arcs leave both tangents a little.
     allowed = max((NOISE + turn**2 / 4) * size, DETOUR * motions.peak(last - first))

@@ -6,8 +6,9 @@ from typing import Any
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.solver.linearisation import Equilibrium
+from cosserat_dolfinx.solver.motions import Motions
 from cosserat_dolfinx.solver.newton.iteration import Newton
-from cosserat_dolfinx.system.unknowns import Unknowns
+from cosserat_dolfinx.system.configuration import Configuration
 
 from .crossing import Stretch
 from .spectrum import linear_buckling
@@ -80,7 +81,7 @@ class Buckling:
 
     def _estimate(self, state: Equilibrium, direction: float) -> None:
         pairs = linear_buckling(state, self._count, direction)
-        self.modes = tuple(_mode(state.at.unknowns, load, True, motion) for load, motion in pairs)
+        self.modes = tuple(_mode(state.at, load, True, motion) for load, motion in pairs)
 
     def _locate(
         self, newton: Newton, ends: tuple[Equilibrium, Equilibrium], numbers: range
@@ -92,12 +93,15 @@ class Buckling:
             has_estimate = number <= len(modes) and low <= modes[number - 1].load <= high
             leaves_no_gap = number <= len(modes) + 1
             if motion is not None and leaves_no_gap and (is_found or not has_estimate):
-                mode = _mode(ends[0].at.unknowns, load, not is_found, motion)
+                mode = _mode(ends[0].at, load, not is_found, motion)
                 modes[number - 1 : number] = [mode]
         self.modes = tuple(modes)
 
 
-def _mode(unknowns: Unknowns, load: float, estimated: bool, motion: Array) -> Mode:
+def _mode(at: Configuration, load: float, estimated: bool, motion: Array) -> Mode:
+    unknowns, motion = at.unknowns, at.with_material_spins(motion)
+    if unknowns.any_classical:  # its spins had no say in the scale
+        motion /= Motions(unknowns).peak(motion)
     values, moves, turns = unknowns.with_ghosts(motion), unknowns.displacement, unknowns.rotation
     displacement, rotation = values[moves.dofs[moves.of_cells]], values[turns.dofs[turns.of_cells]]
     return Mode(float(load), estimated, displacement, rotation)

@@ -54,8 +54,9 @@ def lattice_of(equations: Equations, tiling: Tiling) -> Lattice:
     x, is_move = np.zeros((unknowns.local_count, 3)), np.zeros(unknowns.local_count, bool)
     for field in unknowns.displacement, unknowns.rotation:
         images = Images.of(tiling, unknowns, field)
-        own = images.numbers[:, field.axes]
-        leaders[own], offsets[own] = own[images.leaders], images.offsets[:, None]
+        own, tied = images.numbers[:, field.axes], images.follows
+        leaders[own[tied]] = own[images.leaders[tied]]
+        offsets[own[tied]] = images.offsets[tied, None]
         x[field.dofs], is_move[field.dofs] = field.x[:, None], field is unknowns.displacement
     is_held = np.concatenate(equations.comm.allgather(equations.basis.held))
     free = np.unique(leaders[~is_held])

@@ -55,7 +55,7 @@ def natural_modes(state: Linearisation, mass: Mass, count: int) -> list[NaturalM
     modes, y = [], np.zeros(len(is_free))
     for number in chosen:
         y[is_free] = vectors[number]
-        motion = replace(T, gauge=None).motion(y)
+        motion = state.at.with_material_spins(replace(T, gauge=None).motion(y))
         peak = math.copysign(motions.peak(motion), motions.dot(motion, motions.irregular()))
         modes.append(NaturalMode(complex(values[number]), motion / peak, masses[number] / peak**2))
     return modes

@@ -36,6 +36,8 @@ class Basis:
         is_held, shares = np.zeros(unknowns.owned_count, bool), np.ones(unknowns.owned_count)
         for held in supports.held:
             is_held[held.dofs[:, held.held_axes]] = True
+        turns = unknowns.rotation
+        is_held[turns.dofs[turns.owned & unknowns.is_idle]] = True
         self._supported = is_held[unknowns.numbering.solved].copy()
         for plate in supports.loose_plates:
             fields = plate.leading, np.split(plate.is_free, 2), plate.leverage(self._length)

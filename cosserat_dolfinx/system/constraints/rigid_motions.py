@@ -72,6 +72,8 @@ def loose_pieces(
     firmness = np.zeros((count, 9, 9))
     for held in (held for held in supports.held if not supports.is_on_loose_plate(held)):
         rows = _held_components(held, held.field is unknowns.rotation, centre, size)
+        if held.field is unknowns.rotation:
+            rows *= unknowns.has_microstructure[held.nodes, None, None]
         pieces = _pieces(held.field, piece_of_cell)[held.nodes]
         np.add.at(firmness, pieces, rows.swapaxes(1, 2) @ rows)
     for plate in supports.loose_plates:
@@ -84,7 +86,11 @@ def loose_pieces(
         firmness[unknowns.total(is_tied) > 0, 3:6, 3:6] += rows.T @ rows
     if bearings:
         firmness[:, :6, :6] += _borne(body, bearings, piece_of_cell, count, centre, size)
-    coupled = unknowns.total(np.bincount(piece_of_cell[body.cells.couple_modulus > 0], None, count))
+    with_mu_c, with_microstructure = (
+        unknowns.total(np.bincount(piece_of_cell[marks], None, count)) > 0
+        for marks in (body.cells.follows_turns, ~body.cells.is_classical)
+    )
+    coupled = with_mu_c | ~with_microstructure
 
     for piece, matrix in enumerate(firmness):
         rigid = _unheld(_TOGETHER.T @ matrix @ _TOGETHER)

@@ -79,6 +79,7 @@ class Supports:
         plates: Those of the platens, by their numbers among the conditions.
         loose_plates: Those with a free motion, and `turning_plates` those with a free rotation.
         periodicity: The ties of a `tiling`, under its `means`.
+        warnings: What to tell the user when the problem is made.
     """
 
     def __init__(
@@ -94,6 +95,7 @@ class Supports:
             support.held_directions(partial(plane_axes, support, unknowns, place))
             for support, place in zip(conditions, self.places)
         ]
+        self.warnings = [doubt for n in range(len(conditions)) for doubt in self._doubts(n)]
         self._moves = self._group(unknowns.displacement, 0)
         self._turns = self._group(unknowns.rotation, 1)
         self.held = self._moves + self._turns
@@ -228,12 +230,29 @@ class Supports:
                     gaps.append(np.linalg.norm(vectors - at.spun[held.nodes], axis=1).max())
         return self.unknowns.largest(np.array(gaps))
 
+    def _doubts(self, number: int) -> list[str]:
+        """A support that holds nothing but rotations needs a microstructure to hold."""
+        unknowns, (moves, turns) = self.unknowns, self.directions[number]
+        if len(moves) or not len(turns) or not unknowns.any_classical:
+            return []
+        acts = unknowns.has_microstructure[unknowns.rotation.on(self.places[number])].all(axis=1)
+        if not unknowns.total(acts.sum()):
+            raise InputError(
+                f"{self.conditions[number]}: the material there is classical, so it has no "
+                "rotation of its own to hold. Leave this out, or turn the group with a rigid "
+                "motion or a platen."
+            )
+        doubt = f"{self.conditions[number]} acts only where the material is not classical."
+        return [doubt] if unknowns.total((~acts).sum()) else []
+
     def _group(self, field: Nodes, part: int) -> list[HeldNodes]:
         active = [number for number, rows in enumerate(self.directions) if len(rows[part])]
         active.sort(key=lambda number: -len(self.directions[number][part]))
         if not active:
             return []
         marks = np.column_stack([self.unknowns.owned_on(field, self.places[n]) for n in active])
+        if field is self.unknowns.rotation:
+            marks[self.unknowns.is_idle] = False
         nodes = np.flatnonzero(marks.any(axis=1))
         patterns, pattern_of = np.unique(marks[nodes], axis=0, return_inverse=True)
         groups = []

@@ -12,6 +12,8 @@ from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.material import (
     is_chiral,
+    is_classical,
+    is_custom,
     moduli_of,
     parameters_from,
     parts_of,
@@ -67,6 +69,12 @@ class Grading:
             self._check(samples, (g for part in self._parts for g in part.gauges(given)))
             self.moduli = self._surveyed(samples)
         self.extremes = list(self._found.values())
+        if any(is_classical(each) != is_classical(material) for each in self.extremes):
+            raise InputError(
+                f"{title}: a material that varies is classical if it has no Cosserat constants, "
+                "such as D, and then its C must see only the stretch. If it has them, it needs "
+                "some stiffness against turns everywhere."
+            )
         self.typical = max(self.extremes, key=_rubberiness)
         is_stiff = moduli_of(self.typical).is_stiff_in_determinant
         self.moduli = replace(self.moduli, is_stiff_in_determinant=is_stiff)
@@ -127,7 +135,10 @@ class Grading:
         stiffness = fields["couple"] + fields["shear"] * (fields["bending_length"] > 0)
         ratios = (fields[name] / fields["shear"] for name in ("bulk", "couple"))
         self._check(samples, [*fields.values(), *ratios, stiffness])
-        return replace(moduli, **{name: values @ shares for name, values in fields.items()})
+        if self.names and moduli.hessian is not None and not is_custom(first):
+            return Moduli.typical_of(moduli.hessian)
+        means: Any = {name: values @ shares for name, values in fields.items()}
+        return replace(moduli, **means)
 
     def _check(self, samples: dict[str, Array], gauges: Iterable[Array]) -> None:
         """Make the uniform materials where each gauge [cell, point] is least and greatest."""

@@ -23,6 +23,7 @@ class Images:
         numbers: Their unknowns [image, 3] as in `Numbering.numbers`, with −1 for those it drops.
         leaders: The image that leads each one. A leader leads itself.
         nodes: This rank's node for each, or −1.
+        is_idle: Marks those that have no unknowns, in a classical material. They are not tied.
     """
 
     tiling: Tiling
@@ -31,26 +32,33 @@ class Images:
     numbers: Integers
     leaders: Integers
     nodes: Integers
+    is_idle: np.ndarray
 
     @classmethod
     def of(cls, tiling: Tiling, unknowns: Unknowns, field: Nodes) -> Self:
         """The leaders lie lowest along the periods."""
-        numbers, on_faces = unknowns.numbering.numbers[field.dofs], field.on(tiling.faces[0])
-        x, paired = tiling.by_pair(field.x[on_faces]), tiling.by_pair(numbers[on_faces])
+        dofmap, on_faces = unknowns.space.dofmap, field.on(tiling.faces[0])
+        blocks, parts = np.divmod(field.dofs[:, 0], dofmap.index_map_bs)
+        own = (
+            dofmap.index_map_bs * dofmap.index_map.local_to_global(blocks.astype(np.int32)) + parts
+        )
+        is_idle = unknowns.is_idle if field is unknowns.rotation else np.zeros(len(own))
+        columns = np.column_stack([own, is_idle, unknowns.numbering.numbers[field.dofs]])
+        x, paired = tiling.by_pair(field.x[on_faces]), tiling.by_pair(columns[on_faces].astype(int))
         partners = _partners(tiling, x)
-        keys, first, images = np.unique(paired.max(axis=3), return_index=True, return_inverse=True)
+        keys, first, images = np.unique(paired[..., 0], return_index=True, return_inverse=True)
         ends = images[:, 0], np.take_along_axis(images[:, 1], partners, axis=1)
         families = label_pieces(len(keys), *(each.ravel() for each in ends))
-        own, nodes = numbers.max(axis=1), np.full(len(keys), -1)
-        (here,) = np.nonzero(np.isin(own, keys))
+        nodes, (here,) = np.full(len(keys), -1), np.nonzero(np.isin(own, keys))
         nodes[np.searchsorted(keys, own[here])] = here
-        x, numbers = x.reshape(-1, 3)[first], paired.reshape(-1, 3)[first]
+        x, rows = x.reshape(-1, 3)[first], paired.reshape(-1, 5)[first]
         any_leaders = np.unique(families, return_index=True)[1][families]
-        return cls(tiling, field, x, numbers, any_leaders, nodes).led_by(np.zeros(len(x)))
+        unled = cls(tiling, field, x, rows[:, 2:], any_leaders, nodes, rows[:, 1] > 0)
+        return unled.led_by(np.zeros(len(x)))
 
     def led_by(self, merits: np.ndarray) -> Self:
         """The same, with the images of the greatest merit as the leaders."""
-        order = np.lexsort([*self.offsets.T, -merits, self.leaders])
+        order = np.lexsort([*self.offsets.T, -merits, self.is_idle, self.leaders])
         best = order[np.searchsorted(self.leaders[order], self.leaders)]
         return replace(self, leaders=best)
 
@@ -66,8 +74,8 @@ class Images:
 
     @cached_property
     def follows(self) -> np.ndarray:
-        """Marks the images that do not lead."""
-        return np.asarray(self.leaders != np.arange(len(self.leaders)))
+        """Marks the images that are tied to another."""
+        return np.asarray(self.leaders != np.arange(len(self.leaders))) & ~self.is_idle
 
     @cached_property
     def owned(self) -> np.ndarray:

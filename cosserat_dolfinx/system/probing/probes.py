@@ -8,6 +8,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
+from cosserat_dolfinx.element import quaternions
 from cosserat_dolfinx.element.shapes import Array, in_space, tabulate
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.validation import shown_vector
@@ -117,4 +118,9 @@ def merged(body: Body, found: Found, values: dict[str, Array]) -> dict[str, Arra
     _, starts, counts = np.unique(numbers[order], return_index=True, return_counts=True)
     rows = {name: np.concatenate([share[name] for share in shares])[order] for name in values}
     means = {name: (np.add.reduceat(x, starts).T / counts).T for name, x in rows.items()}
-    return means | {"rotation": rows["rotation"][starts]}  # continuous, but its sign is not at π
+    # Near π a vector's sign jumps, so the mean is of the turns from the first one.
+    first = quaternions.exp(rows["rotation"][starts])
+    undo = quaternions.inverse(first).repeat(counts, axis=0)
+    turns = quaternions.log(quaternions.compose(quaternions.exp(rows["rotation"]), undo))
+    mean = quaternions.exp(np.add.reduceat(turns, starts) / counts[:, None])
+    return means | {"rotation": quaternions.log(quaternions.compose(mean, first))}

@@ -68,7 +68,14 @@ class FixedCouple(Fixed):
 
     def __init__(self, condition: conditions.Load, body: Body) -> None:
         super().__init__(condition, body)
-        if body.unknowns.total(int(np.sum(body.resolution[self.region.cells] < _THIN_LAYER))):
+        if body.unknowns.total(body.unknowns.is_idle[self.region.nodes].sum()):
+            raise InputError(
+                f"{condition}: the material there is classical, so it carries no couples. Apply "
+                "the moment through a rigid plate, by adding a platen on the same group with all "
+                'motions free, such as free = ["x", "y", "rz"] in 2D. Or use tractions.'
+            )
+        is_thin = (body.resolution < _THIN_LAYER) & ~body.cells.is_classical
+        if body.unknowns.total(is_thin[self.region.cells].sum()):
             self.warnings = [
                 f"{condition} acts through a layer about l_b thick, and l_b is below "
                 f"{_THIN_LAYER:.0%} of the cells' size there. Rotations and stresses at that "
@@ -90,6 +97,14 @@ class CoupleInCells(Applied):
     """A body couple. It does work on the interpolated rotation, so the kernel applies it."""
 
     has_body_couples = True
+
+    def __init__(self, condition: conditions.Load, body: Body) -> None:
+        super().__init__(condition, body)
+        if body.unknowns.total(body.cells.is_classical[self.region.cells].sum()):
+            raise InputError(
+                f"{condition}: some material there is classical, so it carries no couples. Put it "
+                "on a volume group of Cosserat material, or use body forces."
+            )
 
     def add_body_couples(self, couples: Array, load: float) -> None:
         couples[self.region.cells] += self.density(load)

@@ -97,13 +97,13 @@ class Nedelec(_ThroughNedelec):
 
     def doubts(self, cells: CellProperties) -> Iterator[Doubt]:
         yield Doubt(
-            cells.bending_length == 0,
+            cells.least_length == 0,
             'With no internal length, coupling = "nedelec" leaves some nodal rotations '
             'undetermined. Use coupling = "gamma-spin", which holds them.',
             is_fatal=True,
         )
         yield Doubt(
-            cells.resolution < NEDELEC_SOFTENS,
+            cells.least_length / cells.diameter < NEDELEC_SOFTENS,
             f"l_b is below {NEDELEC_SOFTENS:.0%} of some cells' size. There, coupling = "
             '"nedelec" can be far too soft at finite rotations. Use "gamma-spin".',
         )
@@ -130,8 +130,9 @@ class GammaSpin(_ThroughNedelec):
         return (HOLD_MODULUS * cells.shear_modulus * self.couple_shares(cells)[0])[:, None]
 
     def couple_shares(self, cells: CellProperties) -> tuple[Array, Array]:
-        always = np.interp(cells.resolution, HOLD_RANGE, (1, 0))
-        return always, np.interp(cells.resolution, COUPLE_RANGE, (1, 0))
+        resolution = cells.least_length / cells.diameter
+        always = np.interp(resolution, HOLD_RANGE, (1, 0))
+        return always, np.interp(resolution, COUPLE_RANGE, (1, 0))
 
 
 def _basis(elements: Elements, points: Array) -> Array:

@@ -28,17 +28,13 @@ from cosserat_dolfinx.physics.energies import Expr
 from cosserat_dolfinx.physics.pointwise import compile_matrix_function, compile_polar
 
 from . import tables
+from .filters import filters_of
 from .stage import couple_through_regge
-from .workspace import ALPHA, BETA, IS_LOGARITHMIC, Workspace
-
-# μ₀/μ in thin cells. Far below it, a coarse shell is too soft under a point force.
-LEAST_FINE_MODULUS = 0.05
-# In shear moduli. A cell's mean misses the pressure of bending, which μ alone would leave too soft.
-BULK_BEYOND_MEANS = 10
+from .workspace import ALPHA, BETA, FILTER, IS_LOGARITHMIC, SWELLING, Workspace
 
 
 class Regge(Coupling):
-    """The interpolants are Ẽ, and a matrix with the row Πg and then the entry Πθ."""
+    """The interpolants are Ẽ, and a matrix with the row g̃ − `_share` and then the entry Πθ."""
 
     name = "regge"
     may_lock = False
@@ -47,14 +43,14 @@ class Regge(Coupling):
     def strain(self, at: Kinematics) -> Expr:
         E, projections = at.interpolants
         g = regge.relative_rotation(at.R, at.distortion)
-        turn = regge.cayley(regge.filtered(g, projections[0, :], at.constants[ALPHA]))
-        stretch = regge.stretch(E)
-        given = stretch + turn + turn * stretch, projections[1, 0], at.constants[BETA]
-        return ufl.conditional(
-            ufl.gt(at.constants[IS_LOGARITHMIC], 0),
-            regge.with_filtered_determinant(*given),
-            regge.with_filtered_trace(*given),
-        )
+        turn, stretch = regge.cayley(projections[0, :] + _share(at, g)), regge.stretch(E)
+        return _with_filtered_dilation(at, stretch + turn + turn * stretch)
+
+    def classical_strain(self, at: Kinematics) -> Expr:
+        return _with_filtered_dilation(at, regge.stretch(at.interpolants[0]))
+
+    def classical_stage(self, site: Site, stage: Stage) -> Stage:
+        return stage
 
     def objection(self, degree: int, rotation_degree: int, bubble: bool) -> str | None:
         if rotation_degree != degree or bubble:
@@ -80,13 +76,7 @@ class Regge(Coupling):
         return given.values(points)
 
     def constants(self, cells: CellProperties, elements: Elements) -> Array:
-        """α² = min(1, μ₀/μc) and β² = min(1, μ/K): what Π misses feels only μ₀ and μ."""
-        fine = fine_modulus(cells)
-        alpha = np.sqrt(fine / np.maximum(cells.couple_modulus, fine))
-        keeps_only_means = tables.projection_degree(elements.shape, elements.degree) == 0
-        bulk = cells.shear_modulus * (BULK_BEYOND_MEANS if keeps_only_means else 1)
-        beta = np.sqrt(bulk / np.maximum(cells.bulk_modulus, bulk))
-        return np.column_stack([alpha, beta, cells.is_stiff_in_determinant])
+        return filters_of(cells, elements)
 
     def seen_spins(self, cells: TurnedCells) -> Array:
         """Πw + α (w − Πw), for the spin w about the axes that turn with R."""
@@ -117,6 +107,7 @@ class Regge(Coupling):
             polar_function=compile_polar(comm).address,
             stretch_function=compile_matrix_function(regge.stretch, "the stretch", comm).address,
             projects_true_volume=not shape.is_simplex,
+            is_anisotropic=cell.coupling_constants.shape[1] > FILTER,
             entries=tables.ENTRIES,
             reference_duals=tables.duals(parts),
             sample_start=np.cumsum([0, *counts]),
@@ -138,9 +129,26 @@ class Regge(Coupling):
         ]
 
 
-def fine_modulus(cells: CellProperties) -> Array:
-    """μ₀. A thin cell locks unless it is small, and a stocky one's rotations need it large."""
-    return np.asarray(cells.shear_modulus * np.maximum(cells.stockiness**2, LEAST_FINE_MODULUS))
+def _share(at: Kinematics, g: Expr) -> Expr:
+    """What g̃ takes from the point itself, as `turn.share`."""
+    if len(at.constants) == FILTER:
+        return at.constants[ALPHA] * g
+    variables = [*(at.interpolants[0][i, j] for i, j in tables.ENTRIES.tolist()), *g]
+    return ufl.dot(ufl.as_vector(variables), _rows(at.constants, FILTER, len(variables)))
+
+
+def _with_filtered_dilation(at: Kinematics, e: Expr) -> Expr:
+    given = e, at.interpolants[1][1, 0], at.constants[BETA]
+    swelling = _rows(at.constants, SWELLING, 3) if len(at.constants) > FILTER else ufl.Identity(3)
+    return ufl.conditional(
+        ufl.gt(at.constants[IS_LOGARITHMIC], 0),
+        regge.with_filtered_determinant(*given),
+        regge.with_filtered_trace(*given, swelling),
+    )
+
+
+def _rows(numbers: Expr, first: int, count: int) -> Expr:
+    return ufl.as_matrix([[numbers[first + 3 * k + i] for i in range(3)] for k in range(count)])
 
 
 def _interpolation(elements: Elements, points: Array) -> Array:

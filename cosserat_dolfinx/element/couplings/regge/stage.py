@@ -1,8 +1,9 @@
 """The kernel's stage for the Regge element."""
 
-from cosserat_dolfinx.element.kernel.algebra import inverse
-from cosserat_dolfinx.element.kernel.dense import folded, whole
+from cosserat_dolfinx.element.kernel.algebra import compliance, inverse
+from cosserat_dolfinx.element.kernel.dense import folded
 from cosserat_dolfinx.element.kernel.products import add_gradient_force
+from cosserat_dolfinx.element.kernel.records import apply
 from cosserat_dolfinx.element.kernel.tensors import (
     NULL,
     ONE,
@@ -23,8 +24,8 @@ from .workspace import (
     IS_LOGARITHMIC,
     VARIABLES,
     Workspace,
-    blend,
     find_projection,
+    gather_filters,
     stacked,
 )
 
@@ -35,12 +36,17 @@ def vary(cell: Cell, data: Workspace, alpha: float, beta: float, is_logarithmic:
     if cell.task == Task.TANGENT:
         stack = stacked(data, data.rows)
         metric.vary(cell, data)
-        turn.vary(cell, data)
     else:
         stack = folded(data.steps, VARIABLES * len(cell.weights))
         metric.follow(cell, data)
-        turn.follow(cell, data)
-    turn.filter_changes(data, stack, alpha)
+    if cell.is_classical[0]:
+        turn.stay(cell, data)
+    else:
+        if cell.task == Task.TANGENT:
+            turn.vary(cell, data)
+        else:
+            turn.follow(cell, data)
+        turn.filter_changes(data, stack, alpha)
     strain.vary_correction(cell, data, stack, beta, is_logarithmic)
 
 
@@ -61,7 +67,8 @@ def add_forces(cell: Cell, data: Workspace, mean: Mat) -> None:
     """The work of the forces on Ẽ, on g and on the true volume."""
     metric.add_forces(cell, data, mean)
     for q in range(len(cell.weights)):
-        turn.add_forces(cell, data, q)
+        if not cell.is_classical[0]:
+            turn.add_forces(cell, data, q)
         force = cell.volume[q] * data.volume_force[q]
         if force != 0:
             add_gradient_force(cell, q, force / 3 * inverse(data.F[q]).T)
@@ -75,8 +82,9 @@ def add_stiffness(cell: Cell, data: Workspace, index: int, mean: Mat, is_logarit
     for q in range(len(cell.weights)):
         stiffness.find_hessian(cell, data, material, q, is_logarithmic)
         stiffness.find_partners(data, q)
-        turn.contract(cell, data, q)
-    stiffness.multiply_rows(data)
+        if not cell.is_classical[0]:
+            turn.contract(cell, data, q)
+    stiffness.multiply_rows(cell, data)
     if len(cell.springs):
         relief.relieve(cell, data, index)
     stiffness.add_to_cell(cell, data)
@@ -87,17 +95,20 @@ def add_stiffness(cell: Cell, data: Workspace, index: int, mean: Mat, is_logarit
 
 
 @formula
-def report(cell: Cell, data: Workspace) -> None:
+def report(cell: Cell, data: Workspace, alpha: float) -> None:
     """The stress that is conjugate to the true strain: its pressure and its torque are filtered."""
     for q in range(len(cell.weights)):
+        if cell.is_classical[0]:
+            apply(data.polar_function, data.F, cell.rotation, q)
         g, U, s = data.filtered_g[q], ONE + data.stretch[q], data.unfiltered_force[q]
         Q = ONE + strain.cayley(g)
         missing = data.g_force[q] @ turn.gibbs_rate(g) - axial(Q.T @ s @ U)
-        cell.piola[q] = cell.rotation[q] @ (s + Q @ anti(missing @ turn.compliance(U)))
+        cell.piola[q] = cell.rotation[q] @ (s + Q @ anti(missing @ compliance(U)))
         cell.piola[q] += data.volume_force[q] / 3 * inverse(data.F[q]).T
+        cell.piola[q] += data.F[q] @ (data.metric_force[q] - data.stretch_force[q])
         cell.interpolants[q, 0] = data.E[q]
         cell.interpolants[q, 1] = matrix(
-            data.projected_g[q], vector(data.projected_theta[q], 0, 0), NULL
+            g - turn.share(data, alpha, q), vector(data.projected_theta[q], 0, 0), NULL
         )
 
 
@@ -106,6 +117,7 @@ def couple_through_regge(cell: Cell, data: Workspace, phase: int, index: int) ->
     alpha, beta = cell.coupling_constants[index, ALPHA], cell.coupling_constants[index, BETA]
     is_logarithmic = cell.coupling_constants[index, IS_LOGARITHMIC] > 0
     if phase == FORWARD:
+        gather_filters(cell, data, index)
         find_projection(cell, data)
         metric.interpolate(cell, data)
         turn.project(cell, data, alpha, index)
@@ -120,9 +132,9 @@ def couple_through_regge(cell: Cell, data: Workspace, phase: int, index: int) ->
         relief.find_forces(cell, data, index)
     else:
         strain.pull_back(cell, data, beta, is_logarithmic)
-        blend(data, whole(data.g_force), alpha, 1 - alpha)  # from the force on g̃ to that on g
+        turn.filter_forces(cell, data, alpha)
         if cell.task == Task.SAMPLE:
-            report(cell, data)
+            report(cell, data, alpha)
             return
         mean = metric.pull_back(cell, data)
         if cell.task == Task.RESIDUAL:

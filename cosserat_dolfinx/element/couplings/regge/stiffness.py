@@ -69,13 +69,14 @@ def _spin_rows(data: Workspace) -> View:
 
 
 @formula
-def multiply_rows(data: Workspace) -> None:
+def multiply_rows(cell: Cell, data: Workspace) -> None:
     """The `stiffness`, in the three blocks that symmetry leaves."""
     changes, partners, K = stacked(data, data.rows), stacked(data, data.partners), square(data)
     moves = moving(rows(K, 0, K[1] // 2))
-    multiply_upper(
-        moves, transposed(moving(changes)), moving(at_all_points(data, partners, 0, ROWS))
-    )
+    used = at_all_points(data, partners, 0, VARIABLES if cell.is_classical[0] else ROWS)
+    multiply_upper(moves, transposed(moving(changes)), moving(used))
+    if cell.is_classical[0]:
+        return
     spins = transposed(turning(at_all_points(data, changes, TURN, POLAR - TURN)))
     on_moves = moving(at_all_points(data, partners, TURN, POLAR - TURN))
     multiply(moving(_spin_rows(data)), spins, on_moves)
@@ -94,11 +95,13 @@ def add_to_cell(cell: Cell, data: Workspace) -> None:
     """Add the `stiffness` and the `geometric` stiffness."""
     nodes = len(cell.nodal_forces)
     for m in range(nodes):
-        for n in range(nodes):
-            _add_block(cell, nodes + m, n, block_of(data.stiffness, 3 * (nodes + m), n))
         for n in range(m, nodes):
             geometric = 0.5 * (data.geometric[m, n] + data.geometric[n, m])
             _add_block(cell, m, n, block_of(data.stiffness, 3 * m, n) + geometric * ONE)
+    for m in range(0 if cell.is_classical[0] else nodes):
+        for n in range(nodes):
+            _add_block(cell, nodes + m, n, block_of(data.stiffness, 3 * (nodes + m), n))
+        for n in range(m, nodes):
             count = 1.0 if m == n else 2.0  # for the block below the diagonal too
             cell.turn_hessian[m, n] += count * block_of(data.stiffness, 3 * (nodes + m), nodes + n)
 

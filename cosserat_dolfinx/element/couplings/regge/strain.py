@@ -1,7 +1,8 @@
 """The strain as a function of the variables at a point: ē = Q̃ Ũ − 1, with its dilation filtered.
 
-The dilation is θ = tr(ē)/3, and then e = ē + c 1 with c = (1 − β)(Πθ − θ). For an energy that is
-stiff in ln J, it is θ = ln det(1 + ē)/3, and 1 + e = exp(c)(1 + ē).
+The dilation is θ = tr(ē)/3, and then e = ē + c V with c = (1 − β)(Πθ − θ). V is the `swelling`,
+and 1 if the material is isotropic. For an energy that is stiff in ln J, θ = ln det(1 + ē)/3 and
+1 + e = exp(c)(1 + ē).
 
 On hexahedra, Π takes that logarithm from the true F. The interpolated strain misses some shears,
 and a pressure of a few μ that worked on it would make those unstable.
@@ -9,7 +10,7 @@ and a pressure of a few μ that worked on it would make those unstable.
 
 import math
 
-from cosserat_dolfinx.element.kernel.algebra import det, inverse, sym, trace
+from cosserat_dolfinx.element.kernel.algebra import det, inverse, stretch_change, sym, trace
 from cosserat_dolfinx.element.kernel.dense import View, multiply, rows, whole
 from cosserat_dolfinx.element.kernel.records import apply
 from cosserat_dolfinx.element.kernel.tensors import (
@@ -26,7 +27,6 @@ from cosserat_dolfinx.element.kernel.tensors import (
 )
 from cosserat_dolfinx.element.kernel.workspace import Cell, Failure, Task
 
-from .turn import compliance
 from .workspace import DILATION, TURN, VARIABLES, Workspace, at_all_points, at_point, blend
 
 
@@ -43,13 +43,6 @@ def spin_rate(g: Vec) -> Mat:
 
 
 @formula
-def stretch_change(U_inverse: Mat, dE: Mat) -> Mat:
-    """The symmetric δU with U δU + δU U = 2 δE. This map is its own adjoint."""
-    Y = U_inverse @ dE
-    return Y - U_inverse @ anti(axial(Y) @ compliance(U_inverse))
-
-
-@formula
 def dilation(X: Mat, e: Mat, is_logarithmic: bool) -> float:
     """θ, where 1 + X has the determinant of 1 + e."""
     if not is_logarithmic:
@@ -61,7 +54,7 @@ def dilation(X: Mat, e: Mat, is_logarithmic: bool) -> float:
 def dilation_rates(data: Workspace, q: int, is_logarithmic: bool) -> tuple[Mat, float, Mat]:
     """∂θ/∂ē, ∂e/∂ē and ∂e/∂c."""
     if not is_logarithmic:
-        return 1 / 3 * ONE, 1.0, ONE
+        return 1 / 3 * ONE, 1.0, data.swelling[0]
     A, scale = ONE + data.unfiltered[q], math.exp(data.correction[q])
     return 1 / 3 * inverse(A).T, scale, scale * A
 
@@ -83,7 +76,7 @@ def compose(cell: Cell, data: Workspace, beta: float, is_logarithmic: bool) -> N
     for q in range(len(cell.weights)):
         c = data.correction[q] = (1 - beta) * (data.projected_theta[q] - data.correction[q])
         e = data.unfiltered[q]
-        cell.strain[q] = e + (math.expm1(c) * (ONE + e) if is_logarithmic else c * ONE)
+        cell.strain[q] = e + (math.expm1(c) * (ONE + e) if is_logarithmic else c * data.swelling[0])
 
 
 @formula
@@ -158,7 +151,7 @@ def pull_back(cell: Cell, data: Workspace, beta: float, is_logarithmic: bool) ->
         theta_rate, scale, _ = dilation_rates(data, q, is_logarithmic)
         data.unfiltered_force[q] = scale * cell.stress[q] + data.theta_force[q] * theta_rate
         B = (ONE + cayley(g)).T @ data.unfiltered_force[q]
-        data.metric_force[q] = stretch_change(inverse(U), sym(B))
+        data.metric_force[q] = data.stretch_force[q] = stretch_change(inverse(U), sym(B))
         data.g_force[q] = axial(B @ U) @ spin_rate(g)
 
 
@@ -168,7 +161,7 @@ def contract(cell: Cell, data: Workspace, q: int, is_logarithmic: bool) -> None:
 
     With Ξ = Anti ξ, δ²ē = Q̃ (Ξ² Ũ − (g̃ · ξ) Ξ Ũ + 2 Ξ δŨ + δ²Ũ), and Ũ² = 1 + 2Ẽ gives δ²Ũ.
     """
-    g, U, S = data.filtered_g[q], ONE + data.stretch[q], data.metric_force[q]
+    g, U, S = data.filtered_g[q], ONE + data.stretch[q], data.stretch_force[q]
     B = (ONE + cayley(g)).T @ data.unfiltered_force[q]
     for j in range(DILATION):
         turned, dU = anti(data.spins[q, j]) @ U, data.stretch_changes[q, j]

@@ -1,15 +1,18 @@
-"""The relative rotation Rᵀ P with P = polar F, as its Gibbs vector g, and g̃ = Πg + α (g − Πg).
+"""The relative rotation Rᵀ P with P = polar F, as its Gibbs vector g, and g̃ = Πg + y − Πy.
+
+The `share` y is α g, or in an anisotropic body linear in g and Ẽ. A classical cell has g̃ = 0.
 
 With δP = P Anti ω and δR = R Anti w, it changes by δg = Γ ω − Γᵀ w.
 """
 
 import math
 
-from cosserat_dolfinx.element.kernel.algebra import det, inverse, sym, trace, turn_stiffness
-from cosserat_dolfinx.element.kernel.dense import View, multiply, whole
+from cosserat_dolfinx.element.kernel.algebra import compliance, det, sym, trace, turn_stiffness
+from cosserat_dolfinx.element.kernel.dense import View, columns, folded, multiply, transposed, whole
 from cosserat_dolfinx.element.kernel.products import add_gradient_force, directions
 from cosserat_dolfinx.element.kernel.records import PackedVectors, apply
 from cosserat_dolfinx.element.kernel.tensors import (
+    NULL,
     ONE,
     Mat,
     Vec,
@@ -20,9 +23,20 @@ from cosserat_dolfinx.element.kernel.tensors import (
     matrix,
     outer,
 )
-from cosserat_dolfinx.element.kernel.workspace import Cell, Failure
+from cosserat_dolfinx.element.kernel.workspace import Cell, Failure, Task
 
-from .workspace import POLAR, PULL, TURN, Workspace, at_all_points, at_point, blend, moving, stacked
+from .workspace import (
+    DILATION,
+    POLAR,
+    PULL,
+    TURN,
+    Workspace,
+    at_all_points,
+    at_point,
+    blend,
+    moving,
+    stacked,
+)
 
 
 @formula
@@ -32,9 +46,16 @@ def gibbs_rate(g: Vec) -> Mat:
 
 
 @formula
-def compliance(U: Mat) -> Mat:
-    """(tr(U) 1 − U)⁻¹, which solves axial(Anti(x) U) = y for x if U is symmetric."""
-    return inverse(trace(U) * ONE - U)
+def share(data: Workspace, alpha: float, q: int) -> Vec:
+    """y."""
+    if not data.is_anisotropic:
+        return alpha * data.g[q]
+    y = NULL
+    for k in range(TURN):
+        y += data.E[q][data.entries[k, 0]][data.entries[k, 1]] * data.turn_filter[k]
+    for i in range(3):
+        y += data.g[q][i] * data.turn_filter[TURN + i]
+    return y
 
 
 @formula
@@ -44,10 +65,16 @@ def project(cell: Cell, data: Workspace, alpha: float, index: int) -> None:
         data.F[q] = ONE + cell.distortion[q]
         if not det(data.F[q]) > 0:
             cell.failure[0] = Failure.INVERTED
+        data.g[q] = data.projected_g[q] = data.filtered_g[q] = NULL
+    if cell.is_classical[0]:
+        return
+    for q in range(len(cell.weights)):
         apply(data.polar_function, data.F, data.P, q)
         data.compliance[q] = compliance(data.P[q].T @ data.F[q])
         Q = cell.rotation[q].T @ data.P[q]
         data.g[q] = data.projected_g[q] = 1 / (1 + trace(Q)) * axial(Q)
+        data.filtered_g[q] = share(data, alpha, q)
+    blend(data, whole(data.filtered_g), 1.0, -1.0)
     blend(data, whole(data.projected_g), 0.0, 1.0)
     data.kept[0] = 1.0
     for q in range(len(cell.weights) if len(cell.turn_limits) else 0):
@@ -55,8 +82,7 @@ def project(cell: Cell, data: Workspace, alpha: float, index: int) -> None:
         if data.kept[0] * size > cell.turn_limits[index]:
             data.kept[0] = cell.turn_limits[index] / size
     for q in range(len(cell.weights)):
-        projected = data.projected_g[q]
-        data.filtered_g[q] = data.kept[0] * projected + alpha * (data.g[q] - projected)
+        data.filtered_g[q] += data.kept[0] * data.projected_g[q]
 
 
 @formula
@@ -74,8 +100,52 @@ def _turns(cell: Cell, q: int, n: int) -> Mat:
 @formula
 def filter_changes(data: Workspace, stack: View, alpha: float) -> None:
     """From δg to δg̃."""
+    if not data.is_anisotropic:
+        for i in range(3):
+            blend(data, at_all_points(data, stack, TURN + i, 1), alpha, 1 - alpha)
+        return
+    dy = columns(folded(data.shares, 3 * len(data.E)), 0, stack[2])
+    for q in range(len(data.E)):
+        changes = at_point(data, stack, q, 0, DILATION)
+        multiply(at_point(data, dy, q, 0, 3), transposed(whole(data.turn_filter)), changes)
     for i in range(3):
-        blend(data, at_all_points(data, stack, TURN + i, 1), alpha, 1 - alpha)
+        blend(data, at_all_points(data, stack, TURN + i, 1), 0.0, 1.0)
+        blend(data, at_all_points(data, dy, i, 1), 1.0, -1.0)
+    for q in range(len(data.E)):
+        dg = at_point(data, stack, q, TURN, 3)
+        multiply(dg, whole(data.identity), at_point(data, dy, q, 0, 3), 1.0, 1.0)
+
+
+@formula
+def filter_forces(cell: Cell, data: Workspace, alpha: float) -> None:
+    """From the force on g̃ to those on g and on Ẽ."""
+    if cell.is_classical[0]:
+        for q in range(len(data.E)):
+            data.g_force[q] = NULL
+        return
+    if not data.is_anisotropic:
+        blend(data, whole(data.g_force), alpha, 1 - alpha)
+        return
+    for q in range(len(data.E)):
+        data.fine_force[q] = data.g_force[q]
+    blend(data, whole(data.g_force), 0.0, 1.0)
+    for q in range(len(data.E)):
+        fine = data.fine_force[q] - data.g_force[q]
+        for k in range(TURN):
+            entry = sym(outer(ONE[data.entries[k, 0]], ONE[data.entries[k, 1]]))
+            data.metric_force[q] += (fine @ data.turn_filter[k]) * entry
+        for i in range(3):
+            data.g_force[q] += (fine @ data.turn_filter[TURN + i]) * ONE[i]
+
+
+@formula
+def stay(cell: Cell, data: Workspace) -> None:
+    """The changes of g̃ in a classical cell."""
+    for i in range(TURN, DILATION):
+        for q in range(len(cell.weights)):
+            data.steps[i, q] = 0.0
+            for node in range(2 * len(cell.nodal_forces) if cell.task == Task.TANGENT else 0):
+                data.rows[i, q, node] = NULL
 
 
 @formula

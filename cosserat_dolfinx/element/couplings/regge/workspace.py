@@ -31,13 +31,14 @@ from cosserat_dolfinx.element.kernel.records import (
     Vectors,
     room,
 )
-from cosserat_dolfinx.element.kernel.tensors import formula, routine
+from cosserat_dolfinx.element.kernel.tensors import ONE, Vec, formula, matrix, routine, vector
 from cosserat_dolfinx.element.kernel.workspace import Cell
 
 METRIC, TURN, DILATION, PULL, POLAR = 0, 6, 9, 10, 13  # the first row of each part
 VARIABLES, ROWS = 10, 16
 STIFF = 4  # the variables from TURN on, which large moduli act on
-ALPHA, BETA, IS_LOGARITHMIC = 0, 1, 2  # the cell's constants
+ALPHA, BETA, IS_LOGARITHMIC = 0, 1, 2  # the cell's constants, from `filters`
+FILTER, SWELLING = 3, 30  # only in an anisotropic body: nine vectors, and a matrix
 
 
 class Workspace(Record):
@@ -46,6 +47,7 @@ class Workspace(Record):
     polar_function: int
     stretch_function: int
     projects_true_volume: bool
+    is_anisotropic: bool
 
     entries: Indices  # [6, 2]: of Ẽ
     reference_duals: Matrices  # [m]
@@ -91,10 +93,14 @@ class Workspace(Record):
     projected_g: Vectors = room("q")
     filtered_g: Vectors = room("q")
     kept: Reals = room(1)  # the share of Πg in g̃
+    turn_filter: Vectors = room(DILATION)  # what each variable adds to `turn.share`
+    shares: PackedVectors = room(3, "q", "wide a+n")  # the changes of that
+    fine_force: Vectors = room("q")  # on that
 
     # The strain
     unfiltered: Matrices = room("q")  # ē = Q̃ Ũ − 1
     projected_theta: Reals = room("q")
+    swelling: Matrices = room(1)  # the strain that filters the trace
     correction: Reals = room("q")
     spins: Vectors = room("q", VARIABLES)  # ξ, with δQ̃ = Q̃ Anti ξ
     stretch_changes: Matrices = room("q", VARIABLES)
@@ -106,6 +112,7 @@ class Workspace(Record):
     theta_force: Reals = room("q")
     volume_force: Reals = room("q")  # on the true ln det F / 3
     unfiltered_force: Matrices = room("q")
+    stretch_force: Matrices = room("q")  # on Ẽ, through Ũ alone
     metric_force: Matrices = room("q")
     g_force: Vectors = room("q")
 
@@ -117,6 +124,23 @@ class Workspace(Record):
     stiffness: PackedVectors = room("i", "wide a+n")  # see `stiffness.multiply_rows`
     stiff_hessians: Reals = room("q", STIFF, STIFF)
     stiff_partners: PackedVectors = room("k", STIFF, "a+n")
+
+
+@formula
+def _three(cell: Cell, index: int, first: int) -> Vec:
+    numbers = cell.coupling_constants
+    return vector(numbers[index, first], numbers[index, first + 1], numbers[index, first + 2])
+
+
+@formula
+def gather_filters(cell: Cell, data: Workspace, index: int) -> None:
+    """Fetch the constants that only an anisotropic body has."""
+    data.swelling[0] = ONE
+    if data.is_anisotropic:
+        x, y = _three(cell, index, SWELLING), _three(cell, index, SWELLING + 3)
+        data.swelling[0] = matrix(x, y, _three(cell, index, SWELLING + 6))
+        for k in range(DILATION):
+            data.turn_filter[k] = _three(cell, index, FILTER + 3 * k)
 
 
 @formula

@@ -82,6 +82,7 @@ class Multigrid:
         at, coarse = self.tangent.at, self._coarse
         prolongation = self._space.prolongation(at)
         galerkin(self.tangent.matrix, prolongation, coarse)
+        self._space.hold_idle_spins(coarse)
         coarse.setNearNullSpace(self._space.rigid_motions(at))
         coarse.setOption(PETSc.Mat.Option.SPD, False)  # or MUMPS would not count its pivots
         coarse.setOption(PETSc.Mat.Option.SYMMETRIC, True)

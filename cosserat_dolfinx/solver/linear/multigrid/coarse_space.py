@@ -11,6 +11,8 @@ from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.equations import Equations
 from cosserat_dolfinx.system.unknowns import Nodes
 
+_IDLE_SPRING = 1e-6  # of the diagonal
+
 
 class CoarseSpace:
     """Linear spins, and displacements that are linked to them as in a beam element.
@@ -53,12 +55,26 @@ class CoarseSpace:
         parts.append(self._entries(turns, *self._shape_values(turns), np.eye(3, 6, 3)))
 
         rows, columns, values = (np.concatenate(part) for part in zip(*parts))
+        numbering, is_used = unknowns.numbering, ~np.isin(rows, turns.dofs[unknowns.is_idle])
+        rows = numbering.numbers[rows] - numbering.first
         order = np.lexsort((columns, rows))
-        starts = np.searchsorted(rows[order], np.arange(unknowns.owned_count + 1))
+        order = order[is_used[order]]
+        starts = np.searchsorted(rows[order], np.arange(numbering.sizes[0] + 1))
         csr = starts.astype(PETSc.IntType), columns[order].astype(PETSc.IntType), values[order]
-        sizes = (unknowns.owned_count, unknowns.count), (6 * self._map.size_local, None)
+        sizes = numbering.sizes, (6 * self._map.size_local, None)
         matrix = PETSc.Mat().createAIJ(sizes, (unknowns.block_size, 6), csr=csr, comm=unknowns.comm)
         return self._equations.basis.at(at).rows(matrix)
+
+    def hold_idle_spins(self, matrix: PETSc.Mat) -> None:
+        """In classical cells spins only bow the edges, so some sets of them move nothing."""
+        unknowns = self._equations.unknowns
+        if unknowns.any_classical:
+            is_idle = np.zeros(self._map.size_local + self._map.num_ghosts, bool)
+            corners = unknowns.rotation.of_cells[:, : self._element.dim]
+            is_idle[self._vertices] = unknowns.is_idle[corners]
+            diagonal = matrix.getDiagonal()
+            diagonal.array.reshape(-1, 6)[is_idle[: self._map.size_local], 3:] *= 1 + _IDLE_SPRING
+            matrix.setDiagonal(diagonal)
 
     def rigid_motions(self, at: Configuration) -> PETSc.NullSpace:
         """The rigid modes of the deformed body: points and microstructure turn together."""

@@ -19,7 +19,10 @@ def galerkin(fine: PETSc.Mat, prolongation: PETSc.Mat, coarse: PETSc.Mat) -> Non
     if is_in_blocks(fine):
         _add_by_slabs(fine, prolongation, coarse)
     else:
-        product = fine.ptap(prolongation)
+        by_entries = fine.convert("aij", PETSc.Mat()) if "baij" in fine.getType() else fine
+        product = by_entries.ptap(prolongation)
+        if by_entries is not fine:
+            by_entries.destroy()
         coarse.assemble()
         coarse.axpy(1.0, product)  # it makes room for the vertices that a platen joins
         product.destroy()
