@@ -15,6 +15,8 @@ from cosserat_dolfinx.element.shapes import Array, Integers
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.validation import Input, Real, validated
 
+_LONGEST = 6  # of a constant's lists
+
 
 class Varying(Input):
     """A number or a tensor at each point. `system.grading` finds its values on a mesh."""
@@ -120,7 +122,7 @@ def varying(value: Any, rank: int) -> Varying | None:
         if not takes(value, "x"):
             raise ValueError("use a function of one argument, f(x)")
         return OfPosition(value)
-    if rank and isinstance(value, list | tuple) and len(value) <= 3:
+    if rank and isinstance(value, list | tuple) and len(value) <= _LONGEST:
         parts = [varying(entry, rank - 1) for entry in value]
         entries = (part or _numbers(entry) for part, entry in zip(parts, value))
         return Entries(tuple(entries)) if any(parts) else None
@@ -135,7 +137,7 @@ def varying(value: Any, rank: int) -> Varying | None:
 
 def _numbers(value: Any) -> Any:
     if read.is_list(value):
-        return read.list_of(_numbers, 2, 3, "entries")(value)
+        return read.list_of(_numbers, 1, _LONGEST, "entries")(value)
     return read.real(value)
 
 

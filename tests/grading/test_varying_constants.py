@@ -141,15 +141,32 @@ def test_a_wound_tube_follows_lekhnitskii():
         cd.Problem(ring, weak, conditions, **options)
 
 
-def test_a_chirality_that_vanishes_in_places_keeps_newton_quadratic():
-    bar = cd.box((2, 1, 1), (2, 1, 1))
-    twisted = foam(torsion_length=0.5, bending_length=0.5)
-    halves = {"left": twisted.chiral(0), "right": twisted.chiral(10)}
-    bar = bar.with_volume("left", lambda x: x[:, 0] < 1).with_volume("right", lambda x: x[:, 0] > 1)
-    graded = twisted.chiral(np.array([0, 10]).reshape(2, 1, 1))
-    expected, found = (pulled(bar, each).solve() for each in (halves, graded))
-    assert abs(expected.rotation_at([2, 0.5, 0.5])[0]) > 0.01
-    assert found.rotation.x.array == approx(expected.rotation.x.array, abs=1e-10)
+VOIGT = np.diag([100, 80, 60, 30, 20, 10.0]) + 20 * np.outer(*[np.arange(6) < 3] * 2)
+CRYSTAL = {"poisson": 0.2, "shear": 20, "coupling_number": 0.5} | LENGTHS
+WOOD = {f"{name}_{ij}": x for name, x in [("poisson", 0.1), ("shear", 30)] for ij in (12, 13, 23)}
+KINDS = {  # of a number from 0 to 1
+    "eringen": lambda t: cd.Material.eringen(50, 30 + 20 * t, 40 * t + 5, 1, t / 2, 1),
+    "dislocation": lambda t: cd.Material.dislocation(50, 30, 20, (1, 1 + t, 1), 0.1 + t),
+    "classical": lambda t: cd.Material.classical(100 + 50 * t, 0.49 * t).neo_hooke(),
+    "chiral": lambda t: foam(torsion_length=0.5, bending_length=0.5).chiral(10 * t),
+    "hyperfoam": lambda t: foam(young=100 + 50 * t).hyperfoam([4 + 4 * t, -2], [1, t]),
+    "linear": lambda t: cd.Material.linear(np.multiply.outer(1 + t, VOIGT)),
+    "cubic": lambda t: cd.Material.cubic(100 + 200 * t, **CRYSTAL).chiral(t / 10),
+    "orthotropic": lambda t: cd.Material.orthotropic(
+        young_1=300, young_2=100 + 50 * t, young_3=80, **WOOD
+    ).oriented(cd.so3.exp(np.multiply.outer(t, [0.3, 0.5, 0.4]))),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_by_cell_is_the_same_as_by_region(kind):
+    bar, make = cd.voxels(np.array([[[1]], [[2]]])), KINDS[kind]
+    regions = {"1": make(np.float64(0)), "2": make(np.float64(1))}
+    expected, found = (
+        pulled(bar, each).solve() for each in (regions, make(np.array([[[0.0]], [[1]]])))
+    )
+    assert found.displacement.x.array == approx(expected.displacement.x.array, abs=1e-9)
+    assert found.at([1.5, 0.2, 1]).stress == approx(expected.at([1.5, 0.2, 1]).stress, abs=1e-6)
     assert found.statistics.newton_iterations == expected.statistics.newton_iterations
 
 
@@ -298,6 +315,14 @@ def test_new_values_compile_nothing_and_an_old_state_keeps_its_own(monkeypatch, 
             "lam = -2 gives no positive bulk",
         ),
         (lambda: foam(poisson=lambda x: 0.3 - x[:, 0] / 5).neo_hooke(), "no lower bound.*point"),
+        (
+            lambda: cd.Material.linear(VOIGT + np.multiply.outer([0, 1, 0, 0], np.eye(6, k=1))),
+            r"C is not symmetric.* point \(0\.[5-9]",
+        ),
+        (
+            lambda: cd.Material.cubic(np.array([1, 2, 3, 4]), np.array([0, 0.6, 0.7, 0.1]), 1),
+            "not stable.* poisson = 0.7",
+        ),
         (lambda: foam(young=np.ones(5)), r"shape \(5,\).* \(4,\) or \(4, 1\)"),
         (lambda: foam(young=lambda x: 1 + x[0]), r"returned the shape \(2,\).*one point a row"),
         (lambda: foam(young=lambda x: x), "young = .*use a number"),

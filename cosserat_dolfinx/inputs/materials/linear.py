@@ -1,6 +1,6 @@
 """Materials with the energy e : C : e / 2 + K : D : K / 2 + e : B : K."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Annotated, Any, ClassVar, Self
@@ -118,6 +118,18 @@ class Linear(Anisotropic):
     C: Annotated[Any, PlainValidator(_stiffness)]
     D: Tensor = None
     B: Tensor = None
+
+    @classmethod
+    def _rank_of(cls, name: str, value: Any) -> int:
+        if isinstance(value, np.ndarray):
+            return 2 if value.shape[-2:] == (6, 6) else 4
+        return 2 if read.is_list(value) and len(value) == 6 else 4
+
+    def gauges(self, changes: Values) -> Iterator[Any]:
+        for tensor in (changes[name] for name in "CD" if name in changes):
+            size = 6 if len(tensor) == 6 else 9
+            square = tensor.reshape(size, size, *tensor.shape[-2:])
+            yield np.abs(square - square.swapaxes(0, 1)).max((0, 1)) / np.abs(square).max((0, 1))
 
     def __post_init__(self) -> None:
         for name, tensor in (("C", self.C), ("D", self.D or 0.0)):
