@@ -1,6 +1,8 @@
-"""The keyword `periods`, which says how a cell repeats."""
+"""The keywords that say how a cell repeats: `periodic` to mesh it, and `periods` to solve it."""
 
 from typing import Any
+
+import numpy as np
 
 from . import validation as read
 
@@ -24,3 +26,19 @@ def read_periods(value: Any) -> Periods:
     if are_pairs(value):
         return read.list_of(read.list_of(read.group, 2, 2, "sides"), 1, MOST_PAIRS, "pairs")(value)
     return read.list_of(read.point, 1, 3, "vectors")(value)
+
+
+def read_axes(value: Any) -> str:
+    """Read true as "all", false as "", or some letters of axes."""
+    if isinstance(value, bool | np.bool_):
+        return "all" * bool(value)
+    if not (isinstance(value, str) and (value == "all" or set(value) <= set("xyz"))):
+        raise ValueError('use true, or the axes along which it repeats, such as "z" or "xy"')
+    return value if value == "all" else "".join(sorted(set(value)))
+
+
+def read_periodic(value: Any) -> str | Periods:
+    """Read axes, or vectors."""
+    if read.is_list(value) and any(map(read.is_list, value)):
+        return read.list_of(read.point, 1, 3, "vectors")(value)
+    return read_axes(value)

@@ -17,6 +17,7 @@ from cosserat_dolfinx.inputs.mesh.picking import Region
 from cosserat_dolfinx.inputs.mesh.raw import MAX_CELLS, MAX_ORDER
 from cosserat_dolfinx.inputs.mesh.reading import needs_meshing
 from cosserat_dolfinx.inputs.mesh.voxel_grids import VoxelOptions
+from cosserat_dolfinx.inputs.periods import Periods, read_periodic
 from cosserat_dolfinx.inputs.section import PLANES, Thickness
 from cosserat_dolfinx.inputs.validation import Input, Vector, validated
 
@@ -116,6 +117,7 @@ class MeshTable(Input):
     parameters: Annotated[dict[str, float] | None, PlainValidator(_parameters)] = None
     size: Annotated[float | None, PlainValidator(read.positive)] = None
     order: Annotated[int | None, PlainValidator(read.whole(1, MAX_ORDER))] = None
+    periodic: Annotated[str | Periods, PlainValidator(read_periodic)] = ""
     box: Box | None = None
     rectangle: Rectangle | None = None
     plane: Annotated[str | None, PlainValidator(read.choice(*PLANES))] = None
@@ -140,6 +142,8 @@ class MeshTable(Input):
                 "parameters and size are for a .geo file, and size also for a CAD file. Leave them "
                 "out, or give one"
             )
+        if self.voxels and self.periodic:
+            raise ValueError("put periodic into the table of voxels")
         if self.voxels and self.order not in (None, 1):
             raise ValueError("voxels are straight, so leave out order")
 
@@ -155,7 +159,9 @@ class MeshTable(Input):
         else:
             assert self.file is not None
             options: dict[str, Any] = {"parameters": self.parameters, "size": self.size}
-            mesh = read_mesh(self.file, **options, order=self.order, comm=comm)
+            mesh = read_mesh(
+                self.file, **options, order=self.order, periodic=self.periodic, comm=comm
+            )
         for regions, add in [
             (self.points, Mesh.with_point),
             (self.curves, Mesh.with_curve),

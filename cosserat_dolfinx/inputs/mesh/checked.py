@@ -35,7 +35,7 @@ class CheckedMesh:
     """A sound mesh with no unused nodes, its groups, and what the checks found out about it.
 
     If a script with curved `geometry` made it, `patches` group its edges and faces by the curve or
-    surface that they lie on.
+    surface that they lie on. Along the axes in `torn`, voxels do not repeat as their image does.
     """
 
     raw: RawMesh
@@ -44,6 +44,7 @@ class CheckedMesh:
     geometry: Geometry | None = None
     patches: tuple[Group, ...] = ()
     guide: Guide | None = None
+    torn: str = ""
 
     def fingerprint(self) -> str:
         """Hash the cells, points and picked groups. Last digits differ between processors."""

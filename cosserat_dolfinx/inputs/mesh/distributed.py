@@ -152,7 +152,8 @@ class Mesh:
             fine = with_degree(split(coarse, whole.groups + whole.patches), whole.raw.degree)
             parents = np.arange(len(fine.cells)) >> self.dimension
             inherited = whole.raw.layouts_of(parents)
-            return check(replace(fine, layouts=inherited), geometry=whole.geometry)
+            finer = check(replace(fine, layouts=inherited), geometry=whole.geometry)
+            return replace(finer, torn=whole.torn)
 
         return distribute(self.comm, build)
 
@@ -190,6 +191,11 @@ def layouts(mesh: Mesh) -> Layouts:
 def keeping_cells(mesh: Mesh) -> Mesh:
     """Return the same mesh, but one whose `refined` splits its cells and never meshes it again."""
     return replace(mesh, _remesh=None)
+
+
+def torn_axes(mesh: Mesh) -> str:
+    """Return those along which a mesh of voxels does not repeat as its image does. Collective."""
+    return str(mesh.comm.bcast(mesh._whole and mesh._whole.torn))
 
 
 def distribute(

@@ -1,7 +1,7 @@
 """Read a mesh from a file."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -11,7 +11,8 @@ from mpi4py import MPI
 
 from cosserat_dolfinx.element.shapes import shape_of
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.inputs.validation import printable, shown_vector
+from cosserat_dolfinx.inputs.periods import read_periodic
+from cosserat_dolfinx.inputs.validation import printable, read_key, shown_vector
 from cosserat_dolfinx.runtime.parallel import bounding_box, inform, on_root
 
 from .checked import CheckedMesh, check
@@ -32,6 +33,7 @@ def read_mesh(
     parameters: Mapping[str, float] | None = None,
     size: float | None = None,
     order: int | None = None,
+    periodic: bool | str | Sequence[Sequence[float]] = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Mesh:
     """Read a mesh, or mesh a gmsh script or a CAD file, and check it.
@@ -45,23 +47,31 @@ def read_mesh(
         size: The script's parameter `size` if it has one, and otherwise the largest cell size.
         order: The degree of the geometry. The default is the file's own, and 2 for a CAD file or
             a script that sets none.
+        periodic: Give opposite sides of a script or CAD file the same mesh: all of them, those
+            across some axes, such as "z", or those that some vectors part.
         comm: The ranks that share the mesh.
     """
     if not isinstance(file, str | os.PathLike):
         raise InputError(f"The mesh file must be a path, not {file!r}.")
     check_order(order)
-    path = Path(file)
+    path, repeats = Path(file), read_key("periodic", read_periodic, periodic)
     if parameters and path.suffix.lower() != ".geo":
         raise InputError(
             f'"{path}" is not a .geo script, so it has no parameters. Leave them out, or give the '
             "script."
         )
     if needs_meshing(path):
-        script = Script(path.absolute(), {} if parameters is None else parameters, size, order)
+        given = {} if parameters is None else parameters
+        script = Script(path.absolute(), given, size, order, repeats)
         mesh = _mesh_script(path, script, comm)
         if script.cad_format:
             _report_extent(path, mesh)
         return mesh
+    if repeats:
+        raise InputError(
+            f'"{path}" is not a .geo script or a CAD file, so it cannot be meshed again. Leave out '
+            "periodic: if its opposite sides match, it works as it is."
+        )
     if size is not None:
         raise InputError(
             f'"{path}" is not a .geo script or a CAD file, so it has no size to set. Leave that '

@@ -23,6 +23,7 @@ from cosserat_dolfinx.element.shapes import (
 )
 from cosserat_dolfinx.errors import InputError, OutOfMemory
 from cosserat_dolfinx.inputs import validation as read
+from cosserat_dolfinx.inputs.periods import read_axes
 from cosserat_dolfinx.runtime.parallel import warn
 
 from .boxes import PATTERNS
@@ -57,12 +58,15 @@ class VoxelOptions(read.Input):
     origin: Annotated[tuple[float, ...] | None, PlainValidator(read.optional(read.point))] = None
     threshold: Annotated[float | None, PlainValidator(read.optional(read.real))] = None
     cell: Annotated[str | None, PlainValidator(read.optional(read.choice(*SHAPES)))] = None
+    periodic: Annotated[str, PlainValidator(read_axes)] = ""
 
     def shape_for(self, dim: int) -> Shape:
         """Return the cell for an image with so many axes, which the other options must fit."""
         for key, value in [("spacing", self.spacing), ("origin", self.origin)]:
             if isinstance(value, tuple) and len(value) != dim:
                 raise InputError(f"The image is {dim}D, so give its {key} {dim} numbers.")
+        if dim == 2 and "z" in self.periodic:
+            raise InputError("The image is 2D, so it cannot be periodic along z.")
         shapes = shapes_of_dim(dim)
         if self.cell not in (None, *shapes):
             raise InputError(f"The image is {dim}D, so its cell is a {' or a '.join(shapes)}.")
@@ -76,6 +80,7 @@ def voxels(
     origin: ArrayLike | None = None,
     threshold: float | None = None,
     cell: str | None = None,
+    periodic: bool | str = False,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Mesh:
     """Mesh the largest body of voxels that faces join, and warn of the islands that are dropped.
@@ -90,10 +95,11 @@ def voxels(
         origin: The lowest corner of the first voxel, by default 0.
         threshold: Makes a grey image one volume "1", of the voxels at or above this value.
         cell: By default each voxel is one cell. "tetrahedron" cuts it in six, "triangle" in two.
+        periodic: Also keep pieces that faces join across opposite sides: all, or such as "z".
         comm: The ranks that share the mesh.
     """
     given: dict[str, Any] = {"spacing": spacing, "origin": origin, "threshold": threshold}
-    options = VoxelOptions(**given, cell=cell)
+    options = VoxelOptions(**given | {"periodic": periodic}, cell=cell)
     return distribute(comm, lambda: _build(_labels(labels, options.threshold), options))
 
 
@@ -141,7 +147,8 @@ def _build(labels: np.ndarray, options: VoxelOptions) -> CheckedMesh:
         )
     check_room(count, shape, 1)
 
-    body = _without_islands(solid)
+    axes = "xyz"[: labels.ndim]
+    body = _without_islands(solid, axes if options.periodic == "all" else options.periodic)
     places = np.argwhere(body)
     steps, vertices = _vertices(body, places, corners)
     points = in_space(np.add(options.origin or 0, steps * np.array(options.spacing)))
@@ -155,14 +162,31 @@ def _build(labels: np.ndarray, options: VoxelOptions) -> CheckedMesh:
         )
     layouts: Layouts = {labels.shape: np.flatnonzero(body).repeat(len(local))}
     mesh = check(RawMesh(shape, points, cells, volumes, layouts=layouts))
-    return replace(mesh, groups=tuple(replace(group, is_side=False) for group in mesh.groups))
+    groups = tuple(replace(group, is_side=False) for group in mesh.groups)
+    return replace(mesh, groups=groups, torn="".join(a for a in axes if _is_torn(solid, body, a)))
 
 
-def _without_islands(solid: Mask) -> Mask:
+def _ends(voxels: np.ndarray, axis: str) -> np.ndarray:
+    """The first and the last layer along an axis, each as one row."""
+    number = "xyz".index(axis)
+    return np.moveaxis(voxels, number, 0)[[0, -1]].reshape(2, -1)
+
+
+def _is_torn(solid: Mask, body: Mask, axis: str) -> bool:
+    """Whether the body falls short of the image's sides, or has lost what meets it across them."""
+    kept, all_solid = _ends(body, axis), _ends(solid, axis)
+    return bool(not kept.any(axis=1).all() or (kept & (all_solid & ~kept)[::-1]).any())
+
+
+def _without_islands(solid: Mask, periodic: str) -> Mask:
     """An edge or a corner is no joint: it has no stiffness once the mesh is fine enough."""
     from scipy import ndimage
 
     pieces, count = ndimage.label(solid)
+    for axis in periodic:
+        ends = _ends(pieces, axis)
+        pieces = label_pieces(count + 1, *ends[:, ends.all(axis=0)])[pieces]
+        count = int(pieces.max())
     if count == 1:
         return solid
     sizes = np.bincount(pieces[solid])

@@ -12,6 +12,7 @@ from cosserat_dolfinx.element.shapes import Array, Integers, in_space
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.mesh.connectivity import label_pieces
+from cosserat_dolfinx.inputs.mesh.distributed import torn_axes
 from cosserat_dolfinx.inputs.validation import shown, shown_vector
 from cosserat_dolfinx.runtime.parallel import bounding_box, diagonal
 from cosserat_dolfinx.system.places import Place
@@ -255,6 +256,12 @@ def _likely_shifts(
     ends = [lie_on_box(side.corners).all(axis=0) for side in (first, second)]
     signs = (ends[0][0] & ends[1][1]).astype(float) - (ends[0][1] & ends[1][0])
     edge = in_space(signs) * (box[1] - box[0])
+    if torn := [axis for axis in torn_axes(mesh) if edge["xyz".index(axis)]]:
+        raise InputError(
+            f"The cell falls apart along {torn[0]}: its body of voxels does not reach both sides "
+            "of the image, or pieces there were dropped. If faces join the pieces across the "
+            "sides, give voxels periodic = true."
+        )
     if not (is_boxed and edge.any()):
         shift = second.centroid - first.centroid
         if np.linalg.norm(shift) <= slack:

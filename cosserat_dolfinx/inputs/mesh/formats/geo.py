@@ -20,6 +20,7 @@ from typing import Any, cast
 from cosserat_dolfinx.errors import InputError, did_you_mean
 from cosserat_dolfinx.inputs.decoding import decode
 from cosserat_dolfinx.inputs.mesh.raw import MAX_CELLS
+from cosserat_dolfinx.inputs.periods import Periods
 
 _COMMENT_OR_STRING = re.compile(r'"[^"]*"|\'[^\']*\'|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _RUNS_A_PROGRAM = re.compile(r"\b(System|SystemCall|NonBlockingSystemCall|OnelabRun)\b")
@@ -42,6 +43,7 @@ class Script:
     parameters: Mapping[str, float]
     size: float | None
     order: int | None
+    periodic: str | Periods = ""  # from `read_periodic`
     refinements: int = 0
     optimise: bool = True
     cells_per_turn: int = 0  # at least, on the curved faces of a CAD file
@@ -140,6 +142,7 @@ class Script:
                     "parameters": parameters,
                     "size": size,
                     "order": self.order and int(self.order),
+                    "periodic": self.periodic,
                     "halvings": self.refinements - splits,
                     "splits": splits,
                     "cells_per_turn": self.cells_per_turn,

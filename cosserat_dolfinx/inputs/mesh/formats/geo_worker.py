@@ -7,9 +7,10 @@ import math
 import os
 import pickle
 import re
+import runpy
 import sys
 from collections import Counter
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from itertools import combinations
 from operator import attrgetter
 from pathlib import Path
@@ -45,15 +46,18 @@ def mesh_script(job: dict[str, Any]) -> None:
     gmsh.option.setNumber("Mesh.MeshSizeFactor", factor)
 
     # A script that meshes itself keeps its mesh, unless another size is asked for.
-    if job["size"] or job["halvings"] or not _cell_count():
+    if job["size"] or job["halvings"] or job["periodic"] or not _cell_count():
         _generate(factor, job["most_cells"])
+    if job["periodic"] and (fault := _periodic("unlike_meshes")):
+        raise Refusal(fault)
     for _ in range(job["splits"]):  # New nodes on the boundary go onto the geometry.
         gmsh.model.mesh.refine()
     gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 0)
     gmsh.model.mesh.setOrder(order)
     types, tags, _ = gmsh.model.mesh.getElements(_dim())
     if job["optimise"] and order > 1 and any(map(_is_poor, types, tags)):
-        gmsh.model.mesh.optimize("HighOrder")
+        with _periodic("moving_alike") if job["periodic"] else nullcontext():
+            gmsh.model.mesh.optimize("HighOrder")
     _mark_patches(job["patch_prefix"])
 
     # Without SaveAll, gmsh would drop the volumes that are in no group, without a word.
@@ -118,6 +122,14 @@ def _load(job: dict[str, Any]) -> None:
         gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", job["cells_per_turn"])
     else:
         _run_script(job["script"], job["parameters"])
+    if job["periodic"] and (fault := _periodic("make_periodic", job["periodic"])):
+        raise Refusal(fault)
+
+
+def _periodic(name: str, *arguments: Any) -> Any:
+    """Call a function of the file beside this one, which cannot be imported from here."""
+    functions = runpy.run_path(str(Path(__file__).with_name("geo_periodic.py")))
+    return functions[name](_dim(), *arguments)
 
 
 def _import_cad(file: str, form: str) -> None:
