@@ -99,13 +99,14 @@ class Faces:
             if place.dimension == 2:
                 marks[place.cells, place.local, 3] = 1
                 free_axes[place.cells, place.local] @= np.eye(3) - held.T @ held
-        sums = summed(body.mesh, one_to_a_face, marks)
+        sums, steps = summed(body.mesh, one_to_a_face, marks), np.full(shape, steps_at_faces(body))
         if supports.periodicity:
             tiling = supports.periodicity.tiling
             tied = tiling.faces[0].cells, tiling.faces[0].local
             sums[tied] += tiling.opposite(sums[tied])
+            steps[tied] = bool(body.gradings or body.eigenstrains)  # they need not repeat
         sides, materials, loads, holds = np.moveaxis(sums, -1, 0)
-        differs = (materials != 2 * marks[..., 1]) | steps_at_faces(body)
+        differs = (materials != 2 * marks[..., 1]) | steps
         is_seam = (sides == 2) & (differs | (loads + holds > 0))
         return sides == 1, is_seam, loads > 0, free_axes
 

@@ -58,7 +58,7 @@ _ANY_LEVELS = tuple(step / 32 for step in range(1, 33))  # arc-length control fi
 class Model:
     """Checked on construction, before anything compiles. Every method is collective.
 
-    A `tiling` stands for periodic conditions.
+    A `tiling` stands for periodic conditions, in a linear analysis that finds any null pivots.
     """
 
     def __init__(
@@ -79,7 +79,7 @@ class Model:
         self.body = body = Body(mesh, material, method, section, conditions)
         supports = [each for each in conditions if isinstance(each, Support)]
         means = [each for each in conditions if isinstance(each, Mean)]
-        tiling = tiling or _tiling(mesh, conditions)
+        self._tiling, tiling = tiling, tiling or _tiling(mesh, conditions)
         self.supports = Supports(supports, body.unknowns, tiling, means)
         platens = {plate.platen.on: plate for plate in self.supports.plates.values()}
         warnings, terms = [*body.warnings, *self.supports.warnings], self.loads
@@ -88,7 +88,8 @@ class Model:
             warnings += plate.doubts(term.condition) if plate else term.warnings
         self.bearings = [term for term in terms if isinstance(term, Bearing)]
         restraints = [each.restraints() for each in self.bearings]
-        loose = list(islice(loose_pieces(body, self.supports, restraints), MOST_PIECES + 1))
+        pieces = loose_pieces(body, self.supports, restraints, only_rigid=bool(self._tiling))
+        loose = list(islice(pieces, MOST_PIECES + 1))
         if tiling and not tiling.bodies.any() and (tiling.is_full or not (supports or restraints)):
             removes_rigid_motions = True  # such a cell lies anywhere in its lattice
         if loose and not removes_rigid_motions:
@@ -102,7 +103,7 @@ class Model:
 
     def with_material(self, material: Material | Mapping[Any, Material]) -> "Model":
         """The same, of another material."""
-        body, tiling = self.body, self.periodicity.tiling if self.supports.periodicity else None
+        body, tiling = self.body, self._tiling
         removes = self.removal is not None
         return Model(body.mesh, material, self._stated, body.method, body.section, removes, tiling)
 

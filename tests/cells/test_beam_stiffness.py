@@ -9,7 +9,7 @@ from cosserat_dolfinx.analyses.cells import rods
 from helpers.cases import LAM, MU, paper_material
 
 POLAR = np.pi * 0.5**4 / 2
-SOLID = paper_material(1, 0)
+SOLID = cd.Material.classical(young=1200, poisson=0.3)
 SLICE = """
 SetFactory("OpenCASCADE");
 Disk(1) = {3, -2, 1, 0.5};
@@ -41,7 +41,7 @@ def test_a_chiral_rod_twists_when_it_is_pulled(disc):
 
 @pytest.mark.parametrize("axis", range(3))
 def test_an_angle_section_of_two_materials_bends_about_its_elastic_centroid(axis):
-    stiff = cd.Material.dislocation(mu=3 * MU, lam=3 * LAM, mu_c=MU, alpha=(1, 1, 1), length=0)
+    stiff = cd.Material.classical(young=3600, poisson=0.3)
     mesh = cd.voxels(np.expand_dims([[2, 1], [1, 0]], axis))
     rod = cd.beam_stiffness(mesh, {"1": SOLID, "2": stiff}, "xyz"[axis], estimate=False)
     assert rod.axial == pytest.approx(5 * 1200)

@@ -9,9 +9,9 @@ import cosserat_dolfinx as cd
 
 from helpers.cases import LAM, MU, cosserat, paper_material
 
-SOLID = paper_material(1, 0)
+SOLID = cd.Material.classical(young=1200, poisson=0.3)
 PATTERN = np.array([[1, 1, 2, 1], [1, 0, 0, 1], [2, 0, 1, 1], [1, 2, 1, 1]])
-PHASES = {"1": paper_material(1, 0.2), "2": paper_material(20, 0.05)}
+PHASES = {"1": SOLID, "2": paper_material(20, 0.5)}
 
 
 def isotropic(lam, mu):
@@ -19,12 +19,13 @@ def isotropic(lam, mu):
 
 
 def classical(lam, mu):
-    return cd.Material.dislocation(mu=mu, lam=lam, mu_c=mu, alpha=(1, 1, 1), length=0)
+    poisson = lam / (lam + mu) / 2
+    return cd.Material.classical(young=2 * mu * (1 + poisson), poisson=poisson)
 
 
 @pytest.mark.parametrize("cell", ["tetrahedron", "hexahedron"])
 def test_a_laminate_has_the_moduli_of_backus(cell):
-    lam, mu, shares = np.array([1.0, 300.0]), np.array([2.0, 2.0]), np.array([1, 2]) / 3
+    lam, mu, shares = np.array([1.0, 300.0]), np.array([2.0, 50.0]), np.array([1, 2]) / 3
     mesh = cd.voxels([[[1, 2, 2]]], (0.7, 0.4, 0.2), cell=cell)
     found = cd.homogenise(mesh, {"1": classical(lam[0], mu[0]), "2": classical(lam[1], mu[1])})
     normal = lam + 2 * mu
@@ -47,6 +48,25 @@ def test_a_skewed_cell_of_a_chiral_material_has_its_classical_moduli():
     assert found.solid_fraction == pytest.approx(1)
 
 
+def test_a_microstructure_that_turns_freely_is_no_obstacle():
+    found = cd.homogenise(cd.box((1, 1, 1), (1, 1, 1)), paper_material(0))
+    assert found.stiffness == pytest.approx(isotropic(LAM, MU), abs=1e-7)
+
+
+@pytest.mark.parametrize("plane", ["strain", "stress"])
+def test_the_material_has_the_stiffness_of_the_cell(plane):
+    cell = cd.homogenise(cd.voxels(PATTERN), PHASES, plane="stress", estimate=False)
+    again = cd.homogenise(cd.rectangle((1, 1), (1, 1)), cell.material, plane=plane)
+    assert again.stiffness == pytest.approx(cell.stiffness)
+
+
+def test_values_per_cell_give_a_laminate_with_no_error():
+    graded = cd.Material.classical(young=np.array([[1.0, 3.0]]), poisson=0)
+    found = cd.homogenise(cd.voxels([[1, 1]]), graded, plane="stress")
+    assert found.stiffness == pytest.approx(np.diag([2, 1.5, 0.75]), abs=1e-9)
+    assert found.estimated_error < 1e-9
+
+
 def test_plane_stress_leaves_youngs_modulus():
     found = cd.homogenise(cd.rectangle((1, 2), (1, 1)), paper_material(), plane="stress")
     assert np.linalg.inv(found.stiffness) * 1200 == pytest.approx(
@@ -61,6 +81,7 @@ def test_neither_the_cut_nor_the_choice_of_the_cell_matters():
     first = stiffness(PATTERN)
     assert abs(first[0, 2]) > 1
     assert stiffness(np.roll(PATTERN, (3, 2), axis=(0, 1))) == pytest.approx(first)
+    assert stiffness(np.roll(PATTERN, 2, axis=0)) == pytest.approx(first)
     assert stiffness(np.tile(PATTERN, (2, 1))) == pytest.approx(first)
     assert stiffness(PATTERN, periods=[(4, 0), (4, 4)]) == pytest.approx(first)
 

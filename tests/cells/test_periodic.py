@@ -52,6 +52,13 @@ def test_a_skewed_cell_under_a_uniaxial_stress_follows_biots_law():
     assert state.stable
 
 
+def test_a_heated_laminate_of_classical_layers_expands_as_their_weighted_mean():
+    layers = {str(n): cd.Material.classical(young=n, poisson=0) for n in (1, 3)}
+    conditions = [X, Y, cd.MeanStress(xx=0, yy=0), cd.Eigenstrain("3", value=1e-6)]
+    state = cd.Problem(cd.voxels([[1, 3]]), layers, conditions, plane="stress").solve()
+    assert state.mean_strain * 1e6 == pytest.approx(np.diag([0.75, 0.5]), abs=1e-5)
+
+
 def test_a_rod_with_a_mean_strain_needs_no_support():
     mesh = cd.box((1, 2, 0.5), (1, 1, 1))
     state = cd.Problem(mesh, paper_material(), [Z, cd.MeanStrain(zz=0.1)]).solve()

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.arguments import Materials
+from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.results.pictures.figures import delivered
@@ -47,6 +49,19 @@ class Homogenised:
     method: Method
     unknowns: int
     _comm: MPI.Comm = field(repr=False)
+
+    @cached_property
+    def material(self) -> Material:
+        """A classical material of this stiffness.
+
+        That of a 2D cell has it in plane strain and plane stress alike, and means nothing along z.
+        """
+        if self._dim == 3:
+            return Material.linear(self.stiffness)
+        own = [_COMPONENTS[3].index(key) for key in _COMPONENTS[2]]
+        C = np.diag([self.stiffness[0, 0]] * 3 + [self.stiffness[2, 2]] * 3)
+        C[np.ix_(own, own)] = self.stiffness
+        return Material.linear(C)
 
     def young(self, direction: ArrayLike) -> Any:
         """Young's modulus along a direction, or along each row of an array."""
@@ -115,7 +130,7 @@ def homogenise(
         material: One material, or one for each volume group.
         plane: For a 2D mesh, "strain" or "stress".
         periods: Pairs of opposite sides, or vectors. By default xmin faces xmax, and so on.
-        method: By default the Regge element: cubic up to 30,000 unknowns, and else quadratic.
+        method: By default the Regge element, which does not lock, and cubic on a small mesh.
         estimate: Estimate the error, and warn if the mesh is too coarse.
         petsc_options: Options for MUMPS.
     """

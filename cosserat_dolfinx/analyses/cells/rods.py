@@ -101,7 +101,7 @@ def beam_stiffness(
         plane: For a 2D mesh, "strain" or "stress".
         thickness: That of a 2D body.
         periods: The ends as one pair of sides, or one vector. By default zmin faces zmax.
-        method: By default the Regge element: cubic up to 30,000 unknowns, and else quadratic.
+        method: By default the Regge element, which does not lock, and cubic on a small mesh.
         estimate: Estimate the error, and warn if the mesh is too coarse.
         petsc_options: Options for MUMPS.
     """

@@ -12,7 +12,7 @@ from cosserat_dolfinx.element.shapes import Array, shape_of
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.estimation.defects import Recovery
 from cosserat_dolfinx.estimation.estimate import WORTH_A_WARNING
-from cosserat_dolfinx.inputs.arguments import Materials, are_classical, require_body
+from cosserat_dolfinx.inputs.arguments import Materials, are_classical, require, require_body
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method, without_locking
 from cosserat_dolfinx.inputs.section import Section, section_of
@@ -20,6 +20,7 @@ from cosserat_dolfinx.results.text import percent
 from cosserat_dolfinx.runtime.departures import roll_call
 from cosserat_dolfinx.runtime.parallel import warn
 from cosserat_dolfinx.solver.linear.factors import MumpsFactors
+from cosserat_dolfinx.solver.linear.mumps import NULL_PIVOTS
 from cosserat_dolfinx.solver.options import Options
 from cosserat_dolfinx.solver.rounding import ROUND_OFF
 from cosserat_dolfinx.system.capacity import naming_exhaustion, require_memory, tangent_size
@@ -129,12 +130,16 @@ def relax(
 
     So the jumps across periodic sides stay as they are, and so do the values at supports.
     """
+    require("the cell", "petsc_options", petsc_options or {}, Mapping, "a dict")
     unknowns, basis = model.body.unknowns, model.equations.basis
     T, options = basis.at(model.body.at_rest), Options(petsc_options or {})
     with naming_exhaustion(unknowns.mesh), ExitStack() as stack:
         stack.callback(PETSc.garbage_cleanup, model.comm)
         stack.callback(options.clear)
         options.insert()
+        cells = model.body.cells
+        if unknowns.largest(~(cells.follows_turns | cells.is_classical) * 1.0):
+            options.suggest({f"mat_mumps_icntl_{NULL_PIVOTS}": 1})  # with no μc, a turn is free
         K = _tangent(model, stack)
         forces = _forces(model, K, imposed)
         matrix = T.matrix(K, None)

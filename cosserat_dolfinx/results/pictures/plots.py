@@ -88,6 +88,10 @@ def _load_curve(history: dict[str, Array], size: float) -> Figure:
     if "force" in panels and "displacement" in panels:
         moved, x = _leading("displacement", panels["displacement"])
         plots.insert(0, (moved, {"": x}, *_leading("force", panels["force"])))
+    strains, stresses = (_starting(f"mean_{kind}.", history) for kind in ("strain", "stress"))
+    if strains and stresses:
+        strain, x = _leading("mean strain", strains)
+        plots.insert(0, (strain, {"": x}, *_leading("mean stress", stresses)))
     if not plots:
         name = "stored_energy" if "stored_energy" in history else "load"
         plots = [(name.replace("_", " "), {"": history[name]}, "load factor", load)]
@@ -117,6 +121,12 @@ def _panels(history: dict[str, Array], size: float) -> dict[str, dict[str, Array
             if peak <= 1e-7 * max(peaks.values()):
                 del panels[kind]
     return {kind: _largest(curves) for kind, curves in panels.items()}
+
+
+def _starting(prefix: str, history: dict[str, Array]) -> dict[str, Array]:
+    """The columns with a prefix that are not all zero, by the rest of their names."""
+    own = (name for name in history if name.startswith(prefix))
+    return {name.removeprefix(prefix): history[name] for name in own if _peak(history[name])}
 
 
 def _leading(kind: str, curves: dict[str, Array]) -> tuple[str, Array]:

@@ -60,9 +60,12 @@ def refusal(piece: LoosePiece, has_bearings: bool) -> InputError:
 
 
 def loose_pieces(
-    body: Body, supports: Supports, bearings: Sequence[Restraints]
+    body: Body, supports: Supports, bearings: Sequence[Restraints], only_rigid: bool = False
 ) -> Iterator[LoosePiece]:
-    """Those that are not held against three translations and three rotations. Collective."""
+    """Those that are not held against three translations and three rotations. Collective.
+
+    With `only_rigid`, a microstructure that has no μc may stay free to turn by itself.
+    """
     unknowns, (count, piece_of_cell) = body.unknowns, _joined_pieces(body, supports)
     x = unknowns.displacement.x
     centre = unknowns.total(x.sum(axis=0)) / unknowns.total(len(x))
@@ -90,7 +93,7 @@ def loose_pieces(
         unknowns.total(np.bincount(piece_of_cell[marks], None, count)) > 0
         for marks in (body.cells.follows_turns, ~body.cells.is_classical)
     )
-    coupled = with_mu_c | ~with_microstructure
+    coupled = with_mu_c | ~with_microstructure | only_rigid
 
     for piece, matrix in enumerate(firmness):
         rigid = _unheld(_TOGETHER.T @ matrix @ _TOGETHER)
