@@ -7,10 +7,13 @@ with _importing():
     from ._version import __version__
     from .analyses.cells import beam_stiffness, dispersion, homogenise
     from .analyses.comparison import Comparison
+    from .derivative import Derivative
     from .errors import ConvergenceError, CosseratError, InputError, Interrupted, StorageError
+    from .fitting.experiments.experiment import Experiment
+    from .fitting.experiments.fit import fit
     from .fitting.result import Fit
-    from .fitting.rods import bending_rigidity, torsional_rigidity
-    from .fitting.size_effect import fit_size_effect
+    from .fitting.rods.closed_forms import bending_rigidity, torsional_rigidity
+    from .fitting.rods.size_effect import fit_size_effect
     from .inputs.conditions import (
         BodyCouple,
         BodyForce,
@@ -53,8 +56,10 @@ __all__ = [
     "ConvergenceError",
     "CosseratError",
     "CoupleTraction",
+    "Derivative",
     "Displacement",
     "Eigenstrain",
+    "Experiment",
     "Fields",
     "Fit",
     "Force",
@@ -87,6 +92,7 @@ __all__ = [
     "dislocation_tensor",
     "dispersion",
     "draw_body",
+    "fit",
     "fit_size_effect",
     "homogenise",
     "plot",

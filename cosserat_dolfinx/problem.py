@@ -220,3 +220,13 @@ class Problem:
         else:
             self._run = Run(model, plan, self._petsc_options, origin)
         return Steps(iter(self._run), model.comm, self._run.stop, plan.output)
+
+
+def model_of(problem: Problem) -> Model:
+    """A problem as the solver knows it."""
+    return problem._model
+
+
+def petsc_options_of(problem: Problem) -> dict[str, Any]:
+    """Those that its user gave."""
+    return problem._petsc_options

@@ -1,7 +1,7 @@
 """A converged state of the body."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,6 +12,7 @@ import ufl
 from dolfinx import fem
 from numpy.typing import ArrayLike
 
+from .derivative import Derivative
 from .element import quaternions
 from .element.shapes import Array
 from .errors import InputError, did_you_mean
@@ -24,6 +25,7 @@ from .results.pictures.fields import field_figure
 from .results.pictures.figures import delivered
 from .runtime.departures import roll_call
 from .solver.linearisation import Equilibrium
+from .solver.sensitivity import Neighbour, Sensitivity
 from .solver.stability.buckling import Mode
 from .solver.statistics import Statistics
 from .solver.waves.vibration import natural_modes, require_modes
@@ -38,6 +40,7 @@ from .system.probing.probes import fields_at, rows_of
 from .system.spaces import new_function
 from .system.terms.inertia import Mass
 from .system.terms.mean_stress import mean_stress
+from .system.variation import Variation, varied_regions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -272,6 +275,20 @@ class State:
             )
         return self._vibrations[:count]
 
+    def derivative(self, name: str, region: str | int | None = None) -> Derivative:
+        """The derivatives of all results by a constant of the material, for one back-substitution.
+
+        Args:
+            name: In the convention that the material was given in. An entry of a list is named
+                as in "alpha[0]".
+            region: Whose material is meant, if several have such a constant.
+        """
+        roll_call(self._model.comm)
+        variation = Variation(self._model, *varied_regions(self._model, name, region))
+        with naming_exhaustion(self.mesh):
+            neighbours = self._sensitivity(variation)[1]
+        return derivative_from(self, variation.name, neighbours)
+
     def field(self, name: str) -> fem.Function:
         """Any attribute of `Fields`, or "contact_pressure". The function may jump between cells."""
         values, body = self._fields_with(name)[name], self._model.body
@@ -314,11 +331,26 @@ class State:
         return self._model.fields(self._at)
 
     @cached_property
+    def _sensitivity(self) -> Sensitivity:
+        return Sensitivity(self._equilibrium)
+
+    @cached_property
     def _cell_energies(self) -> Array:
         return self._model.energy.by_cell(self._at)
 
     def __repr__(self) -> str:
         return f"State(load={self.load:g}, stable={self.stable})"
+
+
+def bare_state(model: Model, equilibrium: Equilibrium) -> State:
+    """One of no run, whose stability and error are not known."""
+    return State(model, equilibrium, None, equilibrium.workspace.statistics, (), None, {})
+
+
+def derivative_from(state: State, name: str, neighbours: Sequence[Neighbour]) -> Derivative:
+    """What users read, from the solver's states along a tangent."""
+    weighted = [(each.weight, bare_state(each.model, each.state)) for each in neighbours]
+    return Derivative(name, state, weighted)
 
 
 def equilibrium_of(state: State) -> Equilibrium:

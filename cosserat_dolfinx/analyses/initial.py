@@ -12,6 +12,7 @@ from cosserat_dolfinx.runtime.parallel import have_same_ranks, inform, warn
 from cosserat_dolfinx.solver.linear.solver import StepFailed
 from cosserat_dolfinx.solver.linearisation import Equilibrium
 from cosserat_dolfinx.solver.newton.iteration import Newton
+from cosserat_dolfinx.solver.workspace import Workspace
 from cosserat_dolfinx.system.body import Body
 from cosserat_dolfinx.system.configuration import Configuration
 from cosserat_dolfinx.system.probing.location import locate_inside
@@ -40,18 +41,24 @@ def plan_from(initial: Equilibrium, body: Body, plan: Plan) -> Plan:
     return replace(plan, steps=tuple(levels))
 
 
-def guess_from(initial: Equilibrium, rest: Equilibrium) -> Equilibrium:
-    """The earlier state in the equations of a new run, where it is no equilibrium yet."""
-    old, equations, load = initial.workspace.equations, rest.workspace.equations, initial.load
+def guess_from(
+    initial: Equilibrium, workspace: Workspace, motion: Array | None = None
+) -> Equilibrium:
+    """The earlier state in the equations of a new run, where it is no equilibrium yet.
+
+    A `motion` of the earlier state's unknowns brings it nearer to one.
+    """
+    old, equations, load = initial.workspace.equations, workspace.equations, initial.load
     body = equations.body
+    start = initial.at if motion is None else initial.at.moved(old.unknowns.with_ghosts(motion))
     if old.body.mesh is body.mesh and old.body.method == body.method:
-        values = replace(initial.at, rotation=initial.at.guessed_rotation).by_cell()
+        values = replace(start, rotation=start.guessed_rotation).by_cell()
         at, stresses = body.at_rest.restored(values), old.kernel.stresses(initial.at)
     else:  # The stresses of another mesh's errors would mislead.
-        at = _carried(old.body, initial.at, body)
+        at = _carried(old.body, start, body)
         stresses = 0 * equations.kernel.stresses(body.at_rest)
     at = equations.untouched(equations.basis.centred(at), load).strained(load)
-    return Equilibrium(rest.workspace, at, load, equations.residual(at, load), stresses)
+    return Equilibrium(workspace, at, load, equations.residual(at, load), stresses)
 
 
 def settled(guess: Equilibrium, newton: Newton, plan: Plan) -> Equilibrium | None:

@@ -190,7 +190,7 @@ class Run:
             yield self.state
             return
         with statistics.timing("solve"):
-            guess = self._origin and guess_from(self._origin, state)
+            guess = self._origin and guess_from(self._origin, state.workspace)
             self.newton = newton = Newton(guess or state, self._poll)
             before, self._origin = statistics.newton_iterations, None
             state = (guess and settled(guess, newton, plan)) or state

@@ -7,8 +7,8 @@ from pathlib import Path
 from mpi4py import MPI
 
 from cosserat_dolfinx.errors import InputError
-from cosserat_dolfinx.fitting.rod_table import read_rods
-from cosserat_dolfinx.fitting.size_effect import fit_size_effect
+from cosserat_dolfinx.fitting.rods.size_effect import fit_size_effect
+from cosserat_dolfinx.fitting.rods.table import read_rods
 from cosserat_dolfinx.inputs.spreadsheet import DECIMAL_MARKS
 from cosserat_dolfinx.inputs.validation import printable, shown
 from cosserat_dolfinx.results.files.folder import FIT_PICTURE

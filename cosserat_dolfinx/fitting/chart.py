@@ -6,23 +6,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
-from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs.materials import Material
-from cosserat_dolfinx.inputs.materials.numbers import numbers_of, with_numbers
+from cosserat_dolfinx.inputs.materials.numbers import admitted, numbers_of
 
 from .scales import LOGARITHM, PLAIN, SQUARE, Scale, scale_named
 
 TORSION, BENDING = "torsion_length", "bending_length"
 _DECADES = 40.0  # how far from 1 a constant's size is looked for
 _ON_EDGE = 1e-7  # of a constant's size
-
-
-def admitted(material: Material, changes: Mapping[str, float]) -> Material | None:
-    """The material with other constants, unless its own checks refuse them."""
-    try:
-        return with_numbers(material, changes)
-    except InputError:
-        return None
 
 
 def room(material: Material, name: str) -> tuple[float, float]:

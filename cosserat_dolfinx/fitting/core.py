@@ -1,7 +1,7 @@
 """Fit the free constants of a material to any model that knows its derivatives."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,9 +12,10 @@ from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.materials import Material
-from cosserat_dolfinx.inputs.materials.numbers import number_named, numbers_of
+from cosserat_dolfinx.inputs.materials.numbers import admitted, number_named, numbers_of
+from cosserat_dolfinx.results.text import percent
 
-from .chart import Chart, admitted, room, size_of
+from .chart import Chart, room, size_of
 from .data import Curve, Data, Series
 from .objective import Model, Objective, Point
 from .result import Fit
@@ -24,6 +25,7 @@ from .uncertainty import NORMAL_95, Spread, linear_limits, spread_at
 
 _MOST_FREE = 100
 _AT_EDGE = 1e-4  # of a constant's size at the start
+_SLIGHT_BIAS = 0.01
 _CLOSE = 1e-7  # to a limit of the box, in coordinates
 
 
@@ -33,17 +35,42 @@ def fit_constants(
     model: Model,
     series: Sequence[Series],
     comm: MPI.Comm = MPI.COMM_SELF,
+    mesh_errors: Callable[[Material], Array] | None = None,
 ) -> Fit:
     """The admissible material near a starting one whose predictions match the series best.
 
     A model may raise ConvergenceError or InputError for any material but the first: the search
     then tries a shorter step. It must give all ranks of `comm` the same numbers.
+    `mesh_errors` gives the relative errors [mesh, prediction] for the best material.
     """
     objective = Objective(Chart(material, read_free(material, free), {}), model, Data(series))
     best, has_converged = search(objective, objective.start)
     spread = spread_at(objective, best)
     limits = linear_limits(objective, best, spread)
-    return replace(conclude(objective, best, spread, limits, has_converged), _comm=comm)
+    fit = replace(conclude(objective, best, spread, limits, has_converged), _comm=comm)
+    if mesh_errors and (bias := _bias(objective, best, spread, fit, mesh_errors(fit.material))):
+        return replace(fit, warnings=(*fit.warnings, bias))
+    return fit
+
+
+def _bias(objective: Objective, best: Point, spread: Spread, fit: Fit, errors: Array) -> str | None:
+    """A warning, if the errors exceed the data's, or could bias a constant beyond its own."""
+    chart, weights = objective.chart, objective.data.residuals(best.predictions)[1]
+    pulls = (errors * best.predictions * weights) @ best.jacobian @ np.linalg.inv(chart.axes)
+    shifts, moved = np.abs(pulls @ spread.inverse).sum(axis=0), []
+    for name, scale, z, shift in zip(chart.names, chart.scales, chart.axes @ best.y, shifts):
+        value, noise = fit.values[name], fit.uncertainty[name]
+        change = max(abs(scale.limited(z + side * shift) - value) for side in (1, -1))
+        bearable = max(noise if math.isfinite(spread.radius) else 0, _SLIGHT_BIAS * abs(value))
+        if change > bearable and name not in fit.undetermined:
+            moved.append(f"{name} by {change:.2g}")
+    if not moved and errors.max() <= max(_SLIGHT_BIAS, objective.data.noise or fit.misfit):
+        return None
+    effect = f"could shift {', '.join(moved)}" if moved else "exceeds that of the data"
+    return (
+        f"The mesh's estimated error, up to {percent(errors.max())}, {effect}. The uncertainties "
+        "do not include it: refine, or raise the degree."
+    )
 
 
 def read_free(material: Material, free: Any) -> tuple[str, ...]:
@@ -79,14 +106,16 @@ def conclude(
         if is_on_edge and math.isfinite(reach):
             on_edge.append(name)
 
-    notes = []
+    notes, warnings = [], []
     if on_edge:
         notes.append(f"On an edge of the admissible constants: {', '.join(on_edge)}.")
     if not math.isfinite(spread.radius):
         notes.append("No value is left over to tell the scatter. Measure more, or give errors.")
     if not has_converged:
         why = f"A solve nearby failed: {objective.failure}" if objective.failure else ""
-        notes.append(f"The search ended short of the best fit. {why or 'Start again from here.'}")
+        warnings.append(
+            f"The search ended short of the best fit. {why or 'Start again from here.'}"
+        )
     return Fit(
         material=material,
         values=values,
@@ -101,6 +130,7 @@ def conclude(
         is_adequate=spread.is_adequate,
         has_converged=has_converged,
         notes=tuple(notes),
+        warnings=tuple(warnings),
         _curves=tuple(map(Curve, data.series, data.split(best.predictions))),
     )
 

@@ -40,7 +40,7 @@ class Fit:
         misfit: The root mean square of the relative differences between model and data.
         is_adequate: Whether errors of measurement explain the misfit: those given, or else 5%.
         has_converged: Whether the search reached a best fit.
-        notes: What else to know before trusting it.
+        notes: What else to know about it, and `warnings` the reasons to distrust it.
     """
 
     material: Material
@@ -53,6 +53,7 @@ class Fit:
     is_adequate: bool
     has_converged: bool
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
     _curves: tuple[Curve, ...] = field(kw_only=True)
     _comm: MPI.Comm = field(kw_only=True, default_factory=lambda: MPI.COMM_SELF)
 
@@ -79,6 +80,7 @@ class Fit:
             "is_adequate": self.is_adequate,
             "has_converged": self.has_converged,
             "notes": list(self.notes),
+            "warnings": list(self.warnings),
             "data": [
                 {
                     "name": series.name,
@@ -111,7 +113,7 @@ class Fit:
         if named := [f"{a} and {b} ({r:+.3f})" for a, b, r in strong[:_MOST_PAIRS]]:
             more = f", and {len(strong) - len(named)} more" * (len(strong) > len(named))
             lines.append(f"Strongly correlated: {', '.join(named)}{more}.")
-        return "\n".join([*lines, *self.notes])
+        return "\n".join([*lines, *self.notes, *self.warnings])
 
 
 def _finite(number: float) -> float | None:

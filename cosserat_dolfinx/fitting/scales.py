@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cosserat_dolfinx.inputs.materials.conventions import COUPLE_STRESS_RATIO
+from cosserat_dolfinx.inputs.materials.conventions import GREATEST_COUPLING_NUMBER
 
 _TINY = 1e-60  # stands in for a square of 0, whose root has no finite slope
 
@@ -57,12 +57,11 @@ VERSINE = Scale(
     lambda z: math.sqrt(max(z * (2 - z), _TINY)),
     lambda n: n / _cosine(n),
     0,
-    math.sqrt(COUPLE_STRESS_RATIO / (1 + COUPLE_STRESS_RATIO)),  # where the solver runs N = 1
+    GREATEST_COUPLING_NUMBER,  # where the solver runs N = 1
     refused=1.001,
     edge=1.0,
 )
 _BY_NAME = {
-    "young": LOGARITHM,
     "poisson": Scale(low=-0.999, high=0.499, refused=0.501),
     "coupling_number": VERSINE,
     "polar_ratio": Scale(low=1e-3, high=1.5, refused=1.501),
@@ -71,4 +70,7 @@ _BY_NAME = {
 
 def scale_named(name: str) -> Scale:
     """The scale that a constant's name suggests."""
-    return SQUARE if name.endswith("length") else _BY_NAME.get(name, PLAIN)
+    whole = name.partition("[")[0]
+    if whole.startswith(("young", "shear")):
+        return LOGARITHM
+    return SQUARE if whole.endswith("length") else _BY_NAME.get(whole, PLAIN)

@@ -16,6 +16,7 @@ _MOST_REFUSALS = 3
 _MOST_EVALUATIONS = 60  # in each stage
 _NEGLIGIBLE = 1e-4  # of the cost: the constants are then within a few % of their uncertainty
 _ROUNDING = 1e-8  # of a relative residual
+_FAR = 50  # SciPy lengthens its steps towards a bound, so a distant one is better left out
 _DAMPING = 1e-8  # the least, relative to the stiffest direction
 
 
@@ -37,6 +38,7 @@ def descend(objective: Objective, start: Point, most: int) -> Point:
 
     chart, best, last, refusals = objective.chart, start, start, objective.refusals
     origin = start.y - 1  # the first trust region reaches as far as the start lies from the origin
+    box = np.array([chart.low, chart.high]) - origin
 
     def residuals(x: Array) -> Array:
         nonlocal best, last
@@ -55,7 +57,7 @@ def descend(objective: Objective, start: Point, most: int) -> Point:
             residuals,
             start.y - origin,
             lambda _: last.jacobian,
-            (chart.low - origin, chart.high - origin),
+            np.where(np.abs(box) > _FAR, np.copysign(np.inf, box), box),
             ftol=_NEGLIGIBLE,
             xtol=1e-6,
             gtol=None,

@@ -10,8 +10,8 @@ from .objective import Objective, Point
 
 NORMAL_95 = 1.959964
 LEAST_SCATTER = 1e-6  # computed "measurements" fit to rounding, which means nothing
-_UNSEEN = 1e-8  # a relative effect of a change of a constant by its whole size
-_INVOLVED = 1e-4  # a constant's part in a direction that has no effect
+_UNSEEN = 1e-5  # a relative effect of a change of a constant by its whole size
+_INVOLVED = 3e-3  # a constant's part in a direction that has no effect
 _STOPPED = 1e-4  # from a limit, in coordinates
 _UNLIKELY = 1e-3  # the chance of a misfit that is put down to the model
 _PLAUSIBLE_SCATTER = 0.05  # where no errors are given

@@ -4,12 +4,13 @@ Matrices go in and out as the kernel keeps them: three rows of four numbers.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 import numpy as np
 import ufl
 from mpi4py import MPI
+from ufl.algorithms.analysis import extract_constants
 from ufl.core.expr import Expr
 
 from cosserat_dolfinx.runtime.compilation import Pointwise, compile_pointwise, pointwise_input
@@ -19,6 +20,7 @@ from .polar import polar
 
 MATRIX = 12
 STRAINS = 2 * MATRIX
+_rates: dict[int, Expr] = {}  # by the address of a law's stress
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,21 @@ class Law:
     stress: Pointwise
     moduli: Pointwise
     parameters: tuple[float, ...]
+    gradient: Expr = field(compare=False, repr=False)
+
+    def compile_rates(self, comm: MPI.Comm) -> Pointwise:
+        """The gradient's rate of change. The parameters' rates and a 0 follow the other inputs."""
+        if self.stress.address not in _rates:
+            count = STRAINS + len(self.parameters)
+            y = pointwise_input(count + len(self.parameters) + 1)
+            change = ufl.variable(y[len(y) - 1])
+            moved = [y[i] + change * y[i + len(self.parameters)] for i in range(STRAINS, count)]
+            x = ufl.as_vector([*(y[i] for i in range(STRAINS)), *moved])
+            inputs = dict.fromkeys(extract_constants(self.gradient), x)
+            _rates[self.stress.address] = ufl.diff(ufl.replace(self.gradient, inputs), change)
+        return compile_pointwise([_rates[self.stress.address]], "the material's derivative", comm)[
+            0
+        ]
 
     @cached_property
     def couples_strain_and_wryness(self) -> bool:
@@ -50,7 +67,7 @@ def compile_law(
     gradient, hessian = derivatives(density, strains)
     first = ufl.as_vector([*(gradient[i] for i in range(STRAINS)), density])
     stress, moduli = compile_pointwise([first, hessian], "the material", comm)
-    return Law(stress, moduli, tuple(parameters.values()))
+    return Law(stress, moduli, tuple(parameters.values()), gradient)
 
 
 def compile_polar(comm: MPI.Comm) -> Pointwise:

@@ -56,6 +56,12 @@ def abandon(left: Closable) -> None:
             left.close()
 
 
+def set_aside(idle: Closable) -> None:
+    """Note that it may be freed as soon as another is admitted. Not collective."""
+    if idle in _open:
+        _abandoned.add(idle)
+
+
 def forget(closed: Closable) -> None:
     """Stop keeping track."""
     del _open[closed]

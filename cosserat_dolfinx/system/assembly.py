@@ -196,6 +196,15 @@ class CellKernel:
         finally:
             self._record.turn_limits = (0,)
 
+    @contextmanager
+    def using(self, coupling_constants: Array) -> Iterator[None]:
+        """Within the block, the coupling has other constants than the body's."""
+        self._record.coupling_constants = coupling_constants
+        try:
+            yield
+        finally:
+            self._record.coupling_constants = self.body.coupling_constants
+
     def sample(self, at: Configuration, quantities: Sequence[Quantity]) -> Array:
         """The values [quantity, cell, point, 3, 3]."""
         cell = self._record

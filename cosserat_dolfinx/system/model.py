@@ -1,7 +1,8 @@
 """A discretised problem: its equations, and the ways to evaluate a solution of them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from functools import cache, cached_property
 from itertools import islice, product
 from typing import Any
@@ -97,9 +98,15 @@ class Model:
         self.removal = removal_of(body, loose)
         for message in [*warnings, *_chiral_mirrors(body, conditions)]:
             warn(self.comm, message)
-        self._kernel = cache(
-            lambda: CellKernel(body, *body.unknowns.elements.quadrature, mesh.cells())
-        )
+        self.kernel = _lazy_kernel(body)
+
+    def with_body(self, body: Body) -> "Model":
+        """The same, unchecked, with a body that differs only in its parameters."""
+        model = copy(self)
+        for name in ("equations", "energy", "lattice"):
+            vars(model).pop(name, None)
+        model.body, model.kernel = body, _lazy_kernel(body)
+        return model
 
     def with_material(self, material: Material | Mapping[Any, Material]) -> "Model":
         """The same, of another material."""
@@ -127,7 +134,7 @@ class Model:
     @cached_property
     def equations(self) -> Equations:
         """The equations outside of any run."""
-        return Equations.of(self.body, self.supports, self.loads, (), self._kernel, self.removal)
+        return Equations.of(self.body, self.supports, self.loads, (), self.kernel, self.removal)
 
     def equations_for(self, plan: Plan) -> Equations:
         """The equations of a new run, whose functions have been tried at some of its loads."""
@@ -143,7 +150,7 @@ class Model:
         levels = telling_loads(self.conditions, _ANY_LEVELS if plan.by_arc_length else plan.levels)
         if self.removal:
             refuse_unbalanced(self.body, self.removal, terms, levels)
-        return Equations.of(self.body, self.supports, terms, levels, self._kernel, self.removal)
+        return Equations.of(self.body, self.supports, terms, levels, self.kernel, self.removal)
 
     def check(self, plan: Plan) -> None:
         """Refuse now what would otherwise stop a run halfway."""
@@ -217,14 +224,14 @@ class Model:
         The energy's form costs more than a small solve, so it can wait until it is asked for. But
         a user's own energy cannot: what the function refers to may have changed by then.
         """
-        self._kernel()
+        self.kernel()
         if with_energy or any(map(is_custom, self.body.materials)):
             self.energy.by_cell(self.body.at_rest)
 
     @cached_property
     def energy(self) -> InternalEnergy:
         """The stored energy."""
-        return InternalEnergy(self._kernel())
+        return InternalEnergy(self.kernel())
 
     @cached_property
     def lattice(self) -> Sampler:
@@ -258,6 +265,10 @@ class Model:
 
     def _warn_if_unheld(self, group: str | int) -> None:
         self.supports.warn_if_unheld(group, [each.condition for each in self.bearings])
+
+
+def _lazy_kernel(body: Body) -> Callable[[], CellKernel]:
+    return cache(lambda: CellKernel(body, *body.unknowns.elements.quadrature, body.mesh.cells()))
 
 
 def _tiling(mesh: Mesh, conditions: Sequence[Condition]) -> Tiling | None:

@@ -22,6 +22,7 @@ ROOMS = [  # each may import only those before it
     "solver",
     "estimation",
     "results",
+    "derivative",
     "state",
     "analyses",
     "problem",

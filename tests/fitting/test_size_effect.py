@@ -9,7 +9,7 @@ from scipy.special import iv
 
 import cosserat_dolfinx as cd
 from cosserat_dolfinx.cli.commands import main
-from cosserat_dolfinx.fitting.rod_table import read_rods
+from cosserat_dolfinx.fitting.rods.table import read_rods
 
 PAPER = cd.Material.lakes(1200, 0.3, 0.5**0.5, 0.38, 0.5, 0.38372)
 RADII = np.array([0.25, 0.4, 0.6, 1, 2, 4])
@@ -31,6 +31,9 @@ def test_the_closed_forms_give_tabulated_values_and_their_limits():
     assert cd.torsional_rigidity(plain, 0.5) == pytest.approx(mu * polar)
     assert cd.bending_rigidity(plain, 0.5) == pytest.approx(600 * polar)
     assert cd.torsional_rigidity(bound, 0.5) == pytest.approx((1 + 6 * 0.16) * mu * polar)
+    assert cd.bending_rigidity(cd.Material.classical(1200, 0.3), 0.5) == pytest.approx(600 * polar)
+    with pytest.raises(cd.InputError, match="no chirality"):
+        cd.torsional_rigidity(PAPER.chiral(1), 1)
     x = 0.5 * 0.01 / 2 * np.sqrt(3 / (1 - 0.01**2))  # small enough for the series
     chi = iv(1, x) / (x * iv(0, x))
     loose = cd.torsional_rigidity(cd.Material.lakes(1200, 0.3, 0.01, 2, 2, 1.5), 0.5)

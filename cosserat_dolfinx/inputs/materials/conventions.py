@@ -18,6 +18,7 @@ from .parts import Density, Statement, Values
 
 # The μc/μ that stands in for N = 1. Far larger ratios lock again on curved cells.
 COUPLE_STRESS_RATIO = 1e4
+GREATEST_COUPLING_NUMBER = math.sqrt(COUPLE_STRESS_RATIO / (1 + COUPLE_STRESS_RATIO))
 
 # Constants converted from another convention may miss an edge of the admissible set by rounding.
 _ROUNDING = 1e-8

@@ -4,6 +4,7 @@ An entry of a list is named as in Python: "alpha[2]", "C[0,1,0,1]".
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from cosserat_dolfinx.inputs.validation import shown
 
 from .material import Material, constants_of, with_constants
 
-_SYMMETRIC = ("C", "D")  # the entries ijkl and klij of these are one number
+_SYMMETRIC = ("C", "D")  # their entries ijkl and klij, or ij and ji, are one number
 _TIED = ("axes",)  # no entry of a rotation can change alone
 
 
@@ -61,6 +62,19 @@ def with_numbers(material: Material, changes: Mapping[str, float]) -> Material:
     return with_constants(material, **as_constants(material, changes))
 
 
+def admitted(material: Material, changes: Mapping[str, float]) -> Material | None:
+    """The same, or None if the material's checks refuse those values."""
+    try:
+        return with_numbers(material, changes)
+    except InputError:
+        return None
+
+
+def with_parameters(material: Material, parameters: Mapping[str, float]) -> Material:
+    """Its energy with slightly different parameters. Nothing else changes, or is checked."""
+    return replace(material, _values=tuple(parameters.items()))
+
+
 def as_constants(material: Material, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The whole constants that have these numbers, of any kind, in them."""
     changed: dict[str, Any] = {}
@@ -72,8 +86,8 @@ def as_constants(material: Material, changes: Mapping[str, Any]) -> dict[str, An
         index = tuple(map(int, brackets[:-1].split(",")))
         entries = np.array(changed.get(name) or constants_of(material)[name], dtype=object)
         entries[index] = number
-        if name in _SYMMETRIC and len(index) == 4:
-            entries[index[2:] + index[:2]] = number
+        if name in _SYMMETRIC:
+            entries[index[len(index) // 2 :] + index[: len(index) // 2]] = number
         changed[name] = _nested(entries)
     return changed
 

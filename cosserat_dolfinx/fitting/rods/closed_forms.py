@@ -8,8 +8,11 @@ from numpy.typing import ArrayLike
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.fitting.chart import BENDING, TORSION
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.materials import Material, constants_of
+from cosserat_dolfinx.inputs.materials.conventions import Classical, Isotropic, Lakes
+from cosserat_dolfinx.inputs.materials.material import is_chiral, parts_of, varying_constants
 
 type Constants = Mapping[str, Any]
 """Lakes' six, as numbers or arrays. An imaginary part carries a derivative."""
@@ -71,8 +74,20 @@ def _bessel_ratio(x: Array) -> Array:
 def _lakes(material: Material) -> Constants:
     if not isinstance(material, Material):
         raise InputError(f"material = {read.shown(material)}: use cd.Material.lakes(...).")
-    stated = constants_of(material)  # a round trip would take N = 1 to the solver's 0.99995
-    return material.as_lakes() | {key: stated[key] for key in stated.keys() & {"coupling_number"}}
+    statement, constants = parts_of(material)[0], constants_of(material)
+    if not isinstance(statement, Isotropic) or is_chiral(material) or varying_constants(material):
+        raise InputError(
+            "The closed forms of rods are for a uniform isotropic material with no chirality. For "
+            "any other, use cd.beam_stiffness."
+        )
+    if isinstance(statement, Classical):
+        return {"coupling_number": 0.0, "polar_ratio": 1.0, TORSION: 0.0, BENDING: 0.0} | constants
+    # A round trip would take N = 1 to the solver's 0.99995.
+    return (
+        constants
+        if isinstance(statement, Lakes)
+        else statement.to_dislocation().to_lakes().constants
+    )
 
 
 def _radii(radius: Any) -> Array:

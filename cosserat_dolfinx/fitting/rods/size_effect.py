@@ -11,21 +11,21 @@ from numpy.typing import ArrayLike
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import InputError
+from cosserat_dolfinx.fitting.chart import BENDING, TORSION, Chart
+from cosserat_dolfinx.fitting.core import conclude
+from cosserat_dolfinx.fitting.data import Curve, Data, Series
+from cosserat_dolfinx.fitting.objective import Objective, Point
+from cosserat_dolfinx.fitting.profile import profile_limits
+from cosserat_dolfinx.fitting.result import Fit
+from cosserat_dolfinx.fitting.scales import VERSINE
+from cosserat_dolfinx.fitting.search import descend, search
+from cosserat_dolfinx.fitting.uncertainty import spread_at
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.materials import Material, constants_of
 from cosserat_dolfinx.inputs.materials.conventions import Lakes
 
-from .chart import BENDING, TORSION, Chart
-from .core import conclude
-from .data import Curve, Data, Series
-from .objective import Objective, Point
-from .profile import profile_limits
-from .result import Fit
-from .rods import FORMS, STEP
-from .scales import VERSINE
-from .search import descend, search
+from .closed_forms import FORMS, STEP
 from .starts import starts_for
-from .uncertainty import spread_at
 
 MOST_RODS = 1000
 NAMES = tuple(read.keys_of(Lakes))

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.fitting.chart import BENDING, TORSION
+from cosserat_dolfinx.fitting.data import Data, Series
 
-from .chart import BENDING, TORSION
-from .data import Data, Series
-from .rods import FORMS, STEP
+from .closed_forms import FORMS, STEP
 
 _FAMILIES = (-6.0, -4.0, -2.5, -1.0, 0.5, 3.0, 25.0)  # N from 0.07 to 1
 _ROUNDS = ((12, 6), (20, 2), (70, 1))  # steps, and how many of each family are then kept

@@ -1,0 +1,1 @@
+"""Any experiments that the solver can model."""

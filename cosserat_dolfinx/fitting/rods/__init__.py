@@ -1,0 +1,1 @@
+"""Round rods of several sizes, whose rigidities have closed forms."""
