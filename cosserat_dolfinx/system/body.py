@@ -194,7 +194,7 @@ class Body:
                 )
 
     def _pressures(self) -> Iterator[str]:
-        is_rubbery = self.cells.bulk_modulus > RUBBERY[1] * self.cells.shear_modulus
+        is_rubbery = self.cells.bulk_modulus > RUBBERY * self.cells.shear_modulus
         for source in self.eigenstrains if self.coupling.may_lock else ():
             if source.varies and self._anywhere(is_rubbery[source.cells]):
                 yield (

@@ -183,6 +183,24 @@ def test_the_iterative_solver_agrees_at_large_moduli(value):
     assert iterative.statistics.newton_iterations <= 10
 
 
+@pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
+def test_a_derivative_by_a_uniform_constant_of_a_graded_and_swollen_body(cell):
+    def solved(poisson):
+        rubber = solid(young=lambda x: 1 + x[:, 0], poisson=poisson)
+        swelling = cd.Eigenstrain(value=lambda x: 0.1 * np.sin(2 * x[:, :1, None]) * SHEAR[:2, :2])
+        method = cd.Method(coupling="gamma-spin") if cell == "triangle" else REGGE
+        conditions, options = [cd.Clamp("xmin"), swelling], {"plane": "strain", "method": method}
+        return cd.Problem(square(cell=cell), rubber, conditions, **options).solve(tolerance=1e-12)
+
+    def answers(state):
+        return np.r_[
+            state.displacement_at([1, 1]), state.at([0.3, 0.4]).stress[0], state.stored_energy
+        ]
+
+    expected = (answers(solved(0.49 + 1e-6)) - answers(solved(0.49 - 1e-6))) / 2e-6
+    assert answers(solved(0.49).derivative("poisson")) == approx(expected, rel=1e-5, abs=1e-9)
+
+
 def wave(x):
     return 1e-6 * np.sin(1.5 * x[:, 0])
 

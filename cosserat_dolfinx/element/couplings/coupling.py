@@ -21,7 +21,7 @@ from cosserat_dolfinx.physics.regge import stretch
 COUPLINGS: dict[str, "Coupling"] = {}
 """Every coupling that has been defined, by its name."""
 
-RUBBERY = (30, 100)  # bulk moduli, in shear moduli, between which the change of volume turns stiff
+RUBBERY = 60  # the bulk modulus, in shear moduli, above which a dilation must not jump
 
 
 @dataclass(frozen=True)
@@ -171,8 +171,8 @@ class Coupling(ABC):
         fit = np.linalg.solve(basis.T * weights @ basis, basis.T * weights)
         nodal = combined(fit, given.values(at))
         jumps = np.trace(given.values(element.points) - nodal, axis1=2, axis2=3) / 3
-        shares = np.interp(given.bulk_ratios, RUBBERY, (0, 1))[:, None]
-        nodal += (shares * jumps)[..., None, None] * np.eye(3)
+        is_rubbery = given.bulk_ratios[:, None] > RUBBERY
+        nodal += (is_rubbery * jumps)[..., None, None] * np.eye(3)
         return combined(values_at(element, points), nodal)
 
     def stiff_polynomials(self, elements: Elements) -> Array | None:
