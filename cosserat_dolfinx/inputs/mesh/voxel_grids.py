@@ -99,7 +99,8 @@ def voxels(
         comm: The ranks that share the mesh.
     """
     given: dict[str, Any] = {"spacing": spacing, "origin": origin, "threshold": threshold}
-    options = VoxelOptions(**given | {"periodic": periodic}, cell=cell)
+    given["periodic"] = periodic
+    options = VoxelOptions(**given, cell=cell)
     return distribute(comm, lambda: _build(_labels(labels, options.threshold), options))
 
 
