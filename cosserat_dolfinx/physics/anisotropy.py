@@ -15,8 +15,8 @@ _NONE = 1e-13  # of the greatest stiffness
 _ONE = np.eye(3)
 _DYADS = np.eye(9).reshape(3, 3, 3, 3)
 _SHEARS = [(_DYADS[i, j] + _DYADS[j, i]) / 2**0.5 for i, j in ((1, 2), (0, 2), (0, 1))]
-_DEVIATORS = np.array([np.diag([1, -1, 0]) / 2**0.5, np.diag([1, 1, -2]) / 6**0.5, *_SHEARS])
-_SYMMETRIC = np.vstack([_DEVIATORS.reshape(5, 9), _ONE.ravel() / 3**0.5])  # orthonormal rows
+_DEVIATORS = [np.diag([1, -1, 0]) / 2**0.5, np.diag([1, 1, -2]) / 6**0.5, *_SHEARS]
+_SYMMETRIC = np.reshape([*_DEVIATORS, _ONE / 3**0.5], (6, 9))  # orthonormal rows
 SKEW = np.cross(_ONE, _ONE[:, None]).reshape(3, 9)  # Anti(a) = a @ SKEW
 
 
@@ -28,7 +28,6 @@ class Relaxed(NamedTuple):
 
     Attributes:
         shears: The five principal shear moduli of C', the least first.
-        shears_about: A tensor: n · shears_about n is roughly C' against shears normal to an axis n.
         bulk: The pressure over the change of volume that it causes.
         swelling: The strain e of that pressure, scaled to the trace 3.
         couple: M.
@@ -36,7 +35,6 @@ class Relaxed(NamedTuple):
     """
 
     shears: Array
-    shears_about: Array
     bulk: Array
     swelling: Array
     couple: Array
@@ -67,15 +65,10 @@ def relaxed(stiffness: Array) -> Relaxed:
     softest = np.where(moduli > none, moduli, np.inf).min(axis=-1, keepdims=True)
     compliance = composed(1 / np.maximum(moduli, softest), modes)
 
-    deviatoric, of_pressure = compliance[..., :5, :5], compliance[..., 5]
-    yields = np.linalg.eigvalsh(deviatoric)[..., ::-1]
-    # For a unit shear E, 1 − 2E² projects on its axis. Over any five, these add up to 5/3.
-    projectors = np.multiply.outer(np.eye(5), _ONE) - 2 * _DEVIATORS[:, None] @ _DEVIATORS
-    about, axes = np.linalg.eigh(3 / 5 * np.tensordot(deviatoric, projectors))
+    yields, of_pressure = np.linalg.eigvalsh(compliance[..., :5, :5]), compliance[..., 5]
     swelling = 3**0.5 * np.vecmat(of_pressure / of_pressure[..., 5:], strains)
     return Relaxed(
-        shears=1 / (2 * yields),
-        shears_about=composed(1 / (2 * np.maximum(about, yields[..., 2:3])), axes),
+        shears=1 / (2 * yields[..., ::-1]),
         bulk=1 / (3 * of_pressure[..., 5]),
         swelling=swelling.reshape(*swelling.shape[:-1], 3, 3),
         couple=couple,

@@ -32,13 +32,15 @@ def derivatives(density: Expr, variable: Expr) -> tuple[Expr, Expr]:
 
     (inner,) = marked
     domain = ufl.Mesh(basix.ufl.element("Lagrange", "tetrahedron", 1, shape=(3,)))
-    stand_in = ufl.Constant(domain, shape=inner.ufl_shape)
-    free, rates = ufl.variable(stand_in), ufl.diff(inner, variable)
+    values = inner.ufl_operands[0]
+    stand_ins = [ufl.Constant(domain) for _ in values]
+    free = [ufl.variable(each) for each in stand_ins]
+    rates = [ufl.diff(value, variable) for value in values]
 
     def total(expression: Expr) -> Expr:
-        by_chain = ufl.diff(expression, variable) + ufl.dot(ufl.diff(expression, free), rates)
-        return expand_derivatives(by_chain)
+        chained = (ufl.outer(ufl.diff(expression, z), rate) for z, rate in zip(free, rates))
+        return expand_derivatives(sum(chained, ufl.diff(expression, variable)))
 
-    gradient = total(ufl.replace(density, {inner: free}))
-    first, second = (ufl.replace(each, {stand_in: inner}) for each in (gradient, total(gradient)))
-    return first, second
+    gradient = total(ufl.replace(density, {inner: ufl.as_vector(free)}))
+    back = dict(zip(stand_ins, values))
+    return ufl.replace(gradient, back), ufl.replace(total(gradient), back)

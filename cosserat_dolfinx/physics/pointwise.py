@@ -13,7 +13,12 @@ from mpi4py import MPI
 from ufl.algorithms.analysis import extract_constants
 from ufl.core.expr import Expr
 
-from cosserat_dolfinx.runtime.compilation import Pointwise, compile_pointwise, pointwise_input
+from cosserat_dolfinx.runtime.compilation import (
+    Pointwise,
+    compile_pointwise,
+    pointwise_input,
+    signature_of,
+)
 
 from .invariants import derivatives
 from .polar import polar
@@ -21,6 +26,7 @@ from .polar import polar
 MATRIX = 12
 STRAINS = 2 * MATRIX
 _rates: dict[int, Expr] = {}  # by the address of a law's stress
+_differentiated: dict[str, tuple[Expr, Expr, Expr]] = {}  # a foam takes a second
 
 
 @dataclass(frozen=True)
@@ -64,7 +70,9 @@ def compile_law(
     strains = ufl.variable(ufl.as_vector([x[i] for i in range(STRAINS)]))
     values = {name: x[STRAINS + i] for i, name in enumerate(parameters)}
     density = energy(_matrix(strains, 0), _matrix(strains, MATRIX), **values)
-    gradient, hessian = derivatives(density, strains)
+    if (signature := signature_of(density)) not in _differentiated:
+        _differentiated[signature] = density, *derivatives(density, strains)
+    density, gradient, hessian = _differentiated[signature]
     first = ufl.as_vector([*(gradient[i] for i in range(STRAINS)), density])
     stress, moduli = compile_pointwise([first, hessian], "the material", comm)
     return Law(stress, moduli, tuple(parameters.values()), gradient)

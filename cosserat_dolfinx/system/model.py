@@ -22,7 +22,7 @@ from cosserat_dolfinx.inputs.conditions import (
 from cosserat_dolfinx.inputs.conditions.base import telling_loads
 from cosserat_dolfinx.inputs.conditions.periodic import Mean
 from cosserat_dolfinx.inputs.materials import Material
-from cosserat_dolfinx.inputs.materials.material import is_chiral, is_custom
+from cosserat_dolfinx.inputs.materials.material import is_chiral, is_custom, moduli_of
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.inputs.plan import Plan
@@ -96,7 +96,11 @@ class Model:
         if loose and not removes_rigid_motions:
             raise refusal(loose[0], has_bearings=bool(restraints))
         self.removal = removal_of(body, loose)
-        for message in [*warnings, *_chiral_mirrors(body, conditions)]:
+        for message in [
+            *warnings,
+            *_chiral_mirrors(body, conditions),
+            *_false_mirrors(body, self.supports),
+        ]:
             warn(self.comm, message)
         self.kernel = _lazy_kernel(body)
 
@@ -287,6 +291,24 @@ def _samples(plan: Plan) -> list[float]:
     """Supports may agree at the levels alone, as a whole turn does with a clamp: look between."""
     levels = plan.levels[:: -max(1, len(plan.levels) // _LEVELS_CHECKED)]
     return [*levels, plan.levels[0] / np.pi, 0.0]
+
+
+def _false_mirrors(body: Body, supports: Supports) -> Iterator[str]:
+    """Symmetry planes that are none of the anisotropic material beside them."""
+    for support, place, (normals, _) in zip(
+        supports.conditions, supports.places, supports.directions
+    ):
+        if not isinstance(support, Symmetry):
+            continue
+        lacks = [
+            not (number in body.gradings or is_chiral(each) or moduli_of(each).has_mirror(*normals))
+            for number, each in enumerate(body.materials)
+        ]
+        if body.unknowns.total(np.take(lacks, body.material_of[place.cells]).sum()):
+            yield (
+                f"{support}: this plane is no mirror of the material there, so the other half is "
+                "made of its mirror image. Model the whole body, unless that is meant."
+            )
 
 
 def _chiral_mirrors(body: Body, conditions: Sequence[Condition]) -> Iterator[str]:

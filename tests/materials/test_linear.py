@@ -1,6 +1,7 @@
 """Linear anisotropy: the tensors, the engineers' constants, and what is refused."""
 
 import basix.ufl
+import layered
 import numpy as np
 import pytest
 import ufl
@@ -13,6 +14,7 @@ from cosserat_dolfinx.inputs.materials.evaluation import evaluate
 from cosserat_dolfinx.inputs.materials.material import linear_combination, moduli_of
 
 from helpers.cases import triclinic
+from helpers.logs import warnings_in
 
 ONE = np.eye(3)
 TRACES, SAME, SWAPPED = (
@@ -179,3 +181,20 @@ def test_a_planar_body_needs_its_plane_as_a_mirror():
     for material in wood.oriented(Q), wood.chiral(0.1):
         with pytest.raises(cd.InputError, match="cannot stay in the plane"):
             cd.Problem(mesh, material, [cd.Clamp("xmin")], plane="stress")
+
+
+def test_a_symmetry_plane_that_is_no_mirror_of_the_material_gets_a_warning(caplog):
+    wood = cd.Material.orthotropic(**WOOD, **LAKES).oriented([[0.6, -0.8], [0.8, 0.6]])
+    planes = [cd.Clamp("ymin"), cd.Symmetry("xmin"), cd.Symmetry("zmin")]
+    cd.Problem(cd.box((1, 1, 1), (1, 1, 1)), wood, planes)
+    (warning,) = warnings_in(caplog)
+    assert '"xmin": this plane is no mirror' in warning
+
+
+@pytest.mark.parametrize("name", ["large μc about one axis", "layers rigid in shear"])
+def test_the_regge_element_neither_locks_nor_goes_soft(name):
+    """Its errors against an exact wave stay close to those in the isotropic material."""
+    stiffnesses = layered.stiffnesses(1e6)
+    usual, found = (np.array(layered.errors(stiffnesses[each])) for each in ("isotropic", name))
+    assert (found < 1.3 * usual).all()
+    assert found[0] < 0.01

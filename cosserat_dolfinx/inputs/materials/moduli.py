@@ -10,6 +10,7 @@ from cosserat_dolfinx.physics.anisotropy import SKEW, isotropic_stiffness, relax
 
 STRAIN, WRYNESS = slice(0, 9), slice(9, 18)
 _ROUNDING, _NONE = 1e-10, 1e-12
+_SLIGHT = 1e-3  # axes and planes may have been typed with few digits
 _SHEARS = np.array([(1, 3), (2, 6), (5, 7)])  # the entries ij and ji of a 3×3 tensor, row by row
 
 
@@ -114,6 +115,16 @@ class Moduli:
         """Those of the material that acts so in plane strain. Its λ is 2μλ/(λ + 2μ)."""
         bulk = 2 * self.shear * (self.bulk - 2 / 3 * self.shear) / self.normal + 2 / 3 * self.shear
         return replace(self, bulk=bulk, is_stiff_in_determinant=False)
+
+    def has_mirror(self, normal: Array) -> bool:
+        """Whether its `hessian` is the same in the mirror image, where the wryness changes sign."""
+        if self.hessian is None:
+            return True
+        Q = np.eye(3) - 2 * np.outer(normal, normal)
+        mirror = np.kron(np.diag([1, -1]), np.kron(Q, Q))
+        sizes = np.sqrt([self.hessian[part, part].max() for part in (STRAIN, WRYNESS)]).repeat(9)
+        change = np.abs(mirror @ self.hessian @ mirror - self.hessian)
+        return bool((change <= _SLIGHT * np.outer(sizes, sizes)).all())
 
     def turned(self, axes: Array) -> "Moduli":
         """Those of the material whose axes are the columns of a rotation."""

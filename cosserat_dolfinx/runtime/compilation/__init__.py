@@ -5,6 +5,13 @@
 
 from .forms import compile_form
 from .kernels import compile_kernel
-from .pointwise import Pointwise, compile_pointwise, pointwise_input
+from .pointwise import Pointwise, compile_pointwise, pointwise_input, signature_of
 
-__all__ = ["Pointwise", "compile_form", "compile_kernel", "compile_pointwise", "pointwise_input"]
+__all__ = [
+    "Pointwise",
+    "compile_form",
+    "compile_kernel",
+    "compile_pointwise",
+    "pointwise_input",
+    "signature_of",
+]

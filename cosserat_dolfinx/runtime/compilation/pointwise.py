@@ -69,7 +69,7 @@ def compile_pointwise(
     """Compile expressions into one library. Each may depend on one `pointwise_input` alone."""
     expressions = [ufl.as_ufl(expression) for expression in expressions]
     sizes = [_input_size(expression) for expression in expressions]
-    signatures = [_signature(expression) for expression in expressions]
+    signatures = [signature_of(expression) for expression in expressions]
     compiled = compile_ufl("expression", expressions, signatures, what, comm)
     return [
         Pointwise(int(ffi().cast("uintptr_t", code.tabulate_tensor_float64)), item.ufl_shape, size)
@@ -86,7 +86,7 @@ def _input_size(expression: ufl.core.expr.Expr) -> int:
 
 
 @lru_cache(maxsize=16)  # each probe asks again
-def _signature(expression: ufl.core.expr.Expr) -> str:
+def signature_of(expression: ufl.core.expr.Expr) -> str:
     """Hash an expression's graph. FFCx's own signature holds the serial numbers of variables."""
     positions: dict[ufl.core.expr.Expr, int] = {}
     indices: dict[int, int] = {}

@@ -69,10 +69,11 @@ class FixedCouple(Fixed):
     def __init__(self, condition: conditions.Load, body: Body) -> None:
         super().__init__(condition, body)
         if body.unknowns.total(body.unknowns.is_idle[self.region.nodes].sum()):
+            free = '"x", "y", "rz"' if body.section else '"x", "y", "z", "rx", "ry", "rz"'
             raise InputError(
                 f"{condition}: the material there is classical, so it carries no couples. Apply "
-                "the moment through a rigid plate, by adding a platen on the same group with all "
-                'motions free, such as free = ["x", "y", "rz"] in 2D. Or use tractions.'
+                f"the moment through a rigid plate: add a platen on the same group, with free = "
+                f"[{free}]. Or use tractions."
             )
         is_thin = (body.resolution < _THIN_LAYER) & ~body.cells.is_classical
         if body.unknowns.total(is_thin[self.region.cells].sum()):

@@ -5,7 +5,7 @@ modulus. In an isotropic material two numbers see to it, α² = min(1, μ₀/μc
 
 In any other, the stiff strains are g − g* and the pressure's own strain, where g* = X Ẽ/2 is the
 turn that costs no stress (see `physics.anisotropy`). So the fine part of g becomes g* + A (g − g*),
-with a matrix A that shrinks it only about the stiff axes. The rest of the energy stays as it is.
+where A has an α for each principal axis of the skew stiffness. The rest of the energy is unchanged.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from cosserat_dolfinx.element.couplings.coupling import CellProperties
 from cosserat_dolfinx.element.elements import Elements
 from cosserat_dolfinx.element.shapes import Array
-from cosserat_dolfinx.physics.anisotropy import Relaxed, composed, relaxed
+from cosserat_dolfinx.physics.anisotropy import composed, relaxed
 
 from . import tables
 
@@ -25,36 +25,30 @@ BULK_BEYOND_MEANS = 10
 
 def filters_of(cells: CellProperties, elements: Elements) -> Array:
     """The numbers [cell, k], in the order that `workspace` names."""
-    fine = fine_modulus(cells)
-    alpha = np.sqrt(fine / np.maximum(cells.couple_modulus, fine))
-    shear, bulk, tensors = cells.shear_modulus, cells.bulk_modulus, []
-    if cells.stiffness is not None:
+    shear, couple, bulk = cells.shear_modulus, cells.couple_modulus, cells.bulk_modulus
+    # A thin cell locks unless μ₀ is small, and a stocky one's rotations need it large.
+    fine_share, tensors = np.maximum(cells.stockiness**2, LEAST_FINE_MODULUS), []
+    if cells.stiffness is None:
+        alpha = _shrinking(couple, shear * fine_share)
+    else:
         parts = relaxed(cells.stiffness)
         shear, bulk = parts.shear, np.minimum(bulk, parts.bulk)
-        alpha, turn_filter = _turn_filter(parts, fine / cells.shear_modulus)
-        tensors = [turn_filter, parts.swelling.reshape(-1, 9)]
+        couples, axes = np.linalg.eigh(parts.couple)
+        alphas = _shrinking(couples, (shear * fine_share)[:, None])
+        alpha, A = alphas[:, -1], composed(alphas, axes)
+        tensors = [_turn_filter(A, parts.following), parts.swelling.reshape(-1, 9)]
     keeps_only_means = tables.projection_degree(elements.shape, elements.degree) == 0
-    moderate = shear * (BULK_BEYOND_MEANS if keeps_only_means else 1)
-    beta = np.sqrt(moderate / np.maximum(bulk, moderate))
+    beta = _shrinking(bulk, shear * (BULK_BEYOND_MEANS if keeps_only_means else 1))
     return np.column_stack([alpha, beta, cells.is_stiff_in_determinant, *tensors])
 
 
-def fine_modulus(cells: CellProperties) -> Array:
-    """μ₀. A thin cell locks unless it is small, and a stocky one's rotations need it large."""
-    return np.asarray(cells.shear_modulus * np.maximum(cells.stockiness**2, LEAST_FINE_MODULUS))
+def _shrinking(modulus: Array, moderate: Array) -> Array:
+    """The factor on a strain that makes its modulus act as a moderate one, at most."""
+    return np.asarray(np.sqrt(moderate / np.maximum(modulus, moderate)))
 
 
-def _turn_filter(parts: Relaxed, shares: Array) -> tuple[Array, Array]:
-    """A's least eigenvalue, and what each entry of Ẽ and of g adds to g* + A (g − g*).
-
-    AᵀM A is min(M, μ₀), where μ₀ about each axis goes with the shears that a turn about it makes.
-    """
-    moduli, axes = np.linalg.eigh(shares[:, None, None] * parts.shears_about)
-    root, inverse_root = (composed(moduli**power, axes) for power in (0.5, -0.5))
-    ratios, axes = np.linalg.eigh(inverse_root @ parts.couple @ inverse_root)
-    alphas = np.maximum(ratios, 1) ** -0.5
-    A = inverse_root @ composed(alphas, axes) @ root
+def _turn_filter(A: Array, X: Array) -> Array:
+    """What each entry of Ẽ and then of g adds to g* + A (g − g*)."""
     i, j = tables.ENTRIES.T
-    on_entries = parts.following[..., 3 * i + j] * np.where(i == j, 0.5, 1.0)
-    columns = np.concatenate([(np.eye(3) - A) @ on_entries, A], axis=2)
-    return alphas[:, -1], columns.mT.reshape(-1, 27)
+    on_entries = X[..., 3 * i + j] * np.where(i == j, 0.5, 1.0)
+    return np.concatenate([(np.eye(3) - A) @ on_entries, A], axis=2).mT.reshape(-1, 27)

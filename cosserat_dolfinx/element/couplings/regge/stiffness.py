@@ -70,7 +70,7 @@ def _spin_rows(data: Workspace) -> View:
 
 @formula
 def multiply_rows(cell: Cell, data: Workspace) -> None:
-    """The `stiffness`, in the three blocks that symmetry leaves."""
+    """The `stiffness`, in the three blocks that symmetry leaves. A classical cell has one."""
     changes, partners, K = stacked(data, data.rows), stacked(data, data.partners), square(data)
     moves = moving(rows(K, 0, K[1] // 2))
     used = at_all_points(data, partners, 0, VARIABLES if cell.is_classical[0] else ROWS)
