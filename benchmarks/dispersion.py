@@ -1,6 +1,6 @@
 """The cost of a band diagram, in numerical factorisations of the doubled system.
 
-python benchmarks/dispersion.py [square] [cross] [cube]
+python benchmarks/dispersion.py [square] [cross]
 """
 
 import sys
@@ -34,7 +34,6 @@ def with_core(mesh):
 CELLS = {  # each has about 10,000 unknowns
     "square": lambda: (*with_core(cd.rectangle((1, 1), (30, 30))), "GXMG"),
     "cross": lambda: (cd.voxels(1 * (near_middle(9, 3, 0.2) >= 2), spacing=1 / 9), SOFT, "GXMGR"),
-    "cube": lambda: (*with_core(cd.box((1, 1, 1), (5, 5, 5), cell="hexahedron")), "GXMGR"),
 }
 
 

@@ -52,10 +52,10 @@ def largest_error(waves, material):
 
 def main():
     """Print the errors on hexahedra and on tetrahedra, each by its default method."""
-    wavevectors = np.outer([0, 0.5, 1], [1.2, 0.7, 0.4])
+    wavevectors = np.outer([0, 1], [1.2, 0.7, 0.4])
     meshes = {
-        "4³ hexahedra": cd.box((1, 1, 1), (4, 4, 4), cell="hexahedron"),
-        "6 × 2³ tetrahedra": cd.box((1, 1, 1), (2, 2, 2)),
+        "3³ hexahedra": cd.box((1, 1, 1), (3, 3, 3), cell="hexahedron"),
+        "6 × 3³ tetrahedra": cd.box((1, 1, 1), (3, 3, 3)),
     }
     cd.print("μc/μ    length  microinertia  " + "  ".join(meshes))
     for constants in [(0.5, 0.3, 0.2), (0.5, 1e-3, 0.2), (1e4, 0.3, 1e-2), (1e4, 1e-3, 1e-2)]:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from micropolar_waves import branches, exact_bands, largest_error, uniform
 from pytest import approx
+from scipy.linalg import eigvalsh
 
 import cosserat_dolfinx as cd
 from cosserat_dolfinx.cli.commands import main
@@ -76,7 +77,7 @@ def laminate():
     """Each wave takes as long through either layer, and their impedances are as 1 to 4."""
     mesh = cd.rectangle((1, 0.1), (6, 1)).with_volume("soft", lambda x: x[:, 0] < 0.51)
     mesh = mesh.with_volume("hard", lambda x: x[:, 0] > 0.49)
-    soft, hard = (cd.Material.lakes(2 * n, 0, 0.01, 0, 0, 1).with_inertia(n) for n in (1, 4))
+    soft, hard = (cd.Material.classical(2 * n, 0).with_inertia(n) for n in (1, 4))
     return mesh, {"soft": soft, "hard": hard}
 
 
@@ -181,3 +182,28 @@ def test_a_case_file_gives_a_summary_and_a_picture(tmp_path, capsys):
     assert np.transpose(summary["frequencies"]) == approx(np.array([shear, pressure]), rel=1e-3)
     assert summary["gaps"] == []
     assert (tmp_path / "results/cell/bands.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_anisotropic_chiral_cell_has_the_roots_of_its_acoustic_tensor():
+    """Only the turns about an oblique axis are stiff."""
+    one, axis, k = np.eye(3), np.array([2, 1, 2]) / 3, np.array([0.5, 0.3, 0.2])
+    same, swapped = np.einsum("ik,jl->ijkl", one, one), np.einsum("il,jk->ijkl", one, one)
+    turns = np.cross(one[:, None], one)  # ε_ijk
+    C = same + 0.9 * swapped + 1e3 * np.multiply.outer(turns @ axis, turns @ axis)
+    D, B = 0.02 * same, 0.01 * (same + swapped)
+    strain = np.concatenate([1j * one[:, None] * k[:, None], turns], axis=2)
+    wryness = np.concatenate([0 * turns, strain[..., :3]], axis=2)
+    parts = (strain, C, strain), (wryness, D, wryness), (strain, B, wryness), (wryness, B, strain)
+    acoustic = sum(np.einsum("ija,ijkl,klb->ab", a.conj(), A, b) for a, A, b in parts)
+    exact = np.sqrt(eigvalsh(acoustic, np.diag([1, 1, 1, 0.1, 0.1, 0.1]))[:5]) / (2 * np.pi)
+    material = cd.Material.linear(C, D, B).with_inertia(1, 0.1)
+    mesh = cd.box((1, 1, 1), (2, 2, 2), cell="hexahedron")
+    found = cd.dispersion(mesh, material, [k], 5, method=cd.Method()).frequencies[0]
+    assert found == approx(exact, rel=2e-5)
+
+
+def test_the_density_may_vary_within_a_cell():
+    """Long waves feel its mean."""
+    solid = cd.Material.classical(2, 0).with_inertia(lambda x: 1 + 9 * x[:, 0] ** 2)
+    found = planar(square(2), solid, [(0.01, 0)], 2).frequencies[0]
+    assert 2 * np.pi * found == approx(0.01 * np.sqrt([1 / 4, 2 / 4]), rel=1e-5)

@@ -79,6 +79,35 @@ def test_the_lowest_frequency_falls_to_zero_at_the_buckling_load(caplog):
     assert first.frequency == 0
 
 
+def test_heat_lowers_the_frequency_of_a_beam_between_walls():
+    buckling = 4 * np.pi**2 * RIGIDITY / LENGTH**2 / 1200
+    problem = beam(CLAMP, cd.Clamp("xmax"), cd.Eigenstrain(value=buckling))
+    (cold,), (hot,) = problem.vibrations(1), problem.solve().vibrations(1)
+    assert cold.frequency == approx(BEAM * 4.730041**2, rel=1e-3)
+    assert np.hypot(hot.frequency, hot.growth_rate / (2 * np.pi)) < 0.03 * cold.frequency
+
+
+@pytest.mark.parametrize("pull", [0.05, -0.02])
+def test_a_loaded_free_beam_vibrates_as_one_on_faint_springs(pull):
+    """That one also lists two translations, and its swing or tumble under the loads."""
+    ends = cd.Force("xmax", total=(pull, 0)), cd.Force("xmin", total=(-pull, 0))
+    springs = cd.Foundation("ymin", stiffness=1e-10, tangential_stiffness=1e-10)
+    free = beam(*ends, rigid_motions="remove").solve().vibrations(2)
+    sprung = beam(*ends, springs).solve(stability=False).vibrations(5)
+    assert frequencies(free) == approx(frequencies(sprung[3:]), rel=1e-5)
+
+
+def test_a_turn_that_is_unstable_needs_inertia_to_have_a_rate():
+    def pulled(microinertia):
+        foam = cd.Material.lakes(1200, 0.3, 0.05, 0.01, 0.01, 1.1).with_inertia(1, microinertia)
+        grips = [cd.Displacement("xmin", x=0, y=0), cd.Displacement("xmax", x=0.05, y=0)]
+        return cd.Problem(cd.rectangle((1, 1), (3, 3)), foam, grips, plane="strain").solve()
+
+    assert pulled(0.01).vibrations(1)[0].growth_rate > 0
+    with pytest.raises(cd.InputError, match="unstable in a turn that has no inertia"):
+        pulled(0).vibrations(1)
+
+
 def test_becks_column_flutters_at_its_known_load(caplog):
     push = cd.Traction("xmax", value=(-20.05 * RIGIDITY / LENGTH**2, 0), follower=True)
     before, after = (state.vibrations(3) for state in beam(CLAMP, push).steps([0.99, 1.01]))

@@ -24,6 +24,8 @@ def gaps_of(
     wavevectors: Array, frequencies: Array, frequencies_at: Callable[[Array], Array]
 ) -> list[Gap]:
     """Two bands that cross between two wavevectors would seem to leave a gap. So look there too."""
+    if (wavevectors == wavevectors[0]).all():
+        return []
     for _ in range(_MOST_LOOKS):
         steps = np.linalg.norm(np.diff(wavevectors, axis=0), axis=1)
         separations = np.diff(frequencies, axis=1).T
@@ -44,8 +46,6 @@ def _seen(frequencies: Array) -> list[Gap]:
 
 def _crossing(steps: Array, separations: Array) -> tuple[int, float] | None:
     """A step beside a least separation, and where in it the bands may meet, if they may."""
-    if not len(steps):
-        return None
     slopes = np.pad(np.abs(np.diff(separations)) / np.where(steps > 0, steps, np.inf), 1)
     reach = _STEEPER * steps * np.max([slopes[:-2], slopes[1:-1], slopes[2:]], axis=0)
     beside = np.pad(separations, 1, constant_values=np.inf)

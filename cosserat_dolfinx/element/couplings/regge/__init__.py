@@ -79,14 +79,16 @@ class Regge(Coupling):
         return filters_of(cells, elements)
 
     def seen_spins(self, cells: TurnedCells) -> Array:
-        """Πw + α (w − Πw), for the spin w about the axes that turn with R."""
+        """Πw + α (w − Πw), about the axes that turn with R. Anisotropy makes α a matrix."""
         R, spins = cells.spins(cells.elements.quadrature[0])
         own, basis = R.mT @ spins, self.stiff_polynomials(cells.elements)
         weighted = basis * cells.volumes[:, None]
         projection = basis.T @ np.linalg.solve(weighted @ basis.T, weighted)
         projected = (projection @ own.reshape(*own.shape[:2], -1)).reshape(own.shape)
-        alpha = cells.constants[:, ALPHA, None, None, None]
-        return np.asarray(R @ (projected + alpha * (own - projected)))
+        A = cells.constants[:, ALPHA, None, None] * np.eye(3)
+        if cells.constants.shape[1] > FILTER:
+            A = cells.constants[:, FILTER:SWELLING].reshape(-1, 9, 3)[:, -3:].mT
+        return np.asarray(R @ (projected + A[:, None] @ (own - projected)))
 
     def stage(self, site: Site) -> Stage:
         cell, elements, geometry, points, comm = site
