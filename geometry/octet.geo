@@ -1,23 +1,21 @@
-// The smallest cell of an octet truss: one ball, and the halves of its twelve round struts.
+// The smallest cell of an octet truss: one joint, and the halves of its twelve square struts.
 // With h = length / Sqrt(2), its periods are (0, h, h), (h, 0, h) and (h, h, 0).
-// Parameters: the struts' length and radius, and the mesh size.
+// Parameters: the struts' length and width, and the mesh size.
 SetFactory("OpenCASCADE");
-DefineConstant[ length = 1, radius = 0.05, size = 1.2 * radius ];
+DefineConstant[ length = 1, width = 0.1, size = width ];
 
-Sphere(1) = {0, 0, 0, 2.4 * radius};
-Rotate {{1, 2, 3}, {0, 0, 0}, 0.4} { Volume{1}; } // so that its seam grazes no strut
-h = length / Sqrt(8);
-For i In {-1 : 1}
-  For j In {-1 : 1}
-    For k In {-1 : 1}
-      If (i^2 + j^2 + k^2 == 2)
-        a = 2 * radius / (length / 2) * h; // each strut starts within the ball
-        Cylinder(newv) = {i * a, j * a, k * a, i * (h - a), j * (h - a), k * (h - a), radius};
-      EndIf
-    EndFor
+bars[] = {};
+For k In {0 : 2}
+  For side In {-1 : 1 : 2}
+    // A bar along one axis, turned by 45° about the next.
+    extent[] = {width, width, width};
+    extent[k] = length;
+    bar = newv;
+    Box(bar) = {-extent[0] / 2, -extent[1] / 2, -extent[2] / 2, extent[0], extent[1], extent[2]};
+    Rotate {{k == 2, k == 0, k == 1}, {0, 0, 0}, side * Pi / 4} { Volume{bar}; }
+    bars[] += bar;
   EndFor
 EndFor
-struts[] = Volume{:};
-struts[] -= 1;
-BooleanUnion{ Volume{1}; Delete; }{ Volume{struts[]}; Delete; }
+BooleanUnion{ Volume{bars[0]}; Delete; }{ Volume{bars[{1 : 5}]}; Delete; }
 Mesh.MeshSizeMax = size;
+Mesh.ElementOrder = 1;

@@ -21,6 +21,8 @@ def likely_cause(state: Equilibrium, recovery: Recovery, defects: Defects) -> st
     is_couple_stiff = cells.couple_modulus > _STIFF * cells.shear_modulus
     is_thin, may_lock = cells.stockiness < _THIN, body.coupling.may_lock
     refine = "Set accuracy = 0.01, which refines the mesh there"
+    if equations.supports.periodicity:
+        refine = "Use smaller cells, or a higher degree"
 
     if is_most(recovery.work(defects[COUPLE + 1 :])):
         return (

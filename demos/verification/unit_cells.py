@@ -52,11 +52,11 @@ def honeycomb(t):
     }
 
 
-def octet(r):
-    """The moduli over those of a pin-jointed truss, for struts of length 1 and radius r."""
+def octet(w):
+    """The moduli over those of a pin-jointed truss, for struts of length 1 and width w."""
     periods = (1 - np.eye(3)) / 2**0.5
-    mesh = cd.read_mesh(GEOMETRY / "octet.geo", parameters={"radius": r}, periodic=periods)
-    cell, density = cd.homogenise(mesh, SOLID, periods=periods), 6 * 2**0.5 * np.pi * r**2
+    mesh = cd.read_mesh(GEOMETRY / "octet.geo", parameters={"width": w}, periodic=periods)
+    cell, density = cd.homogenise(mesh, SOLID, periods=periods), 6 * 2**0.5 * w**2
     return {
         "Young's modulus": cell.young([1, 0, 0]) / (density / 9),
         "shear modulus": cell.stiffness[3, 3] / (density / 12),

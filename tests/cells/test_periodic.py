@@ -113,6 +113,7 @@ def test_arc_length_and_a_resumed_run_reach_the_same_state(tmp_path):
         ([cd.MeanStrain(xy=0.1)], "repeats along y"),
         ([cd.MeanStrain(xx=0.1), cd.MeanStress(xx=1)], "xx is given twice"),
         ([cd.MeanStrain(zz=0.1)], "2D"),
+        ([Y, cd.MeanStress(xy=1, yx=1)], "free to turn"),
         ([cd.Clamp("ymin"), cd.Platen("ymax", free="rz")], "only about the period"),
         ([cd.Platen("xmax", free="x")], "touches only one"),
         ([cd.Displacement("xmin", x=0), cd.Displacement("xmax", y=0)], "different directions"),

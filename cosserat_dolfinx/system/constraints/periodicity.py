@@ -88,6 +88,11 @@ class Periodicity:
         self._strains = [each for each in means if isinstance(each, MeanStrain)]
         freed = [key for each in means if isinstance(each, MeanStress) for key in each.stated]
         self.is_free = np.isin(COMPONENTS, freed).reshape(3, 3)
+        if both := [key for key in freed if key < key[::-1] and key[::-1] in freed]:
+            raise InputError(
+                f"mean_stress: with both {both[0]} and {both[0][::-1]}, the cell is free to turn. "
+                "Give one of the two: the balance of moments gives the other."
+            )
         self.moves, self.turns = (
             self._tie(field, held(field), plates)
             for field in (unknowns.displacement, unknowns.rotation)
