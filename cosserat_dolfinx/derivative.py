@@ -45,7 +45,7 @@ class Derivative:
 
     def displacement_at(self, point: ArrayLike) -> Array:
         """The displacement at one or many points."""
-        return self.at(point).displacement
+        return self._sum([state.displacement_at(point) for state in self._states])
 
     def rotation_at(self, point: ArrayLike) -> Array:
         """The rotation vector at one or many points."""

@@ -36,7 +36,7 @@ from .system.constraints.reactions import Reaction
 from .system.fields import Fields, lattice_element
 from .system.model import Model
 from .system.probing.integrals import integral
-from .system.probing.probes import fields_at, rows_of
+from .system.probing.probes import displacements_at, fields_at, rows_of
 from .system.spaces import new_function
 from .system.terms.inertia import Mass
 from .system.terms.mean_stress import mean_stress
@@ -122,7 +122,11 @@ class State:
 
     def displacement_at(self, point: ArrayLike) -> Array:
         """The displacement at one or many points of the undeformed body."""
-        return self.at(point).displacement
+        roll_call(self._model.comm)
+        points = read.read_key("point", read.points, point)
+        return displacements_at(self._model.body, np.atleast_2d(points), self._at).reshape(
+            points.shape
+        )
 
     def rotation_at(self, point: ArrayLike) -> Array:
         """The rotation vector at one or many points. Its angle is at most π."""

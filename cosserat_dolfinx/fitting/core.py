@@ -43,7 +43,9 @@ def fit_constants(
     then tries a shorter step. It must give all ranks of `comm` the same numbers.
     `mesh_errors` gives the relative errors [mesh, prediction] for the best material.
     """
-    objective = Objective(Chart(material, read_free(material, free), {}), model, Data(series))
+    objective = Objective(
+        Chart(material, read_free(material, free), {}), model, Data(series), is_costly=True
+    )
     best, has_converged = search(objective, objective.start)
     spread = spread_at(objective, best)
     limits = linear_limits(objective, best, spread)

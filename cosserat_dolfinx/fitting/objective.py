@@ -12,6 +12,8 @@ from cosserat_dolfinx.inputs.materials import Material
 from .chart import Chart
 from .data import Data
 
+UNSEEN = 1e-5  # a relative effect of a change of a constant by its whole size
+
 type Model = Callable[[Material], tuple[Array, Array]]
 """The predictions of all series, and their derivatives [prediction, free constant]."""
 
@@ -33,6 +35,9 @@ class Point(NamedTuple):
 class Objective:
     """Calling it gives a `Point`, or None where the material is refused or the model fails.
 
+    Args:
+        is_costly: The model is the solver, whose Jacobian has errors that no step should chase.
+
     Attributes:
         start: The point of the chart's own material. A failure there is the user's to see.
         best: The point of least cost so far.
@@ -40,7 +45,8 @@ class Objective:
         failure: Why the model last failed, if it ever has.
     """
 
-    def __init__(self, chart: Chart, model: Model, data: Data) -> None:
+    def __init__(self, chart: Chart, model: Model, data: Data, is_costly: bool = False) -> None:
+        self.is_costly = is_costly
         self.chart, self._model, self.data = chart, model, data
         self.evaluations = self.refusals = 0
         self.failure: str | None = None
@@ -53,7 +59,7 @@ class Objective:
             chart.rescale(chart.units * shares)
             jacobian = found.jacobian @ np.linalg.solve(axes, chart.axes)
             found = found._replace(y=chart.start, jacobian=jacobian)
-        self.start = self.best = self._last = found
+        self.start = self.best = self._last = self._cleared(found)
 
     def __call__(self, y: Array) -> Point | None:
         for known in (self._last, self.best):
@@ -63,12 +69,26 @@ class Objective:
             self.refusals += 1
             return None
         try:
-            self._last = self._evaluate(y.copy(), material)
+            self._last = self._cleared(self._evaluate(y.copy(), material))
         except (ConvergenceError, InputError) as error:
             self.failure = str(error)
             return None
         self.best = min(self.best, self._last, key=lambda point: point.cost)
         return self._last
+
+    def foreseen(self, point: Point, y: Array) -> Point:
+        """What the linearisation at a point says of coordinates very near it."""
+        change, weights = point.jacobian @ (y - point.y), self.data.residuals(point.predictions)[1]
+        return Point(
+            y, point.predictions + change / weights, point.residuals + change, point.jacobian
+        )
+
+    def _cleared(self, point: Point) -> Point:
+        if not self.is_costly:
+            return point
+        left, values, right = np.linalg.svd(point.jacobian, full_matrices=False)
+        kept = values * (values > UNSEEN * max(values[0], 1.0))
+        return point._replace(jacobian=left * kept @ right)
 
     def _evaluate(self, y: Array, material: Material) -> Point:
         self.evaluations += 1

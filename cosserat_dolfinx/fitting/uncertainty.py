@@ -6,11 +6,10 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
 
-from .objective import Objective, Point
+from .objective import UNSEEN, Objective, Point
 
 NORMAL_95 = 1.959964
 LEAST_SCATTER = 1e-6  # computed "measurements" fit to rounding, which means nothing
-_UNSEEN = 1e-5  # a relative effect of a change of a constant by its whole size
 _INVOLVED = 3e-3  # a constant's part in a direction that has no effect
 _STOPPED = 1e-4  # from a limit, in coordinates
 _UNLIKELY = 1e-3  # the chance of a misfit that is put down to the model
@@ -54,7 +53,7 @@ def spread_at(objective: Objective, best: Point) -> Spread:
     sizes = np.maximum(chart.units, np.abs(chart.axes @ best.y) * chart.is_proportional)
     jacobian = best.jacobian @ np.linalg.solve(chart.axes, np.diag(sizes))
     _, values, right = np.linalg.svd(jacobian, len(jacobian) < len(sizes))
-    rank = int(np.sum(values > _UNSEEN * max(values[0], 1.0)))
+    rank = int(np.sum(values > UNSEEN * max(values[0], 1.0)))
     seen = right[:rank] * sizes / values[:rank, None]
     # A constant that a limit has stopped takes up none of the scatter.
     is_loose = np.minimum(best.y - chart.low, chart.high - best.y) > _STOPPED

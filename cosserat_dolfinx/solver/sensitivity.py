@@ -140,7 +140,7 @@ class Sensitivity:
             return self._state.residual.forces
         body = ShiftedBody(variation, change)
         equations = replace(self._equations, couple_shares=self._shares_in(body))
-        with equations.kernel.using(body.coupling_constants):
+        with equations.kernel.using(body, with_parameters=False):
             return equations.residual(self._state.at, self._state.load).forces
 
     def _solve(self, forces: Array) -> Array:
@@ -219,13 +219,17 @@ class Sensitivity:
 class _Nearby(Equilibrium):
     """An equilibrium to first order. Few results need its residual, so that waits."""
 
+    _origin: Equilibrium
+
     def __init__(self, state: Equilibrium, equations: Equations, at: Configuration) -> None:
         workspace = Workspace(equations, state.workspace.options, "direct", Statistics())
-        vars(self).update(workspace=workspace, at=at, load=state.load)
+        vars(self).update(workspace=workspace, at=at, load=state.load, _origin=state)
 
     @cached_property
     def residual(self) -> Residual:  # type: ignore[override]
-        return self.workspace.equations.residual(self.at, self.load)
+        own, lender = self.workspace.equations, self._origin.workspace.equations
+        with lender.kernel.using(own.body):  # a new kernel would cost more than the residual
+            return replace(own, get_kernel=lender.get_kernel).residual(self.at, self.load)
 
 
 def reach_of(state: Equilibrium) -> float:

@@ -18,6 +18,7 @@ from cosserat_dolfinx.element.kernel.cell import SIGNATURE, tabulate_tensor
 from cosserat_dolfinx.element.kernel.sampling import Quantity
 from cosserat_dolfinx.element.kernel.workspace import Failure, Stage, Task
 from cosserat_dolfinx.element.shapes import Array, Integers
+from cosserat_dolfinx.physics.pointwise import STRAINS
 from cosserat_dolfinx.runtime.compilation import compile_kernel
 from cosserat_dolfinx.runtime.compilation.dolfinx_internals import (
     assemble_by_entries,
@@ -81,7 +82,7 @@ class CellKernel:
         self._address = address
         self._form = cache(partial(form_of_kernel, body.unknowns.space, address, self._cells))
         self._record = cell = create_cell(body, points, weights)
-        where = self._cells, points if sites is None else sites
+        self._where = where = self._cells, points if sites is None else sites
         cell.graded_values = body.graded_parameters(*where)
         self.eigenstrains = Eigenstrains(
             body.eigenstrains, body.unknowns, *where, body.coupling, body.cells
@@ -197,13 +198,20 @@ class CellKernel:
             self._record.turn_limits = (0,)
 
     @contextmanager
-    def using(self, coupling_constants: Array) -> Iterator[None]:
-        """Within the block, the coupling has other constants than the body's."""
-        self._record.coupling_constants = coupling_constants
+    def using(self, body: Body, with_parameters: bool = True) -> Iterator[None]:
+        """Within the block, take the coupling's numbers and the parameters from a like body."""
+        cell = self._record
+        kept = cell.material_numbers.copy(), cell.graded_values
+        cell.coupling_constants = body.coupling_constants
+        if with_parameters:
+            for numbers, law in zip(cell.material_numbers, body.laws):
+                numbers[STRAINS : STRAINS + len(law.parameters)] = law.parameters
+            cell.graded_values = body.graded_parameters(*self._where)
         try:
             yield
         finally:
-            self._record.coupling_constants = self.body.coupling_constants
+            cell.material_numbers[:], cell.graded_values = kept
+            cell.coupling_constants = self.body.coupling_constants
 
     def sample(self, at: Configuration, quantities: Sequence[Quantity]) -> Array:
         """The values [quantity, cell, point, 3, 3]."""

@@ -79,9 +79,15 @@ def varied_regions(model: Model, name: Any, region: Any) -> tuple[str, list[Any]
 
 
 class Variation:
-    """Rates per unit of a constant, which changes in some regions at once. Collective."""
+    """Rates per unit of a constant, which changes in some regions at once. Collective.
 
-    def __init__(self, model: Model, name: str, regions: Sequence[Any]) -> None:
+    If it `is_quick`, six digits will do.
+    """
+
+    def __init__(
+        self, model: Model, name: str, regions: Sequence[Any], is_quick: bool = False
+    ) -> None:
+        self._is_quick = is_quick
         self.model, self.body, self.name, given = model, model.body, name, regions_of(model)
         self._regions = {number: each for number, each in enumerate(given) if each in regions}
         self.numbers = list(self._regions)
@@ -106,8 +112,9 @@ class Variation:
         own = [getattr(self.body, name) for name in CellRates._fields]
         if not (step := self._slight_change[0]):
             return CellRates(*(0 * each for each in own))
-        ahead, behind = self._cells_at(step), self._cells_at(-step)
-        if ahead and behind:
+        if (ahead := self._cells_at(step)) and self._is_quick:
+            return CellRates(*((a - o) / step for a, o in zip(ahead, own)))
+        if (behind := self._cells_at(-step)) and ahead:
             return CellRates(*((a - b) / (2 * step) for a, b in zip(ahead, behind)))
         near, step = (ahead, step) if ahead else (behind, -step)  # on an edge of the admissible set
         if not (near and (far := self._cells_at(2 * step))):

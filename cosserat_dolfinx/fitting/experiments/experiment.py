@@ -16,6 +16,7 @@ from cosserat_dolfinx.problem import Problem
 from cosserat_dolfinx.state import State
 
 _OPTIONS = ("solver", "tolerance", "branch")
+_TOLERANCE = 1e-6  # of Newton's method: far finer than any measurement
 _FAINT = 0.01  # of a curve's peak: no smaller value is known to the same relative error
 _ZERO = 1e-9  # of the experiment's peak
 
@@ -60,6 +61,7 @@ class Experiment:
                 f"Experiment: loads = {read.shown(loads)}: use a list of load factors."
             )
         levels = (1.0,) if loads is None else read.listed(loads)
+        options.setdefault("tolerance", _TOLERANCE)
         self._plan = Plan(levels, stability=options.get("branch", False), estimate=False, **options)
         self.problem, self.measure, self.name, self.loads = (
             problem,

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -89,6 +89,11 @@ class Simulation:
             for region, material in self._materials.items()
         }
         model = self._model.with_material(given.get(None, given))
+        if self._last:  # the energies are the same, and differentiating them again takes time
+            pairs = zip(self._last.states[0].workspace.equations.body.laws, model.body.materials)
+            model.body.laws = [
+                replace(law, parameters=(*m.parameters.values(),)) for law, m in pairs
+            ]
         variations = [self._variation(model, name) for name in constants if differentiates]
         with naming_exhaustion(model.body.mesh):
             for states in self._warm(model, constants), self._cold(model):
@@ -102,7 +107,7 @@ class Simulation:
 
     def _variation(self, model: Model, name: str) -> Variation | None:
         regions = [region for region, each in self._materials.items() if name in numbers_of(each)]
-        return Variation(model, name, regions) if regions else None
+        return Variation(model, name, regions, is_quick=True) if regions else None
 
     def _cold(self, model: Model) -> Generator[Equilibrium]:
         run, levels = Run(model, self._plan, self._options), iter(self._plan.levels)

@@ -79,6 +79,20 @@ def fields_at(body: Body, points: Array, at: Configuration) -> Fields:
     return as_fields(body, {name: np.concatenate([x[name] for x in parts]) for name in parts[0]})
 
 
+def displacements_at(body: Body, points: Array, at: Configuration) -> Array:
+    """That field alone, which needs no kernel. Collective."""
+    nodes, sums = body.unknowns.displacement, np.zeros((len(points), 4))
+    for first in range(0, len(points), BATCH):
+        found = Probes(
+            body, points[first : first + BATCH], partial(_name, first, len(points))
+        ).found
+        shapes = tabulate(nodes.element.basix_element, found.coordinates)[0]
+        values = np.vecmat(shapes, at.displacement[nodes.of_cells[found.cells]])
+        np.add.at(sums, first + found.numbers, np.column_stack([values, np.ones(len(values))]))
+    sums = body.comm.allreduce(sums)
+    return np.asarray(sums[:, :3] / sums[:, 3:])[:, nodes.axes]
+
+
 def as_fields(body: Body, values: dict[str, Array]) -> Fields:
     """In a planar body, the displacement has two components and the rotation one."""
     shape = body.unknowns.elements.shape
