@@ -7,6 +7,7 @@ with _importing():
     from ._version import __version__
     from .analyses.cells import beam_stiffness, dispersion, homogenise
     from .analyses.comparison import Comparison
+    from .analyses.identification.identify import identify
     from .derivative import Derivative
     from .errors import ConvergenceError, CosseratError, InputError, Interrupted, StorageError
     from .fitting.experiments.experiment import Experiment
@@ -46,6 +47,7 @@ with _importing():
     from .state import BucklingMode, State, Vibration
     from .system.constraints.reactions import Reaction
     from .system.fields import Fields
+    from .system.periodic.stack import tile
 
 __all__ = [
     "BodyCouple",
@@ -95,10 +97,12 @@ __all__ = [
     "fit",
     "fit_size_effect",
     "homogenise",
+    "identify",
     "plot",
     "read_mesh",
     "rectangle",
     "so3",
+    "tile",
     "torsional_rigidity",
     "voxels",
 ]

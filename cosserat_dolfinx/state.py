@@ -43,6 +43,7 @@ from .system.terms.mean_stress import mean_stress
 from .system.variation import Variation, varied_regions
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -151,6 +152,7 @@ class State:
         component: str | None = None,
         *,
         path: str | os.PathLike[str] | None = None,
+        axes: "Axes | None" = None,
         scale: float | None = None,
         azimuth: float = -55.0,
         elevation: float = 25.0,
@@ -161,6 +163,7 @@ class State:
             field: A name that `field` takes.
             component: Such as "x" or "xy"; by default the norm.
             path: A file to save it in.
+            axes: Matplotlib's, to draw on instead of a new figure.
             scale: A factor on the displacement; by default, one that makes it visible.
             azimuth: The viewer's direction about the z axis, in degrees from the x axis.
             elevation: The viewer's direction above the xy plane, in degrees.
@@ -171,7 +174,7 @@ class State:
             read.read_key("azimuth", read.real, azimuth),
             read.read_key("elevation", read.real, elevation),
         )
-        figure = field_figure(body, self.load, values, field, component, scale, view)
+        figure = field_figure(body, self.load, values, field, component, scale, view, axes)
         return delivered(figure, path, body.comm)
 
     def reaction(self, group: str | int) -> Reaction:

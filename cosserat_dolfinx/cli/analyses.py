@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from cosserat_dolfinx.analyses.cells import bands, homogenisation, rods
+from cosserat_dolfinx.analyses.identification.identify import bench_for, identified
 from cosserat_dolfinx.inputs.case import Case
-from cosserat_dolfinx.inputs.case.analyses import Analysis, Bands, Beam, Homogenise
+from cosserat_dolfinx.inputs.case.analyses import Analysis, Bands, Beam, Homogenise, Identify
 from cosserat_dolfinx.inputs.mesh import Mesh
-from cosserat_dolfinx.results.files.folder import BANDS, YOUNG
+from cosserat_dolfinx.results.files.folder import BANDS, FIT_PICTURE, YOUNG
 from cosserat_dolfinx.results.files.report import report_in
 from cosserat_dolfinx.results.reports import analysis_summary
 
@@ -64,6 +65,19 @@ def _beam(asked: Beam, case: Case, mesh: Mesh) -> Job:
     return lambda _: rods.rod_stiffness(
         *rods.unit_deformations(model, case.petsc_options), asked.estimate
     )
+
+
+@prepare.register
+def _identify(asked: Identify, case: Case, mesh: Mesh) -> Job:
+    given = case.mesh.plane, case.stated_method, case.petsc_options
+    bench = bench_for(mesh, case.material, asked.counts, *given)
+
+    def job(directory: Path) -> Outcome:
+        fit = identified(bench, asked.counts, may_improve=case.stated_method is None)
+        fit.plot(directory / FIT_PICTURE)
+        return fit
+
+    return job
 
 
 @prepare.register

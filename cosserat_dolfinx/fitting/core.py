@@ -55,6 +55,15 @@ def fit_constants(
     return fit
 
 
+def assessed(
+    material: Material, free: Sequence[str], model: Model, series: Sequence[Series]
+) -> Fit:
+    """What the series say of a material that was found in another way."""
+    objective = Objective(Chart(material, free, {}), model, Data(series))
+    spread = spread_at(objective, best := objective.start)
+    return conclude(objective, best, spread, linear_limits(objective, best, spread), True)
+
+
 def _bias(objective: Objective, best: Point, spread: Spread, fit: Fit, errors: Array) -> str | None:
     """A warning, if the errors exceed the data's, or could bias a constant beyond its own."""
     chart, weights = objective.chart, objective.data.residuals(best.predictions)[1]

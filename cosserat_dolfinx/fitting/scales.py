@@ -1,6 +1,7 @@
 """The scales on which constants act most nearly linearly, and their limits."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -70,7 +71,7 @@ _BY_NAME = {
 
 def scale_named(name: str) -> Scale:
     """The scale that a constant's name suggests."""
-    whole = name.partition("[")[0]
+    whole = re.sub(r"_[xyz]$|\[.*", "", name)  # without an axis or an index
     if whole.startswith(("young", "shear")):
         return LOGARITHM
     return SQUARE if whole.endswith("length") else _BY_NAME.get(whole, PLAIN)

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 import cosserat_dolfinx as cd
 from cosserat_dolfinx.inputs.materials import constants_of, parameters_from, with_constants
 from cosserat_dolfinx.inputs.materials.evaluation import evaluate
-from cosserat_dolfinx.inputs.materials.material import linear_combination, moduli_of
+from cosserat_dolfinx.inputs.materials.material import moduli_of
 
 from helpers.cases import triclinic
 from helpers.logs import warnings_in
@@ -122,11 +122,12 @@ def test_a_stiffness_that_sees_only_the_stretch_is_classical():
         material.chiral(1)
 
 
-def test_constants_may_be_arrays_symbols_or_the_factors_of_tensors():
-    tensors = {"c": (1.0, [C, 0 * C, 0 * C]), "d": (1.0, [0 * D, D, 0 * D])}
-    assert density(linear_combination(tensors)) == approx(density(FOAM))
+def test_constants_may_be_arrays_or_symbols():
     wood, symbol = cd.Material.orthotropic(**WOOD, **LAKES), ufl.Constant(DOMAIN)
-    for material, name in (wood.oriented(Q), "shear_23"), (linear_combination(tensors), "d"):
+    for material, name in (
+        (wood.oriented(Q), "shear_23"),
+        (cd.Material.cubic(1, 0.3, 1, **LAKES).oriented(Q), "shear"),
+    ):
         expected = with_constants(material, **{name: 50}).parameters
         arrays, symbols = (parameters_from(material, {name: x}) for x in (np.full(2, 50.0), symbol))
         for key in "C_1223", "D_1212":

@@ -11,6 +11,8 @@ from cosserat_dolfinx.inputs.plan import read_modes
 from cosserat_dolfinx.inputs.validation import Flag, Input, keys_of, validated
 from cosserat_dolfinx.inputs.wavevectors import Corner, read_samples, read_wavevectors
 
+_WIDEST = 100  # cells across a specimen
+
 ANALYSES: dict[str, type["Analysis"]] = {}
 """Every analysis that has been defined, by its `title`, which names its table and its command."""
 
@@ -55,6 +57,25 @@ class Beam(Analysis):
     axis: Annotated[str | None, PlainValidator(read.optional(read.choice(*"xyz")))] = None
     periods: StatedPeriods = None
     estimate: Flag = True
+
+
+def _counts(value: Any) -> tuple[int, ...]:
+    counts = sorted(set(read.list_of(read.whole(1, _WIDEST), 1, _WIDEST, "whole numbers")(value)))
+    if len(counts) < 2:
+        raise ValueError(
+            "a size effect takes specimens of two widths or more, such as [1, 2, 3, 4]"
+        )
+    return tuple(counts)
+
+
+@validated
+class Identify(Analysis):
+    """Find the Cosserat material that stands for a periodic cell."""
+
+    title = "identify"
+
+    _: KW_ONLY
+    counts: Annotated[tuple[int, ...], PlainValidator(_counts)] = (1, 2, 3, 4)
 
 
 @validated

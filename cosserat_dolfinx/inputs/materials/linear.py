@@ -1,12 +1,11 @@
 """Materials with the energy e : C : e / 2 + K : D : K / 2 + e : B : K."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import product
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import PlainValidator
 
 from cosserat_dolfinx.element.shapes import Array
@@ -155,38 +154,3 @@ class Linear(Anisotropic):
                 yield from_voigt(given)
             else:
                 yield {(i, j, k, m): given[i][j][k][m] for i, j, k, m in ENTRIES[0]}
-
-
-@dataclass(frozen=True, eq=False)
-class Combination(Anisotropic):
-    """Named constants times fixed tensors, for a fit. It describes itself as their sum."""
-
-    convention = "linear"
-
-    values: Mapping[str, float]
-    basis: Mapping[str, Array]
-
-    @classmethod
-    def of(cls, terms: Mapping[str, tuple[float, ArrayLike]]) -> Self:
-        """From each name's value, and its C, D and B as one array [3, 3, 3, 3, 3]."""
-        basis = {name: np.reshape(each, (3, *_SHAPE)) for name, (_, each) in terms.items()}
-        return cls({}, basis).changed({name: value for name, (value, _) in terms.items()})
-
-    @property
-    def constants(self) -> dict[str, Any]:
-        return dict(self.values)
-
-    def changed(self, changes: Values) -> Self:
-        given = {n: read.read_key(f"material: {n}", read.real, x) for n, x in changes.items()}
-        return replace(self, values=self.constants | given)
-
-    def tensors(self, constants: Values) -> Iterable[Entries]:
-        sums: list[Entries] = [{}, {}, {}]
-        for name, tensors in self.basis.items():
-            for which, i, j, k, m in np.argwhere(tensors).tolist():
-                share = float(tensors[which, i, j, k, m]) * constants[name]
-                sums[which][i, j, k, m] = sums[which].get((i, j, k, m), 0.0) + share
-        return sums
-
-    def describe(self) -> dict[str, Any]:
-        return {"convention": self.convention, **dict(zip("CDB", self.arrays().tolist()))}

@@ -13,7 +13,7 @@ from cosserat_dolfinx.physics.energies import Expr, internal_energy
 
 from .conventions import COUPLE_STRESS_RATIO, Classical, Dislocation, Eringen, Lakes
 from .custom import Custom
-from .linear import Combination, Linear
+from .linear import Linear
 from .modifiers import Chirality, Hyperfoam, Inertia, NeoHooke, Orientation, PointwiseOrientation
 from .moduli import Moduli
 from .parts import Density, Modifier, Part, Slot, Statement, Values
@@ -299,14 +299,6 @@ def _graded(stated: Statement, modifiers: tuple[Modifier, ...]) -> Material:
     with np.errstate(all="ignore"):
         energy = _density(stated, modifiers, constants | blanks).energy
     return Material(energy, tuple(constants.items()), None, stated, modifiers)
-
-
-def linear_combination(terms: Mapping[str, tuple[float, Any]]) -> Material:
-    """A linear material whose constants are the factors of fixed tensors.
-
-    Each name has its value, and its C, D and B as one array [3, 3, 3, 3, 3].
-    """
-    return material_of(Combination.of(terms))
 
 
 def modified(material: Material, modifier: Modifier) -> Material:

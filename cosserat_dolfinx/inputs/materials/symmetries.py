@@ -19,9 +19,9 @@ from .conventions import couple_ratio, read_coupling_number, read_polar_ratio, r
 from .linear import Anisotropic, Entries
 from .parts import Values
 
-_BY_AXIS = ("coupling_number", "torsion_length", "bending_length")
-_LAKES = (*_BY_AXIS, "polar_ratio")
-_PLANES = ((1, 2), (0, 2), (0, 1))  # normal to each axis
+BY_AXIS = ("coupling_number", "torsion_length", "bending_length")
+_LAKES = (*BY_AXIS, "polar_ratio")
+PLANES = ((1, 2), (0, 2), (0, 1))  # normal to each axis
 _INCOMPRESSIBLE = 1e-12
 
 
@@ -35,7 +35,7 @@ class Technical(NamedTuple):
     def cofactors(self) -> tuple[list[list[Any]], Any]:
         """Those of the compliance among the normal strains, and its determinant."""
         S = [[1 / self.young[i]] * 3 for i in range(3)]
-        for (i, j), poisson in zip(_PLANES, self.poisson):
+        for (i, j), poisson in zip(PLANES, self.poisson):
             S[i][j] = S[j][i] = -poisson / self.young[i]
 
         def cofactor(i: int, j: int) -> Any:
@@ -49,7 +49,7 @@ class Symmetric(Anisotropic):
     """A material with three mirror planes."""
 
     cure = "Lower the sizes of its Poisson's ratios."
-    cosserat_keys, lengths = _LAKES, dict.fromkeys(_BY_AXIS, 3)
+    cosserat_keys, lengths = _LAKES, dict.fromkeys(BY_AXIS, 3)
 
     @staticmethod
     def technical(constants: Values) -> Technical:
@@ -73,19 +73,27 @@ class Symmetric(Anisotropic):
         technical = self.technical(constants)
         cofactors, determinant = technical.cofactors()
         C: Entries = {(i, i, j, j): cofactors[i][j] / determinant for i, j in np.ndindex(3, 3)}
-        own = _by_axis(constants) if constants.keys() >= set(_LAKES) else [(0.0, 0.0, 0.0)] * 3
-        for (i, j), shear, (coupling_number, _, _) in zip(_PLANES, technical.shear, own):
-            couple = shear * couple_ratio(coupling_number)
-            C[i, j, i, j] = C[j, i, j, i] = shear + couple
-            C[i, j, j, i] = C[j, i, i, j] = shear - couple
-        twists = [(2 * G) ** 0.5 * length for G, (_, length, _) in zip(technical.shear, own)]
-        bends = [(4 * G) ** 0.5 * length for G, (_, _, length) in zip(technical.shear, own)]
-        return C, _curvature(twists, bends, constants.get("polar_ratio", 1.0)), {}
+        for (i, j), shear in zip(PLANES, technical.shear):
+            C[i, j, i, j] = C[j, i, j, i] = C[i, j, j, i] = C[j, i, i, j] = shear
+        return with_lakes(C, constants) if constants.keys() >= set(_LAKES) else (C, {}, {})
+
+
+def with_lakes(classical: Entries, constants: Values) -> Iterable[Entries]:
+    """C, D and B, from a classical stiffness and the other four of Lakes' constants."""
+    C, twists, bends = dict(classical), [], []
+    for (i, j), (coupling_number, torsion, bending) in zip(PLANES, _by_axis(constants)):
+        shear = classical[i, j, i, j]
+        couple = shear * couple_ratio(coupling_number)
+        C[i, j, i, j] = C[j, i, j, i] = shear + couple
+        C[i, j, j, i] = C[j, i, i, j] = shear - couple
+        twists.append((2 * shear) ** 0.5 * torsion)
+        bends.append((4 * shear) ** 0.5 * bending)
+    return C, _curvature(twists, bends, constants["polar_ratio"]), {}
 
 
 def _by_axis(constants: Values) -> list[tuple[Any, ...]]:
     """N, l_t and l_b for each axis. Of two values, the first serves the axes 1 and 2."""
-    rows = (entries_of(constants[name]) for name in _BY_AXIS)
+    rows = (entries_of(constants[name]) for name in BY_AXIS)
     return list(zip(*(row[:1] * (3 - len(row)) + row for row in rows)))
 
 
@@ -181,6 +189,6 @@ class Orthotropic(Symmetric):
     def technical(constants: Values) -> Technical:
         return Technical(
             [constants[f"young_{axis}"] for axis in "123"],
-            [constants[f"poisson_{i + 1}{j + 1}"] for i, j in _PLANES],
-            [constants[f"shear_{i + 1}{j + 1}"] for i, j in _PLANES],
+            [constants[f"poisson_{i + 1}{j + 1}"] for i, j in PLANES],
+            [constants[f"shear_{i + 1}{j + 1}"] for i, j in PLANES],
         )

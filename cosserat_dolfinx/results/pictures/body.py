@@ -61,15 +61,18 @@ def body_figure(
     limits: tuple[float, float],
     scale: float | None = None,
     view: tuple[float, float] = (-55, 25),
+    axes: Axes | None = None,
 ) -> Figure:
-    """A whole picture. With no `scale`, a motion too small to see is magnified."""
+    """A picture with its colour bar. With no `scale`, a motion too small to see is magnified."""
     if scale is None:
         size = np.linalg.norm(np.ptp(surface.position, axis=(0, 1)))
         motion = np.linalg.norm(surface.displacement, axis=2).max() / size
         scale = 10 ** np.floor(np.log10(0.2 / motion)) if 1e-12 < motion < 0.02 else 1.0
     title = f"load factor {surface.load:.4g}" + f", displacement × {scale:g}" * bool(scale != 1)
-    figure = new_figure(7, 5)
-    axes = figure.add_subplot(title=title)
+    axes = axes or new_figure(7, 5).add_subplot()
+    axes.set_title(title)
+    figure = axes.get_figure(root=True)
+    assert figure
     colours = draw_surface(axes, surface, scale, camera(*view), limits)
     figure.colorbar(colours, ax=axes, shrink=0.6, label=label)
     return figure

@@ -17,6 +17,7 @@ from .body import body_figure
 from .surface import surface_of
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _ROUNDING = 1e-7  # of the whole field, below which differences get no colours
@@ -30,6 +31,7 @@ def field_figure(
     component: str | None,
     scale: float | None,
     view: tuple[float, float],
+    axes: Axes | None,
 ) -> Figure:
     """From all values [cell, node of the lattice, ...]. Every rank gets the picture. Collective."""
     shape, domain, field = body.unknowns.elements.shape, body.mesh.domain, values[name]
@@ -48,7 +50,7 @@ def field_figure(
     surface = surface_of(shape, cells, load, points, moved, value[:, 0])
     slack = _ROUNDING * body.unknowns.largest(field)
     limits = surface.value.min() - slack, surface.value.max() + slack
-    return body_figure(surface, label, limits, scale, view)
+    return body_figure(surface, label, limits, scale, view, axes)
 
 
 def _scalar(shape: Shape, name: str, field: Array, component: str | None) -> tuple[Array, str]:

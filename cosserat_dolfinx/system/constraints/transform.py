@@ -112,10 +112,12 @@ class Transform:
         if self.is_diagonal:
             return K
         # PETSc repeats a product only with the very matrices that it began with.
-        factor = earlier.getAttr("factor") if earlier else self._unscaled.copy()
-        self._unscaled.copy(factor, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        product = K.ptap(factor, result=earlier)
-        product.setAttr("factor", factor)
+        # Its own PtAP would take up to 25 times as long, with the long rows of high degrees.
+        factor = self._unscaled
+        left, right = earlier.getAttr("factors") if earlier else (PETSc.Mat(), factor.copy())
+        factor.copy(right, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        product = right.transpose(left).matMatMult(K, right, result=earlier)
+        product.setAttr("factors", (left, right))
         return product
 
     def rows(self, motions: PETSc.Mat) -> PETSc.Mat:

@@ -21,7 +21,9 @@ def cell_tiling(mesh: Mesh, periods: Any = None, axes: Sequence[str] | None = No
     """
     stated = read.read_key("periods", read.optional(read_periods), periods)
     if stated is None:
-        tiling = tiling_of_sides(mesh, [_sides(mesh, a) for a in axes or "xyz"[: mesh.dimension]])
+        tiling = tiling_of_sides(
+            mesh, [sides_along(mesh, a) for a in axes or "xyz"[: mesh.dimension]]
+        )
     elif are_pairs(stated):
         tiling = tiling_of_sides(mesh, [Pair(*pair) for pair in stated])
     else:
@@ -33,7 +35,7 @@ def cell_tiling(mesh: Mesh, periods: Any = None, axes: Sequence[str] | None = No
     return tiling
 
 
-def _sides(mesh: Mesh, axis: str) -> Pair:
+def sides_along(mesh: Mesh, axis: str) -> Pair:
     pair = Pair(f"{axis}min", f"{axis}max")
     for side in pair.first, pair.second:
         try:

@@ -1,0 +1,1 @@
+"""Lakes' experiment in the computer: from a unit cell to a Cosserat material."""
