@@ -111,6 +111,6 @@ def _section(dimension: int, has_walls: bool) -> tuple[Array, Array, Array, Arra
             for along in range(-1, dimension)
         ]
     )
-    shares = reduce(np.kron, [weights / 2] * dimension)
+    shares = np.prod(np.meshgrid(*[weights / 2] * dimension), axis=0).ravel()
     points = np.stack(np.meshgrid(*[s] * dimension, indexing="ij"), axis=-1).reshape(-1, dimension)
     return points, shares, tables, (shares[:, None] * tables).mT[:, None] @ tables

@@ -40,7 +40,7 @@ class Test(NamedTuple):
 
     axis: int
     has_walls: bool
-    count: int
+    width: int
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ class Bench:
         return of(self.material)
 
     def _counts(self, test: Test) -> list[int]:
-        return [1 if axis == test.axis else test.count for axis in range(self.cell.dimension)]
+        return [1 if axis == test.axis else test.width for axis in range(self.cell.dimension)]
 
     def _slice(self, test: Test) -> Model:
         with _naming(test), held_back():  # The cell itself has given each warning.
@@ -155,5 +155,5 @@ def _naming(test: Test) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        where = f"identify: with the count {test.count}, along {'xyz'[test.axis]}"
+        where = f"identify: with the count {test.width}, along {'xyz'[test.axis]}"
         raise type(error)(f"{where}: {error}") from None

@@ -94,7 +94,7 @@ def identified(bench: Bench, counts: Sequence[int], may_improve: bool) -> Fit:
     for count, test in product(counts[1:], list(found)):
         if test is next(iter(found)):
             inform(comm, f"Testing specimens that are {count} cells wide")
-        found[test._replace(count=count)] = bench.stiffness(test._replace(count=count))
+        found[test._replace(width=count)] = bench.stiffness(test._replace(width=count))
 
     turns = np.array([np.kron(g, g) for g in group])
     stiffness = np.mean(turns @ stiffness @ turns.mT, axis=0)

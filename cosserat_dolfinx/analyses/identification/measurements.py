@@ -39,8 +39,8 @@ class Measurements:
         self.error = error
         self._specimens = {test: bench.specimen(test) for test in found}
         classical, self._entries = np.pad(stiffness, (0, 9)), list[Entry]()
-        for kind in dict.fromkeys(test._replace(count=0) for test in found):
-            tests = sorted(test for test in found if test._replace(count=0) == kind)
+        for kind in dict.fromkeys(test._replace(width=0) for test in found):
+            tests = sorted(test for test in found if test._replace(width=0) == kind)
             matrices = np.array([found[test] for test in tests])
             plain = np.array([self._stiffness(test, classical) for test in tests])
             own: list[Entry] = []
@@ -105,7 +105,7 @@ def _series(
     kind = "layer" if test.has_walls else "strip" if bench.plane else "rod"
     return Series(
         f"{name}, {kind} along {'xyz'[test.axis]}",
-        np.array([each.count for each in tests], float),
+        np.array([each.width for each in tests], float),
         values,
         sizes=np.maximum(np.abs(values), _WEAK * joined),
         across="cells across",
