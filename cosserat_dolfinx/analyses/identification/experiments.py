@@ -31,6 +31,8 @@ from cosserat_dolfinx.system.periodic.stack import stack_of
 from .continuum import Specimen
 
 _FINE_ENOUGH = 1e-4  # N and Ψ act through thin layers, and magnify an error some hundred times
+_FAIR = 0.02  # for a cell with sharp corners, where errors fall slowly
+_SMOOTH = 1 / 3  # the most of the error that a step leaves where there are none
 _AFFORDABLE = 3e7  # entries in the widest specimen's tangent, up to which the element is improved
 _TOP_DEGREE = 4
 
@@ -82,18 +84,20 @@ class Bench:
             return self._between_walls(model, test).estimated_error()
         return unit_deformations(model, self.petsc_options)[0].estimated_error()
 
-    def improved(self, narrowest: Test, widest: int) -> "Bench":
-        """With a higher degree and then smaller cells, as far as that is needed and cheap."""
+    def improved(self, narrowest: Test, widest: int, last_error: float = 1) -> "Bench":
+        """With a higher degree and then smaller cells, as far as that pays and is cheap."""
         if (degree := self.method.degree) < _TOP_DEGREE:
             better = replace(self, method=Method(coupling="regge", degree=degree + 1))
             entries = better._entries
         else:
             better, entries = None, self._entries * 2**self.cell.dimension
-        is_cheap = entries * widest ** (self.cell.dimension - 1) <= _AFFORDABLE
-        if not is_cheap or self.estimated_error(narrowest) < _FINE_ENOUGH:
+        if entries * widest ** (self.cell.dimension - 1) > _AFFORDABLE:
+            return self
+        error = self.estimated_error(narrowest)
+        if error < (_FINE_ENOUGH if error < _SMOOTH * last_error else _FAIR):
             return self
         better = better or replace(self, cell=keeping_cells(self.cell).refined())
-        return better.improved(narrowest, widest)
+        return better.improved(narrowest, widest, error)
 
     def require_room(self, widest: int) -> None:
         """Refuse at once what the widest specimen would refuse last."""

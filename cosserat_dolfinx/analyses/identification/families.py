@@ -49,7 +49,7 @@ class _Family(Anisotropic):
         return dict(self.values)
 
     def changed(self, changes: Values) -> Self:
-        return replace(self, values={**self.values, **changes})
+        return replace(self, values={**self.values, **{n: float(x) for n, x in changes.items()}})
 
 
 @dataclass(frozen=True, eq=False)
