@@ -99,7 +99,8 @@ class Fit:
             remark = "not determined" * (name in self.undetermined)
             rows.append((name, f"{value:.5g}", f"{self.uncertainty[name]:.2g}", interval, remark))
         count = sum(len(curve.predictions) for curve in self._curves)
-        lines = [columns(rows), "", f"Misfit: {percent(self.misfit)} over {count} values."]
+        lines = [columns(rows), ""] if self.values else []
+        lines.append(f"Misfit: {percent(self.misfit)} over {count} values.")
         if not self.is_adequate:
             lines.append(
                 "The model does not fit: the misfit is too large for errors of measurement."

@@ -1,5 +1,6 @@
 """Test a cell in specimens of growing width, and find the simplest continuum that acts alike."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
@@ -13,6 +14,7 @@ from cosserat_dolfinx.estimation.estimate import WORTH_A_WARNING
 from cosserat_dolfinx.fitting.result import Fit
 from cosserat_dolfinx.inputs.arguments import Materials, require_body
 from cosserat_dolfinx.inputs.case.analyses import Identify
+from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.material import moduli_of
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method
@@ -22,7 +24,7 @@ from cosserat_dolfinx.runtime.parallel import held_back, inform, warn
 from .experiments import Bench, Test
 from .measurements import Measurements
 from .naming import in_plain_terms
-from .selection import simplest_fit
+from .selection import shows_size_effect, simplest_fit
 from .symmetry import group_of, leading_axes
 
 _ADEQUATE = 0.05  # the largest misfit of a continuum that stands for the cell
@@ -100,11 +102,30 @@ def identified(bench: Bench, counts: Sequence[int], may_improve: bool) -> Fit:
     stiffness = np.mean(turns @ stiffness @ turns.mT, axis=0)
     data = Measurements(bench, found, stiffness, float(np.clip(mesh_error, *_UNEVEN_ERROR)))
     fit = simplest_fit(data, stiffness, group, bench.size[0], bool(bench.plane))
+    if shows_size_effect(data, fit):
+        fit = replace(fit, material=in_plain_terms(fit.material, bench.plane))
+    else:
+        fit = _without_constants(fit, classical.material)
     fit = replace(fit, is_adequate=fit.misfit <= _ADEQUATE)
     for message in (warnings := (*_warnings(fit, data, mesh_error), *fit.warnings)):
         warn(comm, message)
-    named = in_plain_terms(fit.material, bench.plane)
-    return replace(fit, material=named, warnings=warnings, _comm=comm)
+    return replace(fit, warnings=warnings, _comm=comm)
+
+
+def _without_constants(fit: Fit, material: Material) -> Fit:
+    """N = 0 and lengths of 0 both mean no size effect, so the tests fix no single constant."""
+    return replace(
+        fit,
+        material=material,
+        values={},
+        uncertainty=dict.fromkeys(fit.values, math.inf),
+        intervals={},
+        correlations={},
+        undetermined=tuple(fit.values),
+        has_converged=True,
+        notes=("The tests show no Cosserat size effect, so the material is the classical one.",),
+        warnings=(),
+    )
 
 
 def _warnings(fit: Fit, data: Measurements, mesh_error: float) -> Iterator[str]:
@@ -113,10 +134,12 @@ def _warnings(fit: Fit, data: Measurements, mesh_error: float) -> Iterator[str]:
             f"No Cosserat continuum fits this cell: the best one is {percent(fit.misfit)} off. "
             "Mesh the cells of a small part, or leave out the narrowest specimens."
         )
-    if (softer := data.softening()) and not (data.is_chiral and fit.is_adequate):
+    share, test = data.softest()
+    if share < 1 - _ADEQUATE and not (data.is_chiral and fit.is_adequate):
         yield (
-            f"Small specimens are softer than large ones in {' and in '.join(softer)}. Without "
-            "chirality, no Cosserat continuum softens. It depends on where the cell is cut."
+            f"Small specimens are softer than large ones, down to {share:.2g} of the classical "
+            f"stiffness ({test}). Without chirality, no Cosserat continuum softens. It depends on "
+            "where the cell is cut."
         )
     if mesh_error > WORTH_A_WARNING:
         yield (

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
-from cosserat_dolfinx.fitting.data import Series
+from cosserat_dolfinx.fitting.data import Data, Series
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.material import constants_of
 
@@ -19,7 +19,6 @@ from .symmetry import ALIKE
 
 _STEP = 1e-30  # an imaginary one, which gives a derivative with no rounding
 _WEAK = 0.02  # a coupling's least weight, against the two stiffnesses that it joins
-_SOFTER = 0.98  # than the classical continuum, by more than a mesh would explain
 
 
 class Entry(NamedTuple):
@@ -63,6 +62,12 @@ class Measurements:
             for tests, modes, _ in self._entries
         )
 
+    @property
+    def classical_misfit(self) -> float:
+        """That of the continuum with no size effect."""
+        plain = [e.series.units * (e.modes[0] == e.modes[1]) for e in self._entries]
+        return Data(self.series).misfit(np.concatenate(plain))
+
     def excess(self, word: str) -> float:
         """By how much the narrowest specimens are stiffer than classical ones, in some mode."""
         shares = [
@@ -70,13 +75,13 @@ class Measurements:
         ]
         return float(np.mean(shares or [1])) - 1
 
-    def softening(self) -> list[str]:
-        """The series in which small specimens are softer than the classical continuum."""
-        return [
-            f"{series.name} ({(series.values / series.units).min():.2f} of the classical stiffness)"
+    def softest(self) -> tuple[float, str]:
+        """The least share of the classical stiffness that a specimen has, and in which test."""
+        return min(
+            (float((series.values / series.units).min()), series.name)
             for _, (one, other), series in self._entries
-            if one == other and (series.values / series.units).min() < _SOFTER
-        ]
+            if one == other
+        )
 
     def predictions(self, free: Sequence[str], material: Material) -> tuple[Array, Array]:
         """Those of a linear material, and their derivatives [prediction, free constant]."""

@@ -1,5 +1,6 @@
 """Fit ever richer materials, and keep the simplest one that no other clearly beats."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -20,7 +21,9 @@ from .symmetry import leading_axes
 
 _COUPLING_NUMBERS = (0.4, 0.9)  # to start from: the misfit can have a dip at either end
 _CLOSE_ENOUGH = 1e-3  # a misfit for which no richer material is tried
+_EXACT = 0.02  # of the mesh's error: a misfit for which no other start is tried
 _CLEARLY_BETTER = 0.6  # the share of the misfit that a richer material may leave
+_NO_BETTER = 0.98  # the share of the classical misfit, above which the fit is left classical
 _SPARE = 4  # values beyond the constants, without which a better fit means nothing
 _RESTRAINT = 0.2  # of the misfit so far: what it costs to move a constant by its natural size
 
@@ -29,17 +32,17 @@ def simplest_fit(
     data: Measurements, stiffness: Array, group: Array, edge: float, is_planar: bool
 ) -> Fit:
     """Lakes' constants; then those for each axis; then all that the symmetry allows."""
-    starts = (_first_guess(data, stiffness, edge, n) for n in _COUPLING_NUMBERS)
-    best = latest = min((_fitted(data, start) for start in starts), key=lambda fit: fit.misfit)
+    guesses = [_first_guess(data, stiffness, edge, n) for n in _COUPLING_NUMBERS]
+    best = latest = _best_from(data, guesses)
     most = sum(len(series.values) for series in data.series) - _SPARE
 
     def better(one: Fit, richer: Fit) -> Fit:
         return richer if richer.misfit < _CLEARLY_BETTER * one.misfit else one
 
     if best.misfit > _CLOSE_ENOUGH and not is_planar and any(leading_axes(group)):
-        start = _by_axis(best.material, stiffness, group)
-        if len(constants_of(start)) <= most:
-            best = better(best, latest := _fitted(data, start))
+        starts = [_by_axis(each, stiffness, group) for each in (*guesses, best.material)]
+        if len(constants_of(starts[0])) <= most:
+            best = better(best, latest := _best_from(data, starts))
     if best.misfit > _CLOSE_ENOUGH:
         start = by_entries(latest.material, group, is_planar)
         if len(constants_of(start)) <= most:
@@ -47,9 +50,18 @@ def simplest_fit(
     return best
 
 
-def _fitted(data: Measurements, start: Material) -> Fit:
-    free = list(constants_of(start))
-    return fit_constants(start, free, partial(data.predictions, free), data.series)
+def shows_size_effect(data: Measurements, fit: Fit) -> bool:
+    """Whether a fit explains anything that neither the classical continuum nor the mesh does."""
+    return data.classical_misfit > max(fit.misfit / _NO_BETTER, min(data.error, _CLOSE_ENOUGH))
+
+
+def _best_from(data: Measurements, starts: Sequence[Material]) -> Fit:
+    fits, free = [], list(constants_of(starts[0]))
+    for start in starts:
+        fits.append(fit_constants(start, free, partial(data.predictions, free), data.series))
+        if fits[-1].misfit < _EXACT * data.error:
+            break
+    return min(fits, key=lambda fit: fit.misfit)
 
 
 def _restrained(data: Measurements, start: Material, misfit: float, edge: float) -> Fit:
