@@ -19,7 +19,7 @@ from cosserat_dolfinx.inputs.materials.material import moduli_of
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.results.text import percent
-from cosserat_dolfinx.runtime.parallel import held_back, inform, warn
+from cosserat_dolfinx.runtime.parallel import held_back, inform, on_root, warn
 
 from .experiments import Bench, Test
 from .measurements import Measurements
@@ -101,11 +101,15 @@ def identified(bench: Bench, counts: Sequence[int], may_improve: bool) -> Fit:
     turns = np.array([np.kron(g, g) for g in group])
     stiffness = np.mean(turns @ stiffness @ turns.mT, axis=0)
     data = Measurements(bench, found, stiffness, float(np.clip(mesh_error, *_UNEVEN_ERROR)))
-    fit = simplest_fit(data, stiffness, group, bench.size[0], bool(bench.plane))
-    if shows_size_effect(data, fit):
-        fit = replace(fit, material=in_plain_terms(fit.material, bench.plane))
-    else:
-        fit = _without_constants(fit, classical.material)
+    edge = bench.size[0]
+
+    def fitted() -> Fit:
+        fit = simplest_fit(data, stiffness, group, edge, bool(bench.plane))
+        if shows_size_effect(data, fit):
+            return replace(fit, material=in_plain_terms(fit.material, bench.plane))
+        return _without_constants(fit, classical.material)
+
+    fit = on_root(comm, fitted)
     fit = replace(fit, is_adequate=fit.misfit <= _ADEQUATE)
     for message in (warnings := (*_warnings(fit, data, mesh_error), *fit.warnings)):
         warn(comm, message)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 ANGLE = "rotation angle (degrees)"
 LIGHT = np.array([-0.36, 0.48, 0.8])  # From the viewer's upper left.
+_MOST_LINES = 5000  # in an outline: that of a lattice would hide the lattice
 _CREASE_COSINE = np.cos(np.radians(35))
 
 
@@ -107,8 +108,8 @@ def draw_surface(
     light = np.maximum(normals[facing] @ LIGHT, 0)[:, None]
     paint = np.clip(paint * (0.6 + 0.4 * light) + 0.1 * light**2, 0, 1)
 
-    outline = list(_outline(surface, surface.position @ view))
-    axes.add_collection(LineCollection(outline, colors="0.55", linewidths=0.7, zorder=1))
+    if len(outline := list(_outline(surface, surface.position @ view))) <= _MOST_LINES:
+        axes.add_collection(LineCollection(outline, colors="0.55", linewidths=0.7, zorder=1))
     # Edges in the faces' own colours close the seams that antialiasing would leave.
     body = PolyCollection(
         triangles[facing, :, :2],  # type: ignore[arg-type]
