@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from .scales import LOGARITHM, PLAIN, SQUARE, Scale, scale_named
 TORSION, BENDING = "torsion_length", "bending_length"
 _DECADES = 40.0  # how far from 1 a constant's size is looked for
 _ON_EDGE = 1e-7  # of a constant's size
+_TOWARDS, _AWAY = 0.7, 1.5  # the longest steps, over the distance to a limit
+_FOOTHOLD = 0.01  # added to that distance, so that a limit can be reached and left
 
 
 def room(material: Material, name: str) -> tuple[float, float]:
@@ -80,6 +83,25 @@ class Chart:
         self.low, self.high = box.T / units
         self.ranges = box
         self.start = self.coordinates(self._values)
+
+    def around(self, y: Array, radius: float) -> "Chart":
+        """The same with a smaller box, in which the distances to the limits keep their size."""
+        near, (below, above) = copy(self), np.array([y - self.low, self.high - y]) + _FOOTHOLD
+        fall, rise = (
+            np.minimum(radius, np.minimum(_TOWARDS * ahead, _AWAY * behind))
+            for ahead, behind in ((below, above), (above, below))
+        )
+        near.low, near.high = np.maximum(self.low, y - fall), np.minimum(self.high, y + rise)
+        return near
+
+    def moved(self, y: Array, step: Array) -> Array:
+        """The end of a step, which rounding may not take out of the box."""
+        return np.asarray(np.clip(y + step, self.low, self.high))
+
+    def along(self, y: Array, step: Array) -> Array:
+        """Likewise, if lengths change linearly and not their squares: valleys then bend less."""
+        is_square = np.array([each.to is SQUARE.to for each in self.scales]) & np.isinf(self.high)
+        return self.moved(y, step + is_square * step**2 / (4 * (y - self.low + _FOOTHOLD)))
 
     def coordinates(self, values: Sequence[float]) -> Array:
         """Those of some constants, moved into the box."""

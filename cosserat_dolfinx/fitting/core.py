@@ -36,16 +36,17 @@ def fit_constants(
     series: Sequence[Series],
     comm: MPI.Comm = MPI.COMM_SELF,
     mesh_errors: Callable[[Material], Array] | None = None,
+    is_costly: bool = False,
 ) -> Fit:
     """The admissible material near a starting one whose predictions match the series best.
 
     A model may raise ConvergenceError or InputError for any material but the first: the search
     then tries a shorter step. It must give all ranks of `comm` the same numbers.
     `mesh_errors` gives the relative errors [mesh, prediction] for the best material.
+    A model that `is_costly` gets as few trials as will do.
     """
-    objective = Objective(
-        Chart(material, read_free(material, free), {}), model, Data(series), is_costly=True
-    )
+    chart = Chart(material, read_free(material, free), {})
+    objective = Objective(chart, model, Data(series), is_costly)
     best, has_converged = search(objective, objective.start)
     spread = spread_at(objective, best)
     limits = linear_limits(objective, best, spread)

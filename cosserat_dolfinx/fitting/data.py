@@ -8,7 +8,9 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
 
-_LEAST_RATIO = 0.05  # below it the logarithm goes on as its tangent, so that any sign will do
+# Below this ratio the logarithm goes on as its tangent. A steeper one would let a single prediction
+# of the wrong sign outweigh all others, and make false minima.
+_LEAST_RATIO = 0.5
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,7 +29,7 @@ def admissible_step(chart: Chart, point: Point, damping: float) -> Array:
     normals, gaps = np.vstack([unit, -unit]), np.r_[chart.high - y, y - chart.low]
     gaps, inside = np.minimum(gaps, _LONGEST * (1 + np.tile(np.abs(y), 2))), None
     for cut in range(_MOST_CUTS):
-        target = np.clip(y + _best_step(point, damping, normals, gaps), chart.low, chart.high)
+        target = chart.moved(y, _best_step(point, damping, normals, gaps))
         if chart.material_at(target):
             return np.asarray(target - y)
         inside = _inside(chart, y) if inside is None else inside

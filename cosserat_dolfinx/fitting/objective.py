@@ -41,14 +41,12 @@ class Objective:
     Attributes:
         start: The point of the chart's own material. A failure there is the user's to see.
         best: The point of least cost so far.
-        refusals: How often it was asked for an inadmissible material.
         failure: Why the model last failed, if it ever has.
     """
 
     def __init__(self, chart: Chart, model: Model, data: Data, is_costly: bool = False) -> None:
         self.is_costly = is_costly
         self.chart, self._model, self.data = chart, model, data
-        self.evaluations = self.refusals = 0
         self.failure: str | None = None
         found = self._evaluate(chart.start, chart.material_at(chart.start) or chart.material)
         if not chart.sizes.all():  # only the model can tell how much is much of such a constant
@@ -66,7 +64,6 @@ class Objective:
             if np.abs(y - known.y).max() < 1e-9 * (known is self.start) + 1e-15:
                 return known
         if not (material := self.chart.material_at(y)):
-            self.refusals += 1
             return None
         try:
             self._last = self._cleared(self._evaluate(y.copy(), material))
@@ -91,7 +88,6 @@ class Objective:
         return point._replace(jacobian=left * kept @ right)
 
     def _evaluate(self, y: Array, material: Material) -> Point:
-        self.evaluations += 1
         predictions, derivatives = self._model(material)
         if not (np.isfinite(predictions).all() and np.isfinite(derivatives).all()):
             raise ConvergenceError("The model's predictions are not finite.")

@@ -1,7 +1,6 @@
 """Find the admissible constants of least misfit."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
@@ -12,18 +11,12 @@ from .edges import admissible_step, gain
 from .objective import Objective, Point
 from .uncertainty import LEAST_SCATTER
 
-_MOST_REFUSALS = 3
 _MOST_EVALUATIONS = 60  # in each stage
 _NEGLIGIBLE = 1e-4  # of the cost: the constants are then within a few % of their uncertainty
 _ROUNDING = 1e-8  # of a relative residual
 _SHORT = 1e-3  # a step in coordinates, whose square is lost in the solver's tolerance
-_RIDGE = 1e-7
-_FAR = 50  # SciPy lengthens its steps towards a bound, so a distant one is better left out
+_CAUTION = 0.03  # of the misfit: what a step to the trust region's rim must gain
 _DAMPING = 1e-8  # the least, relative to the stiffest direction
-
-
-class _Stop(Exception):
-    """SciPy's part of the search is over."""
 
 
 def search(objective: Objective, start: Point) -> tuple[Point, bool]:
@@ -34,44 +27,38 @@ def search(objective: Objective, start: Point) -> tuple[Point, bool]:
         point, is_done = slide(objective, chart, point, _MOST_EVALUATIONS)
         step = admissible_step(chart, point, _DAMPING)
     if _is_last(objective, point, step):
-        return objective.foreseen(point, np.clip(point.y + step, chart.low, chart.high)), True
+        return objective.foreseen(point, chart.moved(point.y, step)), True
     return point, is_done and (not objective.failure or _is_done(point, step))
 
 
-def descend(objective: Objective, start: Point, most: int) -> Point:
-    """SciPy's trust-region method. It knows the box, but would get stuck on any other edge."""
-    from scipy.optimize import least_squares  # slow to import
+def descend(objective: Objective, best: Point, most: int) -> Point:
+    """Gauss and Newton's method, in a trust region that keeps off the limits of the box.
 
-    chart, best, last, refusals = objective.chart, start, start, objective.refusals
-    origin = start.y - 1  # the first trust region reaches as far as the start lies from the origin
-    # With a Jacobian of deficient rank, SciPy would stretch every step to the trust region's rim.
-    padding, ridge = np.zeros(len(origin)), _RIDGE * np.eye(len(origin))
-    box = np.array([chart.low, chart.high]) - origin
+    Near a limit, such as N = 0, the results change fastest, and false minima lie that way.
+    """
+    chart, radius = objective.chart, 1.0
 
-    def residuals(x: Array) -> Array:
-        nonlocal best, last
-        if not (point := objective(np.clip(x + origin, chart.low, chart.high))):
-            if objective.refusals >= refusals + _MOST_REFUSALS:
-                raise _Stop
-            return np.full(len(start.residuals) + len(padding), np.inf)
-        best, last = min(best, point, key=lambda each: each.cost), point
-        step = np.linalg.lstsq(point.jacobian, -point.residuals, 1e-10)[0]
-        if point is best and (_is_done(point, step) or _is_last(objective, point, step)):
-            raise _Stop
-        return np.concatenate([point.residuals, padding])
+    def step_from(point: Point) -> Array:
+        damping = _CAUTION * point.cost**0.5 / radius / (np.linalg.norm(point.jacobian, 2) or 1.0)
+        return admissible_step(chart.around(point.y, radius), point, max(damping, _DAMPING))
 
-    # A start on an edge may have no admissible neighbour inside the box, which is a ValueError.
-    with suppress(_Stop, ValueError), np.errstate(all="ignore"):
-        least_squares(
-            residuals,
-            start.y - origin,
-            lambda _: np.vstack([last.jacobian, ridge]),
-            np.where(np.abs(box) > _FAR, np.copysign(np.inf, box), box),
-            ftol=_NEGLIGIBLE,
-            xtol=1e-6,
-            gtol=None,
-            max_nfev=most,
-        )
+    for _ in range(most):
+        if _is_last(objective, best, admissible_step(chart, best, _DAMPING)):
+            break
+        if _is_done(best, step := step_from(best)):
+            break
+        trial, hope = objective(chart.along(best.y, step)), gain(best, step)
+        if trial and trial.cost > best.cost:  # It may only have left a curved valley.
+            back = step_from(trial)
+            if trial.cost - gain(trial, back) < best.cost - hope / 2:
+                trial = objective(chart.along(trial.y, back))
+        share = (best.cost - trial.cost) / hope if trial else 0.0
+        if trial and share > 0:
+            best = trial
+        if share > 0.5:
+            radius = max(radius, 2 * np.abs(step).max())
+        elif share < 0.1:
+            radius = np.abs(step).max() / 2
     return best
 
 
@@ -88,7 +75,7 @@ def slide(
         step = admissible_step(chart, point, damping)
         if _is_done(point, step) or gain(point, step) < least_gain:
             return point, True
-        trial = objective(np.clip(point.y + step, chart.low, chart.high))
+        trial = objective(chart.moved(point.y, step))
         share = (point.cost - trial.cost) / gain(point, step) if trial else 0.0
         if trial and share > 0:
             point = trial

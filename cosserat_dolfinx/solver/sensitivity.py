@@ -76,19 +76,18 @@ class Sensitivity:
     def __call__(self, variation: Variation) -> tuple[Array, list[Neighbour]]:
         """The displacements and spins per unit of the constant, and the states along them."""
         state, stencil, rates = self._state, self._stencil, self._stress_rates(variation)
-        stress_pace = _ratio(self._size(rates), self._size(self._stresses))
+        stress_pace = _ratio(self._size(rates), self._stress_size)
         forces = self._element_forces(variation)
         if stress_pace:  # at the stresses' own size, so that no digits cancel
             own = self._equations.kernel.forces_of(state.at, rates / stress_pace)
             forces = forces + stress_pace * (own - self._holding_forces)
         motion = self._solve(-forces) if state.at.unknowns.largest(forces) else 0 * forces
 
-        motions, reach = state.workspace.motions, reach_of(state)
         paces = (
             stress_pace,
             variation.pace,
             _cell_pace(variation),
-            _ratio(motions.peak(motion), reach),
+            _ratio(state.workspace.motions.peak(motion), self._reach),
         )
         if paces[-1] > _NEARLY_SINGULAR * max(*paces[:-1], 1 / variation.size):
             warn(
@@ -190,6 +189,14 @@ class Sensitivity:
         return max(
             largest(stresses[:, :, 0]), largest(stresses[:, :, 1]) / self._equations.body.cell_size
         )
+
+    @cached_property
+    def _reach(self) -> float:
+        return reach_of(self._state)
+
+    @cached_property
+    def _stress_size(self) -> float:
+        return self._size(self._stresses)
 
     @cached_property
     def _samples(self) -> Array:

@@ -171,7 +171,8 @@ class Variation:
     def _changes(self, number: int, step: float) -> Array:
         """The relative ones of the shear and bulk moduli, and of all others that couplings use."""
         material, value = self.body.materials[number], self._values[number]
-        here = with_numbers(material, {self.name: value})
+        is_as_given = value == numbers_of(material)[self.name]
+        here = material if is_as_given else with_numbers(material, {self.name: value})
         others = (admitted(material, {self.name: value + side * step}) for side in (1, -1))
         old, new = moduli_of(here), moduli_of(next(filter(None, others), here))
         changes = [

@@ -72,7 +72,7 @@ def fit(material: Material, free: Sequence[str], experiments: Sequence[Experimen
                 )
         return np.repeat(np.diag(errors), [each.values.size for each in given], axis=1)
 
-    found = fit_constants(material, names, predict, series, comm, mesh_errors)
+    found = fit_constants(material, names, predict, series, comm, mesh_errors, is_costly=True)
     found = replace(found, warnings=(*found.warnings, *remarks))
     for message in found.warnings:
         warn(comm, message)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from itertools import chain
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import basix
 import numpy as np
@@ -22,6 +23,7 @@ _PARALLEL = 0.9  # the least cosine between edges that run the same way
 _MARGIN = 0.25  # round the box of a cell's nodes, in shares of its length
 _LEBESGUE = 8  # a polynomial of a cell stays within this many times its largest nodal value
 _ITERATIONS = 20
+_FEW = 100  # points in a query, and queries, that are remembered
 
 
 class Found(NamedTuple):
@@ -36,14 +38,24 @@ class Found(NamedTuple):
         return Found(*(each[chosen] for each in self))
 
 
+_located: WeakKeyDictionary[Unknowns, dict[bytes, Found]] = WeakKeyDictionary()
+"""Load steps and derivatives ask for the same few points again and again."""
+
+
 def locate(unknowns: Unknowns, points: Array, name_of: Callable[[int], str]) -> Found:
     """Find points [point, 3], or refuse the first that is outside, by its name. Collective."""
+    known, key = _located.setdefault(unknowns, {}), points.tobytes()
+    if key in known:
+        return known[key]
     found, missing = locate_inside(unknowns, points)
     parts = [found]
     for number in missing:
         cells, xi = _on_true_surface(unknowns, points[number], name_of(number))
         parts.append(Found(np.full(len(cells), number), cells, xi))
-    return Found(*map(np.concatenate, zip(*parts)))
+    found = Found(*map(np.concatenate, zip(*parts)))
+    if max(len(points), len(known)) < _FEW:
+        known[key] = found
+    return found
 
 
 def locate_inside(unknowns: Unknowns, points: Array) -> tuple[Found, Integers]:
