@@ -115,11 +115,21 @@ def test_integrals_in_a_plane_count_the_thickness(sheet):
         (lambda f: f.x[0], None, r"shape \(2,\) for \d+ points"),
         ("stress", None, "Use a function such as"),
         (1, "top", "top"),
+        (lambda f: np.linalg.norm(f.displacement), None, r"shape \(\) for"),
     ],
 )
 def test_integrals_that_mean_nothing_are_refused(sheet, expression, on, message):
     with pytest.raises(cd.InputError, match=message):
         sheet.integrate(expression, on)
+
+
+def test_a_ufl_integrand_is_no_form_but_may_vanish(sheet):
+    u = sheet.displacement
+    assert sheet.integrate(0 * u) == pytest.approx([0, 0])
+    with pytest.raises(cd.InputError, match="its own measure"):
+        sheet.integrate(u[0] * ufl.dx)
+    with pytest.raises(cd.InputError, match="test or trial function"):
+        sheet.integrate(ufl.TrialFunction(u.function_space))
 
 
 def test_a_plot_shows_the_field_and_needs_no_folder(sheet, tmp_path):

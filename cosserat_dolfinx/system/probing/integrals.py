@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import ufl
 from dolfinx import fem
+from ufl.algorithms import expand_derivatives
 from ufl.algorithms.analysis import has_type
 from ufl.domain import extract_domains
 
@@ -60,9 +61,10 @@ def integral(body: Body, at: Configuration, expression: Any, on: str | int | Non
     weights = region.measures.ravel()
     if isinstance(expression, int | float | np.number):
         return np.asarray(expression * region.size)
-    if not callable(expression):
+    if not callable(expression) or isinstance(expression, ufl.Form):
+        given = "a form, with its own measure" if callable(expression) else shown(expression)
         raise InputError(
-            f"integrate: the expression is {shown(expression)}. Use a function such as "
+            f"integrate: the expression is {given}. Use a function such as "
             "lambda fields: fields.stress, or a UFL expression such as state.displacement[0]."
         )
     samples = _samples(body, at, region, is_outer)
@@ -118,8 +120,12 @@ def _of_ufl(body: Body, expression: Expr, place: Place, is_outer: bool) -> Array
         )
     if not is_outer and has_type(expression, ufl.FacetNormal):
         raise InputError(_NO_NORMAL)
+    if has_type(expression, ufl.Argument):
+        raise InputError("integrate: the expression has a test or trial function. Leave that out.")
     if any(each != domain.ufl_domain() for each in extract_domains(expression)):
         raise InputError("integrate: the expression is on another mesh. Use state.mesh.domain.")
+    if isinstance(expression := expand_derivatives(expression), ufl.classes.Zero):
+        return np.zeros(shape)  # UFL would leave no form
     entities = np.column_stack([place.cells, place.local]).ravel() if is_outer else place.cells
     measure = (ufl.ds if is_outer else ufl.dx)(
         0,
