@@ -26,10 +26,13 @@ type Reader[T] = Callable[[Any], T]
 
 # Products of a few such numbers must not overflow. No system of units comes near.
 LARGEST_NUMBER = 1e60
+_MOST_SHOWN = 16  # entries of an array
 
 
 def shown(value: object) -> str:
     """Quote a user's value in a message: short, on one line, free of control characters."""
+    if isinstance(value, np.ndarray) and value.size > _MOST_SHOWN:
+        return f"an array of shape {value.shape}"
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, str):

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import product
+from numbers import Real
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -89,20 +90,23 @@ def _is_zero(value: Any) -> bool:
     return isinstance(value, float) and value == 0
 
 
-def _nested(shape: tuple[int, ...]) -> read.Reader[Any]:
-    if not shape:
-        return read.real
-    return read.list_of(_nested(shape[1:]), shape[0], shape[0], "lists" if shape[1:] else "numbers")
+def _nested(value: Any, shape: tuple[int, ...], index: tuple[int, ...] = ()) -> Any:
+    if len(index) == len(shape):
+        try:
+            return read.real(value)
+        except ValueError as error:
+            raise ValueError(f"for the entry {list(index)}, {error}") from None
+    if not read.is_list(value) or len(value) != shape[len(index)]:
+        raise ValueError("use a 3×3×3×3 array. Only a classical C may be a 6×6 matrix")
+    return tuple(_nested(entry, shape, (*index, i)) for i, entry in enumerate(value))
 
 
 def _tensor(value: Any) -> Any:
-    if not read.is_list(value) or len(value) != 3:
-        raise ValueError("use a 3×3×3×3 array. Only a classical C may be a 6×6 matrix")
-    return _nested(_SHAPE)(value)
+    return None if isinstance(value, Real) and value == 0 else _nested(value, _SHAPE)
 
 
 def _stiffness(value: Any) -> Any:
-    return _nested((6, 6))(value) if read.is_list(value) and len(value) == 6 else _tensor(value)
+    return _nested(value, (6, 6) if read.is_list(value) and len(value) == 6 else _SHAPE)
 
 
 Tensor = Annotated[Any, PlainValidator(read.optional(_tensor))]
