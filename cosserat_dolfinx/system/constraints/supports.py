@@ -227,7 +227,10 @@ class Supports:
         with shared_errors(self.unknowns.comm):
             for held in self._turns:
                 if (vectors := self._rotations(held, self.conditions, load)) is not None:
-                    gaps.append(np.linalg.norm(vectors - at.spun[held.nodes], axis=1).max())
+                    gap = vectors - at.spun[held.nodes]
+                    if plate := self.plates.get(held.supports[0]):
+                        gap[:, plate.is_free[3:]] = 0
+                    gaps.append(np.linalg.norm(gap, axis=1).max())
         return self.unknowns.largest(np.array(gaps))
 
     def _doubts(self, number: int) -> list[str]:
