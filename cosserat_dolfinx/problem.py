@@ -120,12 +120,7 @@ class Problem:
             ConvergenceError: If a level or the accuracy cannot be reached. Results are kept.
             Interrupted: On SIGTERM, SIGUSR1 or at the wall time.
         """
-        plan = Plan(steps, **options)  # type: ignore[arg-type]
-        if initial is None:
-            return self._start(self._model, plan)
-        _require("initial", initial, State, "a state that solve or steps has given")
-        origin = equilibrium_of(initial)
-        return self._start(self._model, plan_from(origin, self._model.body, plan), origin)
+        return self._start(self._model, *self._plan(steps, initial, options))
 
     def solve(self, steps: int | Sequence[float] = 1, **options: Any) -> State:
         """Do all `steps`, and return the last state."""
@@ -156,7 +151,8 @@ class Problem:
                 and the finer run's results in its subfolder "refined".
         """
         by = read.read_key("by", read.choice(*REFINEMENTS), by)
-        plan, began = Plan(steps, **options), time.monotonic()  # type: ignore[arg-type]
+        plan, origin = self._plan(steps, options.pop("initial", None), options)
+        began = time.monotonic()
         if plan.accuracy:
             raise InputError("accuracy refines and compares by itself. Leave out it or --refine.")
         roll_call(self._mesh.comm)
@@ -164,7 +160,7 @@ class Problem:
         mesh, method = REFINEMENTS[by].refine(mesh, self._method)
         finer = self._discretise(mesh, method, plan.solver)
         finer.check(plan)
-        states = self._start(self._model, plan)
+        states = self._start(self._model, plan, origin)
         if plan.output is not None and plan.overwrite:
             clear_refined(plan.output, mesh.comm)
         original = trace(states, self._model, plan)
@@ -176,7 +172,7 @@ class Problem:
             output=plan.output and plan.output / REFINED,
             wall_time=plan.wall_time and max(plan.wall_time - spent, 1e-3),
         )
-        refined = trace(self._start(finer, again), finer, again)
+        refined = trace(self._start(finer, again, origin), finer, again)
         seen = min(len(original.readings), len(refined.readings))
         if not plan.by_arc_length and seen < len(plan.levels):
             count = f"{seen} of {len(plan.levels)}"
@@ -190,10 +186,20 @@ class Problem:
         """Compile all that a run needs, without solving."""
         roll_call(self._mesh.comm)
         with naming_exhaustion(self._mesh):
-            self._model.compile()
+            self._model.kernel()
 
     def __repr__(self) -> str:
         return f"Problem({self.unknowns} unknowns, {self._method})"
+
+    def _plan(
+        self, steps: int | Sequence[float], initial: State | None, options: Mapping[str, Any]
+    ) -> tuple[Plan, Equilibrium | None]:
+        plan = Plan(steps, **options)  # type: ignore[arg-type]
+        if initial is None:
+            return plan, None
+        _require("initial", initial, State, "a state that solve or steps has given")
+        origin = equilibrium_of(initial)
+        return plan_from(origin, self._model.body, plan), origin
 
     def _discretise(self, mesh: Mesh, method: Method, solver: str = "auto") -> Model:
         with naming_exhaustion(mesh):

@@ -343,7 +343,7 @@ class State:
 
     @cached_property
     def _cell_energies(self) -> Array:
-        return self._model.energy.by_cell(self._at)
+        return self._model.energies(self._at)
 
     def __repr__(self) -> str:
         return f"State(load={self.load:g}, stable={self.stable})"

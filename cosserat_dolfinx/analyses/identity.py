@@ -156,7 +156,7 @@ def _changes_without_samples(model: Model, arrays: dict[str, Array], saved: floa
     """Equilibrium is no test: such checkpoints come from a program that interpolated its loads."""
     body, materials = model.body, _custom_materials(model)
     if materials:
-        energy = body.unknowns.total(model.energy.by_cell(body.at_rest.restored(arrays)).sum())
+        energy = body.unknowns.total(model.energies(body.at_rest.restored(arrays)).sum())
         modulus = max(max(each.shear_modulus, each.couple_modulus) for each in body.extremes)
         margin = _ROUNDING * modulus * body.volume
         if not math.isclose(energy, saved, rel_tol=1e-6, abs_tol=margin):

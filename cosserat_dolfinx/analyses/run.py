@@ -128,7 +128,7 @@ class Run:
                 self._results = stack.enter_context(open_results(self._model, self._plan))
             options = Options(self._petsc_options, bool(self._plan.modes or self._plan.branch))
             stack.callback(options.clear)
-            self._model.compile(with_energy=self._results is not None)
+            self._model.kernel()
             start = self._start(options)
             try:
                 yield from self._follow_path(start)

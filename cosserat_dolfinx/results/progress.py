@@ -48,6 +48,7 @@ class Progress:
             self._warn_once(
                 "unstable",
                 f"the state at load {state.load:.6g} is unstable, so a real body would leave it."
+                + self._model.body.doubt_of_instability(state.residual.least_volume_ratio)
                 + self._advice_when_unstable(state),
             )
         if state.residual.least_volume_ratio <= 0:

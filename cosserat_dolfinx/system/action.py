@@ -1,7 +1,6 @@
 """The internal energy and the action as UFL forms, which stock DOLFINx assembles."""
 
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any
 
 import basix.ufl
@@ -13,12 +12,11 @@ from cosserat_dolfinx.element.kernel.sampling import Quantity
 from cosserat_dolfinx.element.shapes import Array, in_space
 from cosserat_dolfinx.inputs.materials.material import is_classical
 from cosserat_dolfinx.physics.density import Kinematics
-from cosserat_dolfinx.runtime.compilation import compile_form
 
 from .assembly import CellKernel
 from .body import Body
 from .configuration import Configuration
-from .spaces import new_function, space_of
+from .spaces import new_function
 from .terms.term import Term, forces_of
 from .unknowns import Nodes, Unknowns
 
@@ -64,7 +62,6 @@ class InternalEnergy:
         at_points = basix.ufl.quadrature_element(
             elements.shape.kind, (3, 3), points=points, weights=weights
         )
-        self._by_cell = space_of(mesh, ("DG", 0))
         nodes = body.unknowns.displacement
         at_rest = body.at_rest.displacement[nodes.of_cells]
         self.displacement = nodal_function(body.unknowns, nodes, "u", at_rest)
@@ -107,7 +104,7 @@ class InternalEnergy:
 
     def less_work(self, terms: Iterable[Term], load: float) -> ufl.Form:
         """The action: this energy less the work of the forces fixed in space."""
-        unknowns, domain = self._kernel.body.unknowns, self._by_cell.mesh
+        unknowns, domain = self._kernel.body.unknowns, self._kernel.body.mesh.domain
         dead = forces_of((term for term in terms if term.is_dead), self._kernel.body.at_rest, load)
         # The work is Σ f · u over the nodes: a rule with those points, each cell with its share.
         field = unknowns.displacement
@@ -121,22 +118,3 @@ class InternalEnergy:
         parts = [*self._parts, (-work, unknowns.mesh.cells())]
         dx = ufl.dx(domain=domain, subdomain_data=[(n, part[1]) for n, part in enumerate(parts)])
         return sum(integrand * dx(number) for number, (integrand, _) in enumerate(parts))
-
-    def by_cell(self, at: Configuration) -> Array:
-        """The energy of each owned cell."""
-        self.update(at)
-        energies = np.zeros(at.unknowns.cell_count)
-        for form in self._cell_forms:
-            fem.assemble_vector(energies, form)
-        return np.asarray(energies[self._by_cell.dofmap.list[:, 0]])
-
-    @cached_property
-    def _cell_forms(self) -> list[fem.Form]:
-        """One form for each material, so that materials of one kind share their code."""
-        marker, domain = ufl.TestFunction(self._by_cell), self._by_cell.mesh
-        return [
-            compile_form(
-                part * marker * ufl.dx(0, domain=domain, subdomain_data=[(0, cells)]), "the action"
-            )
-            for part, cells in self._parts
-        ]

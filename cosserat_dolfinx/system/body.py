@@ -60,21 +60,18 @@ class Body:
         self.section, self.is_plane_stress = section, bool(section and section.plane == "stress")
         stated, self.material_of = _assign(mesh, material)
         shape, thickness = shape_of(mesh.domain), section.thickness if section else 1.0
-        classical = np.array([is_classical(each) for _, each in stated])
-        in_cells = classical[self.material_of]
         grips = [Place.of(c, mesh) for c in conditions if isinstance(c, Support) and c.is_rigid]
-        self.unknowns = Unknowns(
-            mesh,
-            elements_of(method, shape),
-            thickness,
-            in_cells if classical.any() else None,
-            grips,
-        )
+        assumed, classical = None, [is_classical(each) for _, each in stated]
+        while classical != assumed:  # only its values on the mesh tell for sure, if a C varies
+            assumed, in_cells = classical, np.array(classical)[self.material_of]
+            bare = in_cells if any(classical) else None
+            self.unknowns = Unknowns(mesh, elements_of(method, shape), thickness, bare, grips)
+            self._refuse_too_curved()
+            self._grade(stated)
+            classical = [is_classical(each) for each in self.materials]
         self.interpolation = INTERPOLATIONS[method.rotation]
         self.coupling = COUPLINGS[method.coupling]
         self.at_rest = Configuration.at_rest(self.unknowns, self.interpolation.chart)
-        self._refuse_too_curved()
-        self._grade(stated)
         self.eigenstrains = [
             Source(each, self.unknowns, self.coupling)
             for each in conditions
@@ -123,6 +120,13 @@ class Body:
         """The compiled materials."""
         return [compile_law(each.energy, each.parameters, self.comm) for each in self.materials]
 
+    @cached_property
+    def point_volumes(self) -> Array:
+        """The volume [owned cell, point] that each point of the cells' rule stands for."""
+        points, weights = self.unknowns.elements.quadrature
+        scales = np.abs(np.linalg.det(self.unknowns.jacobians(points)))
+        return np.asarray(self.unknowns.thickness * weights * scales)
+
     @property
     def resolution(self) -> Array:
         """The bending length over each cell's size."""
@@ -141,6 +145,10 @@ class Body:
             telling.append(pick(grading.extremes, key=lambda m: m.couple_modulus / m.shear_modulus))
         found = (notices_of(material, self.coupling.may_lock) for material in telling)
         return list(dict.fromkeys(notice for notices in found for notice in notices))
+
+    def doubt_of_instability(self, least_volume_ratio: float) -> str:
+        """The coupling's, on these cells."""
+        return self.coupling.doubt_of_instability(self.unknowns.elements.shape, least_volume_ratio)
 
     @property
     def has_values_by_cell(self) -> bool:

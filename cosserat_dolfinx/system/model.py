@@ -22,14 +22,13 @@ from cosserat_dolfinx.inputs.conditions import (
 from cosserat_dolfinx.inputs.conditions.base import telling_loads
 from cosserat_dolfinx.inputs.conditions.periodic import Mean
 from cosserat_dolfinx.inputs.materials import Material
-from cosserat_dolfinx.inputs.materials.material import is_chiral, is_custom, moduli_of
+from cosserat_dolfinx.inputs.materials.material import is_chiral, moduli_of
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.inputs.plan import Plan
 from cosserat_dolfinx.inputs.section import Section
 from cosserat_dolfinx.runtime.parallel import warn
 
-from .action import InternalEnergy
 from .assembly import CellKernel
 from .body import Body
 from .configuration import Configuration
@@ -38,6 +37,7 @@ from .constraints.reactions import Reaction, reaction
 from .constraints.removal import MOST_PIECES, removal_of
 from .constraints.rigid_motions import loose_pieces, refusal
 from .constraints.supports import Supports
+from .energy import cell_energies
 from .equations import Equations
 from .fields import Sampler, lattice_element
 from .grading.eigenstrains import refuse_inversion
@@ -107,7 +107,7 @@ class Model:
     def with_body(self, body: Body) -> "Model":
         """The same, unchecked, with a body that differs only in its parameters."""
         model = copy(self)
-        for name in ("equations", "energy", "lattice"):
+        for name in ("equations", "lattice"):
             vars(model).pop(name, None)
         model.body, model.kernel = body, _lazy_kernel(body)
         return model
@@ -222,20 +222,9 @@ class Model:
             fields["contact_pressure"] = contact_pressure(self.contacts, at, points)
         return fields
 
-    def compile(self, with_energy: bool = True) -> None:
-        """Compile all that a run needs, or load it from the cache.
-
-        The energy's form costs more than a small solve, so it can wait until it is asked for. But
-        a user's own energy cannot: what the function refers to may have changed by then.
-        """
-        self.kernel()
-        if with_energy or any(map(is_custom, self.body.materials)):
-            self.energy.by_cell(self.body.at_rest)
-
-    @cached_property
-    def energy(self) -> InternalEnergy:
-        """The stored energy."""
-        return InternalEnergy(self.kernel())
+    def energies(self, at: Configuration) -> Array:
+        """The energy stored in each owned cell."""
+        return cell_energies(self.kernel(), at)
 
     @cached_property
     def lattice(self) -> Sampler:

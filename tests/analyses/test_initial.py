@@ -60,6 +60,24 @@ def test_a_whole_turn_more_is_not_skipped(caplog):
     assert ring.stored_energy > 100 * turned.stored_energy
 
 
+def test_a_platen_keeps_the_free_turn_that_it_has_made():
+    def rolled(young, **options):
+        foam = cd.Material.lakes(young, 0, 0.9, 0.1, 0.1, 1.1)
+        ends = [cd.Clamp("xmin"), cd.Platen("xmax", free=["x", "y", "rz"])]
+        mesh, moment = cd.rectangle((10, 1), (10, 1)), cd.Moment("xmax", total=50)
+        return cd.Problem(mesh, foam, [*ends, moment], plane="strain").solve(**options)
+
+    state = rolled(1250, initial=rolled(1200, steps=4))
+    rigidity = 1250 / 12 + 4 * 625 * 0.1**2
+    assert state.platen("xmax").rotation == pytest.approx([50 * 10 / rigidity], rel=0.02)
+    assert state.statistics.newton_iterations <= 3
+
+
+def test_a_comparison_starts_from_it_too(bent):
+    comparison = strip(1250).compare_refined("mesh", initial=bent)
+    assert comparison.refined.statistics.newton_iterations <= 3
+
+
 def test_what_cannot_be_a_start_is_refused(bent):
     with pytest.raises(cd.InputError, match="Use a state"):
         strip().solve(initial=bent.displacement)

@@ -12,6 +12,7 @@ from cosserat_dolfinx.element.couplings import COUPLINGS
 from cosserat_dolfinx.element.kernel.sampling import Quantity
 from cosserat_dolfinx.element.rotations.interpolations import INTERPOLATIONS
 from cosserat_dolfinx.runtime.compilation import compile_form
+from cosserat_dolfinx.system.action import InternalEnergy
 from cosserat_dolfinx.system.model import Model
 
 from helpers.bodies import shuffled_bar
@@ -148,6 +149,17 @@ def tangent(model, at, stresses=None):
     return matrix.convert("aij").convert("dense").getDenseArray().copy()
 
 
+def action_of(model, loads):
+    energy = InternalEnergy(model.kernel())
+    form = compile_form(energy.less_work(loads, LOAD), "the action")
+
+    def action(at):
+        energy.update(at)
+        return fem.assemble_scalar(form)
+
+    return action
+
+
 def stresses_at(model, at):
     sampled = model.equations.kernel.sample(at, [Quantity.STRESS, Quantity.COUPLE_STRESS])
     return np.moveaxis(sampled, 0, 2).copy()
@@ -157,22 +169,16 @@ def stresses_at(model, at):
 @pytest.mark.parametrize("name", ENERGIES)
 def test_residual_is_the_derivative_of_the_ufl_energy(name, pose):
     model = model_of(name)
-    at = posed(model, pose)
+    at, energy = posed(model, pose), action_of(model, [])
+    assert model.energies(at).sum() == pytest.approx(energy(at), rel=1e-10)
     for direction in directions(model):
-        slope = forces(model, at) @ direction
-        assert_derivative(lambda at: model.energy.by_cell(at).sum(), at, direction, slope)
+        assert_derivative(energy, at, direction, forces(model, at) @ direction)
 
 
 @POSES
 def test_residual_is_the_derivative_of_the_action_under_dead_forces(pose):
     model = model_of("dead forces")
-    form = compile_form(model.energy.less_work(model.loads, LOAD), "the action")
-
-    def action(at):
-        model.energy.update(at)
-        return fem.assemble_scalar(form)
-
-    at = posed(model, pose)
+    at, action = posed(model, pose), action_of(model, model.loads)
     for direction in directions(model):
         assert_derivative(action, at, direction, forces(model, at) @ direction)
 

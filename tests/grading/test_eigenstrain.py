@@ -274,7 +274,7 @@ def test_derivatives_agree_with_differences(cell, coupling, plane):
         )
         return (ahead - behind) / (2 * h)
 
-    assert rate(lambda at: model.energy.by_cell(at).sum(), 0) == approx(residual @ direction)
+    assert rate(lambda at: model.energies(at).sum(), 0) == approx(residual @ direction)
     equations.assemble_tangent(matrix := equations.create_matrix(in_blocks=False), at, 0.7)
     change, spins = np.zeros_like(direction), unknowns.rotation.dofs
     change[solved] = matrix.convert("dense").getDenseArray() @ direction[solved]

@@ -21,6 +21,8 @@ from helpers.logs import warnings_in
 
 LENGTHS = {"torsion_length": 0.1, "bending_length": 0.1, "polar_ratio": 1.1}
 PULL = 20.0
+SAME = np.eye(9).reshape(3, 3, 3, 3)
+SWAPPED = SAME.swapaxes(2, 3)
 
 
 def foam(**changes):
@@ -274,6 +276,13 @@ def test_each_cell_gets_the_filters_of_its_own_moduli():
     assert found == approx(expected, rel=1e-9)
 
 
+@pytest.mark.parametrize(("C", "D"), [((SAME + SWAPPED) / 2, 0 * SAME), (SAME, None)])
+def test_the_values_of_a_tensor_tell_whether_it_is_classical(C, D):
+    problem = pulled(strip(), cd.Material.linear(lambda x: np.multiply.outer(falling(x), C), D))
+    assert problem.unknowns == pulled(strip(), cd.Material.linear(C, D)).unknowns
+    assert tip(problem.solve()) == approx(0.8)
+
+
 def test_new_values_compile_nothing_and_an_old_state_keeps_its_own(monkeypatch, caplog):
     slope = 1
 
@@ -325,6 +334,12 @@ def test_new_values_compile_nothing_and_an_old_state_keeps_its_own(monkeypatch, 
         ),
         (lambda: foam(young=np.ones(5)), r"shape \(5,\).* \(4,\) or \(4, 1\)"),
         (lambda: foam(young=lambda x: 1 + x[0]), r"returned the shape \(2,\).*one point a row"),
+        (lambda: foam(young=lambda x: 1 + np.linalg.norm(x)), "depends on the other points"),
+        (lambda: foam(young=lambda x: 1 + x[:, 0] / x.max()), "depends on the other points"),
+        (
+            lambda: cd.Material.linear(np.multiply.outer([1, 1, 2, 2], SAME) + SWAPPED),
+            "classical in some",
+        ),
         (lambda: foam(young=lambda x: x), "young = .*use a number"),
         (lambda: foam(young=lambda x: x[:, 2]), "young: the function <lambda> raised IndexError"),
         (lambda: foam(young=lambda x, load: 1), "function of one argument"),

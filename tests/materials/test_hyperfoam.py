@@ -76,6 +76,19 @@ def test_a_block_is_compressed_to_half_its_height(solid, cell):
         assert state.reaction("zmax").force[2] == approx(expected, rel=1e-7)
 
 
+@pytest.mark.parametrize(("cell", "is_stable"), [("triangle", True), ("quadrilateral", False)])
+def test_an_instability_that_may_be_the_elements_own_says_so(cell, is_stable, caplog):
+    """With a positive exponent and ν = 0 the energy is polyconvex, so this state is stable."""
+    walls = [cd.Symmetry("xmin"), cd.Symmetry("ymin")]
+    walls += [cd.Displacement("xmax", x=-0.5), cd.Displacement("ymax", y=-0.5)]
+    foam, mesh = (
+        cd.Material.classical(1, 0).hyperfoam([8, 8], [1, 1]),
+        cd.rectangle((1, 1), (2, 2), cell=cell),
+    )
+    state = cd.Problem(mesh, foam, walls, plane="strain").solve()
+    assert state.stable or (not is_stable and "can buckle falsely" in caplog.text)
+
+
 def test_chirality_and_the_law_combine_in_either_order():
     solid = cd.Material.lakes(2.2, POISSON, 0.8, 0.3, 0.3, 1.1)
     assert solid.chiral(0.1).hyperfoam(8) == solid.neo_hooke().hyperfoam([8]).chiral(0.1)

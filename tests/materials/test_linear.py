@@ -12,6 +12,7 @@ import cosserat_dolfinx as cd
 from cosserat_dolfinx.inputs.materials import constants_of, parameters_from, with_constants
 from cosserat_dolfinx.inputs.materials.evaluation import evaluate
 from cosserat_dolfinx.inputs.materials.material import moduli_of
+from cosserat_dolfinx.runtime.compilation import store
 
 from helpers.cases import triclinic
 from helpers.logs import warnings_in
@@ -122,6 +123,17 @@ def test_a_stiffness_that_sees_only_the_stretch_is_classical():
         material.chiral(1)
 
 
+def test_values_of_another_symmetry_compile_nothing(monkeypatch):
+    def energy(material):
+        pull = [cd.Symmetry("xmin"), cd.Symmetry("ymin"), cd.Traction("xmax", value=(2, 0))]
+        mesh = cd.rectangle((1, 1), (1, 1))
+        return cd.Problem(mesh, material, pull, plane="stress").solve().stored_energy
+
+    assert energy(cd.Material.linear(100 * SAME, SAME)) == approx(2 / 100)
+    monkeypatch.setattr(store, "find", lambda name: pytest.fail(f"{name} was needed"))
+    assert energy(cd.Material.cubic(50, 0.4, 12)) == approx(2 / 50)
+
+
 def test_constants_may_be_arrays_or_symbols():
     wood, symbol = cd.Material.orthotropic(**WOOD, **LAKES), ufl.Constant(DOMAIN)
     for material, name in (
@@ -153,8 +165,8 @@ def entry(*index):
         ((C, None, SAME), "not stable"),
         ((np.diag([1, 1, 1, 1, 1, 0]),), "nothing resists a shear in the 1-2 plane"),
         ((SAME + SWAPPED, entry(0, 0, 0, 0)), "nothing holds the microstructure's turn about"),
-        ((ONE, D), "3 lists"),
-        ((C * np.nan, D), "finite"),
+        ((ONE, D), "3×3×3×3 array"),
+        ((np.where(entry(0, 1, 2, 0), np.nan, C), D), r"entry \[0, 1, 2, 0\], use a finite"),
     ],
 )
 def test_bad_tensors_are_refused_with_the_offending_mode(tensors, message):

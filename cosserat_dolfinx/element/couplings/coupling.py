@@ -131,6 +131,12 @@ class Coupling(ABC):
         """A density that the coupling adds to the material's."""
         return 0
 
+    def extra_densities(
+        self, R: Array, interpolant: Array, constants: Array, comm: MPI.Comm
+    ) -> Array:
+        """The values of that, from matrices [cell, point, 3, 3]. Collective."""
+        return np.zeros(R.shape[:2])
+
     @abstractmethod
     def stage(self, site: Site) -> Stage:
         """The kernel's stage, with its tables and workspace. Collective."""
@@ -193,6 +199,10 @@ class Coupling(ABC):
         Only that may have microinertia, or the other turns would vibrate at false, low frequencies.
         """
         return cells.spins(cells.elements.quadrature[0])[1]
+
+    def doubt_of_instability(self, shape: Shape, least_volume_ratio: float) -> str:
+        """A sentence to follow the report of an instability, if that may be the element's own."""
+        return ""
 
     def doubts(self, cells: CellProperties) -> Iterator[Doubt]:
         """What the user should be told. Every rank yields the same messages."""

@@ -104,7 +104,7 @@ class Statement(Part):
 
     @property
     def is_classical(self) -> bool:
-        """Whether its `moduli` will be, even if its constants vary."""
+        """Whether its `moduli` will be; if its constants vary, a guess."""
         return False
 
     def moduli_from(self, constants: Values) -> Moduli:

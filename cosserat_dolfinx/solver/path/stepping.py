@@ -179,4 +179,5 @@ def _dead_end(state: Equilibrium, limits: list[float], failure: StepFailed) -> C
         cause = f'there is a limit load near {limits[0]:.4g}. Use control = "arc-length"'
     return ConvergenceError(
         f"No equilibrium was found beyond load {state.load:.6g}, even in very short steps: {cause}."
+        + state.workspace.equations.body.doubt_of_instability(state.residual.least_volume_ratio)
     )

@@ -142,6 +142,7 @@ def place_of(unknowns: Unknowns, cells: Integers, points: Array, row: Any, point
 def _source_of(given: Any, unknowns: Unknowns, cells: Integers, subject: str) -> Values:
     match given:
         case OfPosition(function):
+            _require_pointwise(function, unknowns, cells, subject)
             return partial(_on_own_side, partial(_called, function, unknowns, subject), unknowns)
         case OfDolfinx(function):
             borrowed = Borrowed(function, unknowns, cells, partial(positions, unknowns), subject)
@@ -216,6 +217,26 @@ def _called(
     if len(shapes) > 1:
         raise InputError(f"{subject}: the function returns values of several shapes. Use one.")
     return values.reshape(*x.shape[:2], *next(iter(shapes), ()))
+
+
+def _require_pointwise(
+    function: Callable[[Array], Any], unknowns: Unknowns, cells: Integers, subject: str
+) -> None:
+    """A point alone must get the value that it gets among others. Collective."""
+    x = positions(
+        unknowns, cells[:: max(len(cells) // _FEWEST, 1)], unknowns.elements.quadrature[0]
+    )
+    x = x.reshape(-1, 3)[:, unknowns.elements.shape.moves]
+    with shared_errors(unknowns.comm):
+        together = _call(function, x, subject) if len(x) else x
+        for row in {0, len(x) // 2, len(x) - 1} if len(x) else ():
+            alone = _call(function, x[[row]], subject)[0]
+            if np.abs(alone - together[row]).max() > _JUMP * np.abs(together).max():
+                raise InputError(
+                    f"{subject}: what the function {read.shown(function)} gives at a point depends "
+                    "on the other points in x, which has one point a row. Give np.linalg.norm or "
+                    "sum axis=1, and use no max, mean or random numbers."
+                )
 
 
 def _call(function: Callable[[Array], Any], x: Array, subject: str) -> Array:

@@ -69,11 +69,10 @@ class Grading:
             self._check(samples, (g for part in self._parts for g in part.gauges(given)))
             self.moduli = self._surveyed(samples)
         self.extremes = list(self._found.values())
-        if any(is_classical(each) != is_classical(material) for each in self.extremes):
+        if len(set(map(is_classical, self.extremes))) > 1:
             raise InputError(
-                f"{title}: a material that varies is classical if it has no Cosserat constants, "
-                "such as D, and then its C must see only the stretch. If it has them, it needs "
-                "some stiffness against turns everywhere."
+                f"{title}: it is classical in some places, and resists turns in others. Make those "
+                "two volume groups, and give each a material."
             )
         self.typical = max(self.extremes, key=_rubberiness)
         is_stiff = moduli_of(self.typical).is_stiff_in_determinant

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import ufl
+from mpi4py import MPI
 
 from cosserat_dolfinx.element.couplings.coupling import (
     CellProperties,
@@ -20,7 +21,7 @@ from cosserat_dolfinx.element.rotations.spins import TurnedCells
 from cosserat_dolfinx.element.shapes import Array, Shape, in_space
 from cosserat_dolfinx.physics import density
 from cosserat_dolfinx.physics.energies import Expr
-from cosserat_dolfinx.physics.pointwise import compile_polar
+from cosserat_dolfinx.physics.pointwise import MATRIX, compile_polar
 from cosserat_dolfinx.physics.polar import polar
 
 from .moments import interpolant, moments_of, nedelec_element
@@ -120,6 +121,15 @@ class GammaSpin(_ThroughNedelec):
     def extra_energy(self, at: density.Kinematics) -> Expr:
         Q = polar(ufl.Identity(3) + at.interpolants[0])
         return density.holding_energy(at.R, Q, at.constants[0])
+
+    def extra_densities(
+        self, R: Array, interpolant: Array, constants: Array, comm: MPI.Comm
+    ) -> Array:
+        densities, held = np.zeros(R.shape[:2]), np.flatnonzero(constants[:, 0])
+        Z = np.pad(np.eye(3) + interpolant[held].reshape(-1, 3, 3), [(0, 0), (0, 0), (0, 1)])
+        Q = compile_polar(comm).for_each(Z.reshape(-1, MATRIX))[..., :3].reshape(R[held].shape)
+        densities[held] = constants[held] * np.sum((R[held] - Q) ** 2, axis=(2, 3))
+        return densities
 
     def stage(self, site: Site) -> Stage:
         stage = super().stage(site)

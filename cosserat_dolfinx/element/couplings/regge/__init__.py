@@ -32,6 +32,8 @@ from .filters import filters_of
 from .stage import couple_through_regge
 from .workspace import ALPHA, BETA, FILTER, IS_LOGARITHMIC, SWELLING, Workspace
 
+SQUEEZED = 0.8  # det F. False modes have been seen up to 0.7.
+
 
 class Regge(Coupling):
     """The interpolants are Ẽ, and a matrix with the row g̃ − `_share` and then the entry Πθ."""
@@ -77,6 +79,15 @@ class Regge(Coupling):
 
     def constants(self, cells: CellProperties, elements: Elements) -> Array:
         return filters_of(cells, elements)
+
+    def doubt_of_instability(self, shape: Shape, least_volume_ratio: float) -> str:
+        """A pressure works on some shears whose stiffness the interpolation has left out."""
+        if shape.is_simplex or least_volume_ratio > SQUEEZED:
+            return ""
+        return (
+            " But Regge cells of this shape can buckle falsely when they are squeezed so far. "
+            'Check with coupling = "standard", or with tetrahedra or triangles.'
+        )
 
     def seen_spins(self, cells: TurnedCells) -> Array:
         """Πw + α (w − Πw), about the axes that turn with R. Anisotropy makes α a matrix."""
