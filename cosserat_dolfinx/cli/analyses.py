@@ -82,7 +82,7 @@ def _identify(asked: Identify, case: Case, mesh: Mesh) -> Job:
 
 @prepare.register
 def _dispersion(asked: Bands, case: Case, mesh: Mesh) -> Job:
-    problem = bands.WaveProblem(mesh, case.material, asked, case.mesh.plane, case.method)
+    problem = bands.WaveProblem(mesh, case.material, asked, case.mesh.plane, case.stated_method)
 
     def job(directory: Path) -> Outcome:
         waves = problem.solve(case.petsc_options)

@@ -143,4 +143,6 @@ def _value(value: Any) -> str:
     if isinstance(value, list | tuple):
         entries = [_value(entry) for entry in value[:8]] + ["..."] * (len(value) > 8)
         return f"[{', '.join(entries)}]"
+    if isinstance(value, str):
+        return value
     return f"{value:.6g}" if isinstance(value, float) else str(value).lower()

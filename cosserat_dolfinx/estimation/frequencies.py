@@ -13,7 +13,7 @@ from cosserat_dolfinx.system.terms.inertia import Mass
 from .defects import COUPLE, Recovery, rates
 
 _TOO_COARSE = 0.02
-_STEP = 1e-5  # along a motion with a peak of 1
+_STEP = 1e-7  # along a motion with a peak of 1: linear at a large μc too
 
 
 def frequency_errors(

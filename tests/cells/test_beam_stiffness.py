@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import cosserat_dolfinx as cd
-from cosserat_dolfinx.analyses.cells import rods
 
 from helpers.cases import LAM, MU, paper_material
 
@@ -70,15 +69,6 @@ def test_a_lattice_rod_is_as_stiff_wherever_it_is_cut():
     first, cut = (cd.beam_stiffness(cd.voxels(np.roll(labels, n, 2)), **options) for n in (0, 3))
     assert cut.matrix == pytest.approx(first.matrix, abs=1e-6)
     assert abs(first.matrix[0, 3]) > 1
-
-
-def test_the_unit_solutions_give_the_change_with_the_material():
-    model = rods.rod_slice(
-        cd.box((1, 1, 1), (1, 1, 1)), paper_material(), "z", None, (None, 1), None
-    )
-    solutions, other = rods.unit_deformations(model)[0], paper_material(1, 1.0001)
-    exact = rods.unit_deformations(model.with_material(other))[0].work - solutions.work
-    assert solutions.work_with(other) - solutions.work == pytest.approx(exact, rel=1e-3, abs=1e-6)
 
 
 def test_an_axis_that_the_slice_does_not_repeat_along_is_refused(disc):

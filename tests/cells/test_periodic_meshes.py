@@ -37,6 +37,17 @@ def test_sides_that_are_divided_differently_get_one_mesh_and_keep_their_groups(t
     tied(mesh, *pairs)
 
 
+def test_extruded_layers_match_as_prisms_and_are_refused_otherwise(tmp_path):
+    square = 'SetFactory("OpenCASCADE");\nRectangle(1) = {0, 0, 0, 1, 1};\nMeshSize{:} = 0.4;\n'
+    script, layers = tmp_path / "cell.geo", "Extrude {0, 0, 1} { Surface{1}; Layers{2}; %s }\n"
+    script.write_text(square + layers % "Recombine;")
+    tied(cd.read_mesh(script, periodic=True), *((f"{a}min", f"{a}max") for a in "xyz"))
+    for ending, message in [("", "Recombine"), ("Mesh.SubdivisionAlgorithm = 2;\n", "subdivide")]:
+        script.write_text(square + layers % "" + ending)
+        with pytest.raises(cd.InputError, match=message):
+            cd.read_mesh(script, periodic=True)
+
+
 def test_a_cad_file_repeats_along_one_axis_also_when_refined(tmp_path):
     import gmsh
 

@@ -124,7 +124,7 @@ def test_a_coarse_mesh_and_round_off_are_reported(caplog):
 
 def test_a_periodic_problem_vibrates_as_the_waves_of_no_wavevector():
     sides = [cd.Periodic("xmin", "xmax"), cd.Periodic("ymin", "ymax")]
-    free = cd.MeanStress(xx=0, xy=0, yx=0, yy=0)
+    free = cd.MeanStress(xx=0, xy=0, yy=0)
     problem = cd.Problem(
         square(), PLAIN, [*sides, free], plane="strain", method=cd.Method(degree=3)
     )

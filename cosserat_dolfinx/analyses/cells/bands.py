@@ -12,7 +12,7 @@ from mpi4py import MPI
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.estimation.defects import Recovery
 from cosserat_dolfinx.estimation.frequencies import frequency_errors, warn_if_coarse
-from cosserat_dolfinx.inputs.arguments import Materials, require, require_body
+from cosserat_dolfinx.inputs.arguments import Materials, require
 from cosserat_dolfinx.inputs.case.analyses import Bands
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method
@@ -32,12 +32,12 @@ from cosserat_dolfinx.system.constraints.supports import Supports
 from cosserat_dolfinx.system.equations import Equations
 from cosserat_dolfinx.system.terms.inertia import Mass
 
-from .unit_solutions import cell_inputs, default_method
+from .unit_solutions import cell_inputs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FEW_UNKNOWNS = 15_000  # each wavevector takes a factorisation of twice as many
+_AFFORDABLE = {3: 15_000, 4: 5_000}  # each wavevector takes a factorisation of twice as many
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,13 +102,11 @@ def dispersion(
         samples: Spread so many wavevectors along the path through the given ones; 50 with names.
         plane: For a 2D mesh, "strain" or "stress".
         periods: Pairs of opposite sides, or vectors. By default xmin faces xmax, and so on.
-        method: By default the Regge element, which does not lock, and cubic on a small mesh.
+        method: By default the Regge element, of a higher degree on a small mesh.
         petsc_options: Options for MUMPS.
     """
     require("dispersion", "petsc_options", petsc_options or {}, Mapping, "a dict")
-    require_body("dispersion", mesh, material, method or Method())
     asked = Bands(wavevectors, bands, samples=samples, periods=periods)
-    method = method or default_method(mesh, _FEW_UNKNOWNS)
     return WaveProblem(mesh, material, asked, plane, method).solve(petsc_options or {})
 
 
@@ -116,9 +114,9 @@ class WaveProblem:
     """Checked on construction, before anything compiles. Every method is collective."""
 
     def __init__(
-        self, mesh: Mesh, material: Materials, asked: Bands, plane: Any, method: Method
+        self, mesh: Mesh, material: Materials, asked: Bands, plane: Any, method: Method | None
     ) -> None:
-        given = mesh, material, method, (plane, 1), asked.periods
+        given = mesh, material, method, (plane, 1), asked.periods, None, _AFFORDABLE
         method, section, self._tiling = cell_inputs("dispersion", *given)
         self._path = wave_path(
             asked.wavevectors, asked.samples, self._tiling.periods, mesh.dimension

@@ -23,6 +23,9 @@ from cosserat_dolfinx.system.model import Model
 
 from .unit_solutions import UnitSolutions, cell_model, motions_of, relax
 
+# Quadratic tetrahedra twist too easily at a large μc, and a slice's factors are small.
+_AFFORDABLE = {3: 80_000}
+
 
 @dataclass(frozen=True, eq=False)
 class BeamStiffness:
@@ -121,7 +124,8 @@ def rod_slice(
     """The checked model of a slice."""
     axes = "xy" if getattr(mesh, "dimension", 3) == 2 else "zxy"
     axis = read.read_key("axis", read.optional(read.choice(*sorted(axes))), axis) or axes[0]
-    model = cell_model("beam_stiffness", mesh, material, method, section, periods, axis)
+    given = mesh, material, method, section, periods, axis
+    model = cell_model("beam_stiffness", *given, _AFFORDABLE)
     tiling = model.periodicity.tiling
     across = np.delete(tiling.periods, "xyz".index(axis), axis=1)
     if len(across) > 1 or np.abs(across).max() > tiling.slack:

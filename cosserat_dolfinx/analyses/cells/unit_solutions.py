@@ -29,8 +29,8 @@ from cosserat_dolfinx.system.periodic.cell import cell_tiling
 from cosserat_dolfinx.system.periodic.tiling import Tiling
 from cosserat_dolfinx.system.unknowns import Unknowns
 
-_FEW_UNKNOWNS = 30_000
-_LINEAR = 1e-6  # a motion in cell sizes, or a turn, that is both linear and clear of rounding
+_AFFORDABLE = {3: 30_000}  # which take only seconds
+_LINEAR = 1e-9  # a motion in cell sizes, or a turn, that is both linear and clear of rounding
 _LEFT_BY_ROUNDING = 1e-12  # of the work before the cell relaxes
 
 
@@ -50,14 +50,6 @@ class UnitSolutions:
     def mixed(self, weights: Array) -> "UnitSolutions":
         """Other cases, each a row of weights on these."""
         return UnitSolutions(self.model, weights @ self.motions, weights @ self.work @ weights.T)
-
-    def work_with(self, material: Materials) -> Array:
-        """dᵀK d with the K of another material. To first order, that is its own `work`."""
-        with ExitStack() as stack:
-            K = _tangent(self.model.with_material(material), stack)
-            return _between(
-                self.model.body.unknowns, self.motions, _forces(self.model, K, self.motions)
-            )
 
     def estimated_error(self) -> float:
         """The largest relative error of the work of a case."""
@@ -90,13 +82,23 @@ def cell_inputs(
     section: tuple[Any, Any],
     periods: Any,
     axes: Sequence[str] | None = None,
+    affordable: Mapping[int, int] = _AFFORDABLE,
 ) -> tuple[Method, Section | None, Tiling]:
-    """Check the arguments of a public function, among them the plane and the thickness."""
+    """Check the arguments of a public function, among them the plane and the thickness.
+
+    Args:
+        affordable: For degrees above 2, the most unknowns with which they are the default.
+    """
     require_body(who, mesh, material, method or Method())
     roll_call(mesh.comm)
-    method = without_locking(method or default_method(mesh), shape_of(mesh.domain))
+    is_classical = are_classical(material)
+    if method is None:
+        sizes = {k: tangent_size(mesh, Method(degree=k), is_classical)[0] for k in affordable}
+        degrees = [k for k in affordable if sizes[k] <= affordable[k]]
+        method = Method(degree=max(2, mesh.domain.geometry.cmaps[0].degree, *degrees))
+    method = without_locking(method, shape_of(mesh.domain))
     stated, tiling = section_of(mesh, *section), cell_tiling(mesh, periods, axes)
-    require_memory(mesh, method, {}, is_classical=are_classical(material))
+    require_memory(mesh, method, {}, is_classical=is_classical)
     return method, stated, tiling
 
 
@@ -105,12 +107,6 @@ def cell_model(who: str, mesh: Mesh, material: Materials, *others: Any) -> Model
     method, section, tiling = cell_inputs(who, mesh, material, *others)
     with naming_exhaustion(mesh):
         return Model(mesh, material, [], method, section, tiling=tiling)
-
-
-def default_method(mesh: Mesh, few_unknowns: int = _FEW_UNKNOWNS) -> Method:
-    """Cubic where that takes only seconds: quadratic tetrahedra are too soft at a large μc."""
-    degree = 3 if tangent_size(mesh, Method(degree=3))[0] <= few_unknowns else 2
-    return Method(degree=max(degree, mesh.domain.geometry.cmaps[0].degree))
 
 
 def motions_of(unknowns: Unknowns, displacements: Array, spins: Array | float = 0.0) -> Array:
@@ -140,7 +136,8 @@ def relax(
         cells = model.body.cells
         if unknowns.largest(~(cells.follows_turns | cells.is_classical) * 1.0):
             options.suggest({f"mat_mumps_icntl_{NULL_PIVOTS}": 1})  # with no μc, a turn is free
-        K = _tangent(model, stack)
+        stack.callback((K := model.equations.create_matrix(in_blocks=False)).destroy)
+        model.equations.assemble_tangent(K, model.body.at_rest, 0.0)
         forces = _forces(model, K, imposed)
         matrix = T.matrix(K, None)
         if matrix is not K:
@@ -161,13 +158,6 @@ def relax(
     if not np.linalg.eigvalsh(work / np.outer(sizes, sizes))[0] > _LEFT_BY_ROUNDING:
         raise InputError(f"The cell cannot be solved: {ROUND_OFF}.")
     return UnitSolutions(model, motions, work)
-
-
-def _tangent(model: Model, stack: ExitStack) -> PETSc.Mat:
-    K = model.equations.create_matrix(in_blocks=False)
-    stack.callback(K.destroy)
-    model.equations.assemble_tangent(K, model.body.at_rest, 0.0)
-    return K
 
 
 def _forces(model: Model, K: PETSc.Mat, motions: Array) -> Array:

@@ -20,6 +20,8 @@ type Modulus = Callable[[Array], Array]
 
 def young_figure(young: Modulus, dim: int) -> Figure:
     """Its curves in the planes of the axes, and in 3D its whole surface."""
+    from matplotlib.ticker import MaxNLocator
+
     figure = new_figure(4.4 * (dim - 1), 4.2)
     figure.suptitle("Young's modulus by direction")
     if dim == 3:
@@ -30,7 +32,7 @@ def young_figure(young: Modulus, dim: int) -> Figure:
         directions = np.column_stack([np.cos(angles), np.sin(angles)]) @ np.eye(dim)[[i, j]]
         axes.plot(angles, young(directions), style, label=f"from {'xyz'[i]} to {'xyz'[j]}")
     axes.set_ylim(0, 1.05 * axes.dataLim.ymax)
-    axes.locator_params(axis="y", nbins=4)
+    axes.yaxis.set_major_locator(MaxNLocator(4))
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=3, fontsize="small")
     return figure
 

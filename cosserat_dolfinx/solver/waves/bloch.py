@@ -146,7 +146,9 @@ class _Doubled:
         i, j = (2 * lattice.numbers.astype(PETSc.IntType)[each] for each in (rows, columns))
         is_free, crosses = (i >= 0) & (j >= 0), steps.any(axis=1)
         inner, outer = is_free & ~crosses, is_free & crosses
-        self._steps, self._kinds = np.unique(steps[outer], axis=0, return_inverse=True)
+        codes = steps[outer] @ 256 ** np.arange(steps.shape[1])  # far faster to sort than rows
+        _, first, self._kinds = np.unique(codes, return_index=True, return_inverse=True)
+        self._steps = steps[outer][first]
         self._outer = values[outer]
         self._values = np.concatenate([values[inner]] * 2 + [self._outer] * 4)
         blocks = [(inner, 0, 0), (inner, 1, 1), *((outer, a, b) for a in (0, 1) for b in (0, 1))]
@@ -158,8 +160,10 @@ class _Doubled:
         self.set_phases(np.zeros(len(lattice.periods)))
 
     def set_phases(self, phases: Array) -> None:
-        z = self._outer * np.exp(1j * self._steps @ phases)[self._kinds]
-        self._values[len(self._values) - 4 * len(z) :] = np.r_[z.real, -z.imag, z.imag, z.real]
+        z = np.exp(1j * self._steps @ phases)
+        outer = self._values[len(self._values) - 4 * len(self._outer) :].reshape(4, -1)
+        for block, factors in zip(outer, (z.real, -z.imag, z.imag, z.real)):
+            np.multiply(self._outer, factors[self._kinds], out=block)
         self.matrix.setValuesCOO(self._values)
         self.matrix.assemble()
 

@@ -123,9 +123,8 @@ class _Space:
 
     def restart(self) -> None:
         """Keep only the pairs."""
-        values = self.pairs.values
         self._begin(self.pairs.vectors)
-        self.errors = np.r_[self.errors, np.inf * values][: len(self.pairs.values)]
+        self.errors = self.errors[: len(self.pairs.values)]
 
     def _begin(self, vectors: Array) -> None:
         self._blocks: list[tuple[Array, Array, Array]] = []  # parts of V, K V and M V

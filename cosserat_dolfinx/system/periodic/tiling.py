@@ -22,10 +22,6 @@ from .sides import Side, corners_of, meetings, outer_faces, overlapping, worst_m
 _TYPED = 1e-5  # the rounding of a coordinate with six digits, in shares of the cell's size
 _WHOLE = 1e-3  # how far a count of periods may be from a whole number
 _MOST_PERIODS_ACROSS = 3
-HOW_TO_MATCH = (
-    "Opposite sides need the same faces: mesh a script or a CAD file with periodic = true. Their "
-    "shapes must be the same, too."
-)
 
 
 class Pair(NamedTuple):
@@ -290,5 +286,6 @@ def mismatch(name: str, point: Array, shift: Array, distance: float) -> InputErr
     """The error for sides whose worst point this is."""
     return InputError(
         f"The sides {name} do not match. The worst point is {shown_vector(point)}: moved by "
-        f"{shown_vector(shift)}, it misses its nearest partner by {distance:.3g}. {HOW_TO_MATCH}"
+        f"{shown_vector(shift)}, it misses its nearest partner by {distance:.3g}. Opposite sides "
+        "need the same shape and the same faces: mesh a script or a CAD file with periodic = true."
     )

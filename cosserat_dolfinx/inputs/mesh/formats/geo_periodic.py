@@ -10,6 +10,7 @@ import numpy as np
 
 _SAME = 1e-6  # of the body's size
 _SKEW = np.array([1, 2**-0.5, 3**-0.5])  # a direction along which no two faces lie level
+_INTO_HEXAHEDRA = 2
 _SAME_BOX = 1e-2  # of an entity's size: the bounding boxes of curved ones are loose
 
 
@@ -24,6 +25,11 @@ class Side(NamedTuple):
 
 def make_periodic(dim: int, periodic: str | Sequence[Sequence[float]]) -> str | None:
     """Pair the sides across some axes or vectors. Return what is wrong, if that cannot be done."""
+    if dim == 3 and gmsh.option.getNumber("Mesh.SubdivisionAlgorithm") == _INTO_HEXAHEDRA:
+        return (
+            "gmsh cannot subdivide a periodic mesh into hexahedra. Leave out "
+            "Mesh.SubdivisionAlgorithm, or use Recombine with Layers or Transfinite."
+        )
     sides = _sides(dim)
     slack = _SAME * np.ptp(np.vstack([side.box for side in sides]), axis=0).max()
     if isinstance(periodic, str):
@@ -69,6 +75,13 @@ def unlike_meshes(dim: int) -> str | None:
                 "differ. Leave out Layers and Transfinite, or use Recombine."
             )
     return None
+
+
+def number_alike(dim: int) -> None:
+    """Prisms are split by their nodes' numbers, so let those rise alike on opposite sides."""
+    tags, x, _ = gmsh.model.mesh.getNodes()
+    rising = tags[np.argsort(x.reshape(-1, 3)[:, :dim] @ _SKEW[:dim])]
+    gmsh.model.mesh.renumberNodes(rising, 1 + np.arange(len(tags)))
 
 
 @contextmanager

@@ -59,6 +59,8 @@ def mesh_script(job: dict[str, Any]) -> None:
         with _periodic("moving_alike") if job["periodic"] else nullcontext():
             gmsh.model.mesh.optimize("HighOrder")
     _mark_patches(job["patch_prefix"])
+    if job["periodic"]:
+        _periodic("number_alike")
 
     # Without SaveAll, gmsh would drop the volumes that are in no group, without a word.
     for name, value in {"MshFileVersion": 4.1, "Format": 1, "Binary": 1, "SaveAll": 1}.items():
