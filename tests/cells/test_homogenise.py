@@ -39,6 +39,20 @@ def test_a_laminate_has_the_moduli_of_backus(cell):
     assert found.estimated_error < 1e-9
 
 
+def test_a_nearly_rigid_layer_is_not_taken_for_a_coarse_mesh():
+    layers = {"1": classical(1, 1), "2": classical(1e7, 1e7)}
+    found = cd.homogenise(cd.voxels([[1, 2]]), layers, plane="strain")
+    assert found.stiffness[2, 2] == pytest.approx(2)
+    assert found.estimated_error < 1e-6
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_picture_shows_youngs_modulus_by_direction():
+    layers = {"1": classical(0, 1), "2": classical(0, 3)}
+    (axes,) = cd.homogenise(cd.voxels([[1, 2]]), layers, plane="stress").plot().axes
+    assert np.interp([0, np.pi / 2], *axes.lines[0].get_data()) == pytest.approx([4, 3])
+
+
 def test_a_skewed_cell_of_a_chiral_material_has_its_classical_moduli():
     skew = np.array([[1, 0.2, 0], [0.5, 1, 0.1], [0, 0.3, 1]])
     mesh = cd.box((1, 1, 1), (1, 1, 1), mapping=lambda x: x @ skew)

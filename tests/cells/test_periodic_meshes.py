@@ -21,6 +21,17 @@ Physical Volume("solid") = {1};
 Physical Surface("left") = Surface In BoundingBox{-0.1, -0.1, -0.1, 0.01, 2, 2};
 MeshSize{:} = 0.4;
 """
+CORNER_VOIDS = """
+SetFactory("OpenCASCADE");
+Box(1) = {0, 0, 0, 1, 1, 1};
+For k In {0:7}
+  Sphere(2 + k) = {k % 2, Floor(k / 2) % 2, Floor(k / 4), 0.3};
+EndFor
+BooleanDifference{ Volume{1}; Delete; }{ Volume{2:9}; Delete; }
+left[] = Surface In BoundingBox{-1, -1, -1, 0.01, 2, 2};
+right[] = Surface In BoundingBox{0.99, -1, -1, 2, 2, 2};
+Periodic Surface{right[0]} = {left[0]} Translate{1, 0, 0};
+"""
 
 
 def tied(mesh, *pairs):
@@ -35,6 +46,11 @@ def test_sides_that_are_divided_differently_get_one_mesh_and_keep_their_groups(t
     mesh = cd.read_mesh(script, periodic=True)
     assert mesh.volumes == ("solid",)
     tied(mesh, *pairs)
+
+
+def test_a_script_that_pairs_its_own_sides_keeps_them_alike_when_curved_cells_are_mended(tmp_path):
+    (script := tmp_path / "cell.geo").write_text(CORNER_VOIDS)
+    tied(cd.read_mesh(script), ("xmin", "xmax"))
 
 
 def test_extruded_layers_match_as_prisms_and_are_refused_otherwise(tmp_path):
@@ -79,6 +95,14 @@ def test_a_slender_honeycomb_is_near_beam_theory():
     cell = cd.homogenise(mesh, SOLID, plane="stress")
     assert cell.young(np.eye(2)) == pytest.approx(4 / 3**0.5 * 0.02**3, rel=0.04)
     assert cell.solid_fraction == pytest.approx(1 - (1 - 0.02 / 3**0.5) ** 2)
+
+
+def test_a_slender_octet_truss_is_near_a_pin_jointed_one():
+    periods, width = (1 - np.eye(3)) / 2**0.5, 0.03
+    mesh = cd.read_mesh(ROOT / "geometry/octet.geo", parameters={"width": width}, periodic=periods)
+    cell = cd.homogenise(mesh, SOLID, periods=periods, method=cd.Method(), estimate=False)
+    moduli = cell.young([1, 0, 0]), cell.stiffness[3, 3], cell.stiffness[:3, :3].mean()
+    assert 6 * 2**0.5 * width**2 / np.array(moduli) == pytest.approx([9, 12, 9], rel=0.06)
 
 
 def test_voxels_keep_pieces_that_join_across_the_sides():

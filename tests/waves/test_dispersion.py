@@ -15,6 +15,7 @@ from cosserat_dolfinx.cli.commands import main
 from helpers.logs import warnings_in
 
 PLAIN = uniform(mu_c=0.5, length=0.3, microinertia=0.2)
+CUBIC = cd.Method(degree=3)
 REGIMES = [(0.5, 0.3, 0.2), (0.5, 0, 0.2), (1e4, 0.3, 0.01), (1e4, 1e-3, 0.05), (1e6, 0.1, 0)]
 
 
@@ -23,7 +24,8 @@ def square(cells=4, cell="quadrilateral"):
 
 
 def planar(mesh, material, wavevectors, bands=6, **options):
-    return cd.dispersion(mesh, material, wavevectors, bands, plane="strain", **options)
+    options = {"plane": "strain", "method": CUBIC} | options
+    return cd.dispersion(mesh, material, wavevectors, bands, **options)
 
 
 @pytest.mark.parametrize(
@@ -32,7 +34,7 @@ def planar(mesh, material, wavevectors, bands=6, **options):
 def test_a_uniform_cube_has_the_six_branches_and_no_others(constants, cells):
     mesh, material = cd.box((1, 1, 1), (2, cells, cells), cell="hexahedron"), uniform(*constants)
     bands = 3 if constants[0] > 1 else 6  # beyond them come folded waves, too short for this mesh
-    waves = cd.dispersion(mesh, material, [(0, 0, 0), (1, 0.6, 0.3)], bands)
+    waves = cd.dispersion(mesh, material, [(0, 0, 0), (1, 0.6, 0.3)], bands, method=CUBIC)
     assert largest_error(waves, material) < 1e-3
     assert not waves.frequencies[0, :3].any()
 
@@ -93,7 +95,9 @@ def test_a_laminate_has_rytovs_bands_and_gap():
 def test_a_rod_repeats_along_one_axis_only():
     material, k = cd.Material.lakes(1, 0, 0.9, 0, 0, 1).with_inertia(1), 0.05
     mesh, ends = cd.box((1, 1, 1), (2, 2, 1), cell="hexahedron"), [("zmin", "zmax")]
-    waves = cd.dispersion(mesh, material, ["G", (0, 0, k)], 4, samples=2, periods=ends)
+    waves = cd.dispersion(
+        mesh, material, ["G", (0, 0, k)], 4, samples=2, periods=ends, method=CUBIC
+    )
     bending, torsion = k**2 / 12**0.5, k * (0.140577 * 6 / 2) ** 0.5
     assert not waves.frequencies[0].any()
     assert 2 * np.pi * waves.frequencies[1] == approx([bending, bending, torsion, k], rel=2e-3)
@@ -125,9 +129,7 @@ def test_a_coarse_mesh_and_round_off_are_reported(caplog):
 def test_a_periodic_problem_vibrates_as_the_waves_of_no_wavevector():
     sides = [cd.Periodic("xmin", "xmax"), cd.Periodic("ymin", "ymax")]
     free = cd.MeanStress(xx=0, xy=0, yy=0)
-    problem = cd.Problem(
-        square(), PLAIN, [*sides, free], plane="strain", method=cd.Method(degree=3)
-    )
+    problem = cd.Problem(square(), PLAIN, [*sides, free], plane="strain", method=CUBIC)
     found = [mode.frequency for mode in problem.vibrations(5)]
     assert found == approx(exact_bands(PLAIN, np.zeros(2), 7)[2:], rel=1e-3)
 
@@ -176,11 +178,13 @@ def test_a_case_file_gives_a_summary_and_a_picture(tmp_path, capsys):
     (case := tmp_path / "cell.toml").write_text(CASE)
     assert main(["check", str(case)]) == main(["run", str(case)]) == 0
     signal.signal(signal.SIGPIPE, signal.SIG_IGN)
-    assert "band 2" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "[Γ, [1, 0]]" in printed
+    assert "band 2" in printed
     summary = json.loads((tmp_path / "results/cell/summary.json").read_text())
     pressure, shear, *_ = branches(uniform(1 / 3, 0.1, 0.01), [0, 0.5, 1])
     assert np.transpose(summary["frequencies"]) == approx(np.array([shear, pressure]), rel=1e-3)
-    assert summary["gaps"] == []
+    assert (summary["gaps"], summary["method"]["degree"]) == ([], 4)
     assert (tmp_path / "results/cell/bands.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -79,9 +79,11 @@ def unlike_meshes(dim: int) -> str | None:
 
 def number_alike(dim: int) -> None:
     """Prisms are split by their nodes' numbers, so let those rise alike on opposite sides."""
-    tags, x, _ = gmsh.model.mesh.getNodes()
-    rising = tags[np.argsort(x.reshape(-1, 3)[:, :dim] @ _SKEW[:dim])]
-    gmsh.model.mesh.renumberNodes(rising, 1 + np.arange(len(tags)))
+    names = (gmsh.model.mesh.getElementProperties(k)[0] for k in gmsh.model.mesh.getElementTypes())
+    if any(name.startswith("Prism") for name in names) and any(_pairs(dim - 1)):
+        tags, x, _ = gmsh.model.mesh.getNodes()
+        rising = tags[np.argsort(x.reshape(-1, 3) @ _SKEW)]
+        gmsh.model.mesh.renumberNodes(rising, 1 + np.arange(len(tags)))
 
 
 @contextmanager
@@ -109,11 +111,12 @@ def moving_alike(dim: int) -> Iterator[None]:
 
 
 def _pairs(dim: int) -> Iterator[tuple[int, int, Any]]:
-    """Each entity that copies another, that other, and the shift from it."""
+    """Each entity that is a shifted copy of another, that other, and the shift from it."""
     for _, tag in gmsh.model.getEntities(dim):
         master, _, _, affine = gmsh.model.mesh.getPeriodicNodes(dim, tag)
-        if master != tag and len(affine):
-            yield tag, master, np.reshape(affine, (4, 4))[:3, 3]
+        affine = np.reshape(affine, (-1, 4))
+        if master != tag and len(affine) and np.allclose(affine[:3, :3], np.eye(3)):
+            yield tag, master, affine[:3, 3]
 
 
 def _sides(dim: int) -> list[Side]:

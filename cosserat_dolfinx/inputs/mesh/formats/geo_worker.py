@@ -10,7 +10,7 @@ import re
 import runpy
 import sys
 from collections import Counter
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from itertools import combinations
 from operator import attrgetter
 from pathlib import Path
@@ -56,11 +56,10 @@ def mesh_script(job: dict[str, Any]) -> None:
     gmsh.model.mesh.setOrder(order)
     types, tags, _ = gmsh.model.mesh.getElements(_dim())
     if job["optimise"] and order > 1 and any(map(_is_poor, types, tags)):
-        with _periodic("moving_alike") if job["periodic"] else nullcontext():
+        with _periodic("moving_alike"):  # a script may pair its sides by itself
             gmsh.model.mesh.optimize("HighOrder")
     _mark_patches(job["patch_prefix"])
-    if job["periodic"]:
-        _periodic("number_alike")
+    _periodic("number_alike")
 
     # Without SaveAll, gmsh would drop the volumes that are in no group, without a word.
     for name, value in {"MshFileVersion": 4.1, "Format": 1, "Binary": 1, "SaveAll": 1}.items():
