@@ -13,8 +13,8 @@ from cosserat_dolfinx.inputs.materials.numbers import admitted, numbers_of
 from .scales import LOGARITHM, PLAIN, SQUARE, Scale, scale_named
 
 TORSION, BENDING = "torsion_length", "bending_length"
-_DECADES = 40.0  # how far from 1 a constant's size is looked for
-_ON_EDGE = 1e-7  # of a constant's size
+_ANY_DECADES = -40.0, 20.0  # in which the room of a constant of 0 is looked for, in any units
+_OWN_DECADES = 6  # likewise for any other, on both sides of its own
 _TOWARDS, _AWAY = 0.7, 1.5  # the longest steps, over the distance to a limit
 _FOOTHOLD = 0.01  # added to that distance, so that a limit can be reached and left
 
@@ -24,8 +24,8 @@ def room(material: Material, name: str) -> tuple[float, float]:
     value = numbers_of(material)[name]
 
     def reach(sign: int) -> float:
-        low, high = math.log10(_ON_EDGE * 10 * abs(value)) if value else -_DECADES, _DECADES
-        high = min(high, low + 12) if value else high
+        own = math.log10(abs(value) or 1)
+        low, high = (own - _OWN_DECADES, own + _OWN_DECADES) if value else _ANY_DECADES
         if admitted(material, {name: value + sign * 10.0**high}):
             return math.inf
         if not admitted(material, {name: value + sign * 10.0**low}):
@@ -48,13 +48,23 @@ def size_of(value: float, reaches: tuple[float, float]) -> float:
 class Chart:
     """Constants go to their `scales`, and those linearly to the coordinates: scaled = axes @ y.
 
+    Args:
+        fills_box: The admissible set is known to, which spares the material's checks.
+
     Attributes:
         start: The coordinates of the material.
         low, high: The box. Other edges of the admissible set may cut through it.
         ranges: The limits [constant, 2] that it puts on the scaled constants.
     """
 
-    def __init__(self, material: Material, names: Sequence[str], scales: Mapping[str, Scale]):
+    def __init__(
+        self,
+        material: Material,
+        names: Sequence[str],
+        scales: Mapping[str, Scale] | None = None,
+        fills_box: bool = False,
+    ) -> None:
+        self._fills_box, scales = fills_box, scales or {}
         self.material, self.names, self._given = material, tuple(names), numbers_of(material)
         self.scales = [scales.get(name) or self._scale_of(name) for name in names]
         values = [self._given[name] for name in names]
@@ -118,10 +128,13 @@ class Chart:
         slopes = [scale.slope(constants[name]) for name, scale in zip(self.names, self.scales)]
         return np.asarray(self.axes / np.array(slopes)[:, None])
 
+    def admits(self, y: Array) -> bool:
+        """Whether some coordinates are those of a material."""
+        is_in_box = bool(np.all((self.low <= y) & (y <= self.high)))
+        return is_in_box and (self._fills_box or self.material_at(y) is not None)
+
     def material_at(self, y: Array) -> Material | None:
-        """None outside the admissible set."""
-        if not np.all((self.low <= y) & (y <= self.high)):
-            return None
+        """None if its checks refuse it."""
         if (constants := self.constants(y)) != self._last[0]:
             self._last = constants, admitted(self.material, constants)
         return self._last[1]

@@ -26,13 +26,13 @@ from .uncertainty import NORMAL_95, Spread, linear_limits, spread_at
 _MOST_FREE = 100
 _AT_EDGE = 1e-4  # of a constant's size at the start
 _SLIGHT_BIAS = 0.01
-_CLOSE = 1e-7  # to a limit of the box, in coordinates
+_CLOSE = 1e-7  # to a limit of the box, in coordinates and in the residuals
 
 
 def fit_constants(
     material: Material,
     free: Sequence[str],
-    model: Model,
+    model: Model[Material],
     series: Sequence[Series],
     comm: MPI.Comm = MPI.COMM_SELF,
     mesh_errors: Callable[[Material], Array] | None = None,
@@ -45,8 +45,7 @@ def fit_constants(
     `mesh_errors` gives the relative errors [mesh, prediction] for the best material.
     A model that `is_costly` gets as few trials as will do.
     """
-    chart = Chart(material, read_free(material, free), {})
-    objective = Objective(chart, model, Data(series), is_costly)
+    objective = _objective(material, read_free(material, free), model, series, is_costly)
     best, has_converged = search(objective, objective.start)
     spread = spread_at(objective, best)
     limits = linear_limits(objective, best, spread)
@@ -57,12 +56,25 @@ def fit_constants(
 
 
 def assessed(
-    material: Material, free: Sequence[str], model: Model, series: Sequence[Series]
+    material: Material, free: Sequence[str], model: Model[Material], series: Sequence[Series]
 ) -> Fit:
     """What the series say of a material that was found in another way."""
-    objective = Objective(Chart(material, free, {}), model, Data(series))
+    objective = _objective(material, free, model, series)
     spread = spread_at(objective, best := objective.start)
     return conclude(objective, best, spread, linear_limits(objective, best, spread), True)
+
+
+def _objective(
+    material: Material,
+    free: Sequence[str],
+    model: Model[Material],
+    series: Sequence[Series],
+    is_costly: bool = False,
+) -> Objective:
+    chart = Chart(material, free)
+    return Objective(
+        chart, lambda y: model(chart.material_at(y) or material), Data(series), is_costly
+    )
 
 
 def _bias(objective: Objective, best: Point, spread: Spread, fit: Fit, errors: Array) -> str | None:
@@ -101,7 +113,7 @@ def conclude(
 ) -> Fit:
     """Put a best point, and the limits of its scaled constants, in the user's terms."""
     chart, data = objective.chart, objective.data
-    material = _on_the_edges(chart, best.y)
+    material = _on_the_edges(chart, best)
     values = {name: numbers_of(material)[name] for name in chart.names}
     intervals, uncertainty, undetermined, on_edge = {}, {}, [], []
     for k, (name, scale) in enumerate(zip(chart.names, chart.scales)):
@@ -147,10 +159,10 @@ def conclude(
     )
 
 
-def _on_the_edges(chart: Chart, y: Array) -> Material:
-    """The material at some coordinates. What all but touches an edge, as N = 1, is put on it."""
-    exact = np.where(y - chart.low < _CLOSE, chart.low, y)
-    exact = np.where(chart.high - y < _CLOSE, chart.high, exact)
+def _on_the_edges(chart: Chart, point: Point) -> Material:
+    """The material at a point. What all but touches an edge, as N = 1, is put on it."""
+    y, close = point.y, _CLOSE / np.maximum(np.linalg.norm(point.jacobian, axis=0), 1)
+    exact = np.select([y - chart.low < close, chart.high - y < close], [chart.low, chart.high], y)
     scaled = zip(chart.names, chart.scales, (chart.axes @ exact).tolist())
     constants = {name: scale.limited(z) for name, scale, z in scaled}
     found = admitted(chart.material, constants) or chart.material_at(y)

@@ -30,7 +30,7 @@ def admissible_step(chart: Chart, point: Point, damping: float) -> Array:
     gaps, inside = np.minimum(gaps, _LONGEST * (1 + np.tile(np.abs(y), 2))), None
     for cut in range(_MOST_CUTS):
         target = chart.moved(y, _best_step(point, damping, normals, gaps))
-        if chart.material_at(target):
+        if chart.admits(target):
             return np.asarray(target - y)
         inside = _inside(chart, y) if inside is None else inside
         edge = inside + (1 - _MARGIN) * _reach(chart, inside, target) * (target - inside)
@@ -71,7 +71,7 @@ def _reach(chart: Chart, inside: Array, outside: Array, halvings: int = 40) -> f
     low, high = 0.0, 1.0
     for _ in range(halvings):
         middle = (low + high) / 2
-        is_in = chart.material_at(inside + middle * (outside - inside))
+        is_in = chart.admits(inside + middle * (outside - inside))
         low, high = (middle, high) if is_in else (low, middle)
     return low
 

@@ -7,14 +7,13 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.errors import ConvergenceError, InputError
-from cosserat_dolfinx.inputs.materials import Material
 
 from .chart import Chart
 from .data import Data
 
 UNSEEN = 1e-5  # a relative effect of a change of a constant by its whole size
 
-type Model = Callable[[Material], tuple[Array, Array]]
+type Model[T] = Callable[[T], tuple[Array, Array]]
 """The predictions of all series, and their derivatives [prediction, free constant]."""
 
 
@@ -36,6 +35,7 @@ class Objective:
     """Calling it gives a `Point`, or None where the material is refused or the model fails.
 
     Args:
+        model: It takes coordinates.
         is_costly: The model is the solver, whose Jacobian has errors that no step should chase.
 
     Attributes:
@@ -44,11 +44,13 @@ class Objective:
         failure: Why the model last failed, if it ever has.
     """
 
-    def __init__(self, chart: Chart, model: Model, data: Data, is_costly: bool = False) -> None:
+    def __init__(
+        self, chart: Chart, model: Model[Array], data: Data, is_costly: bool = False
+    ) -> None:
         self.is_costly = is_costly
         self.chart, self._model, self.data = chart, model, data
         self.failure: str | None = None
-        found = self._evaluate(chart.start, chart.material_at(chart.start) or chart.material)
+        found = self._evaluate(chart.start)
         if not chart.sizes.all():  # only the model can tell how much is much of such a constant
             effects = np.linalg.norm(found.jacobian, axis=0)
             is_blank = (chart.sizes == 0) & (effects > 0)
@@ -63,22 +65,15 @@ class Objective:
         for known in (self._last, self.best):
             if np.abs(y - known.y).max() < 1e-9 * (known is self.start) + 1e-15:
                 return known
-        if not (material := self.chart.material_at(y)):
+        if not self.chart.admits(y):
             return None
         try:
-            self._last = self._cleared(self._evaluate(y.copy(), material))
+            self._last = self._cleared(self._evaluate(y.copy()))
         except (ConvergenceError, InputError) as error:
             self.failure = str(error)
             return None
         self.best = min(self.best, self._last, key=lambda point: point.cost)
         return self._last
-
-    def foreseen(self, point: Point, y: Array) -> Point:
-        """What the linearisation at a point says of coordinates very near it."""
-        change, weights = point.jacobian @ (y - point.y), self.data.residuals(point.predictions)[1]
-        return Point(
-            y, point.predictions + change / weights, point.residuals + change, point.jacobian
-        )
 
     def _cleared(self, point: Point) -> Point:
         if not self.is_costly:
@@ -87,8 +82,8 @@ class Objective:
         kept = values * (values > UNSEEN * max(values[0], 1.0))
         return point._replace(jacobian=left * kept @ right)
 
-    def _evaluate(self, y: Array, material: Material) -> Point:
-        predictions, derivatives = self._model(material)
+    def _evaluate(self, y: Array) -> Point:
+        predictions, derivatives = self._model(y)
         if not (np.isfinite(predictions).all() and np.isfinite(derivatives).all()):
             raise ConvergenceError("The model's predictions are not finite.")
         residuals, weights = self.data.residuals(predictions)

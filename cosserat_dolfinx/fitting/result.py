@@ -100,7 +100,7 @@ class Fit:
             rows.append((name, f"{value:.5g}", f"{self.uncertainty[name]:.2g}", interval, remark))
         count = sum(len(curve.predictions) for curve in self._curves)
         lines = [columns(rows), ""] if self.values else []
-        lines.append(f"Misfit: {percent(self.misfit)} over {count} values.")
+        lines.append(f"Misfit: {percent(self.misfit)} over {count} value{'s' * (count > 1)}.")
         if not self.is_adequate:
             lines.append(
                 "The model does not fit: the misfit is too large for errors of measurement."

@@ -15,20 +15,20 @@ _MOST_EVALUATIONS = 60  # in each stage
 _NEGLIGIBLE = 1e-4  # of the cost: the constants are then within a few % of their uncertainty
 _ROUNDING = 1e-8  # of a relative residual
 _SHORT = 1e-3  # a step in coordinates, whose square is lost in the solver's tolerance
+_FAIRLY_SHORT = 0.03  # one whose square is lost in the data's scatter
 _CAUTION = 0.03  # of the misfit: what a step to the trust region's rim must gain
 _DAMPING = 1e-8  # the least, relative to the stiffest direction
 
 
 def search(objective: Objective, start: Point) -> tuple[Point, bool]:
     """The best point near a start, and whether nothing more is to be gained there."""
-    chart, is_done = objective.chart, True
-    point = descend(objective, start, _MOST_EVALUATIONS)
-    if not _is_last(objective, point, step := admissible_step(chart, point, _DAMPING)):
-        point, is_done = slide(objective, chart, point, _MOST_EVALUATIONS)
-        step = admissible_step(chart, point, _DAMPING)
-    if _is_last(objective, point, step):
-        return objective.foreseen(point, chart.moved(point.y, step)), True
-    return point, is_done and (not objective.failure or _is_done(point, step))
+    chart, point = objective.chart, descend(objective, start, _MOST_EVALUATIONS)
+    if best := _foreseen(objective, point):
+        return best, True
+    point, is_done = slide(objective, chart, point, _MOST_EVALUATIONS)
+    if objective.failure:  # failures shorten the steps, until they gain nothing
+        is_done = _is_done(point, admissible_step(chart, point, _DAMPING))
+    return (best, True) if (best := _foreseen(objective, point)) else (point, is_done)
 
 
 def descend(objective: Objective, best: Point, most: int) -> Point:
@@ -39,11 +39,11 @@ def descend(objective: Objective, best: Point, most: int) -> Point:
     chart, radius = objective.chart, 1.0
 
     def step_from(point: Point) -> Array:
-        damping = _CAUTION * point.cost**0.5 / radius / (np.linalg.norm(point.jacobian, 2) or 1.0)
+        damping = _CAUTION * point.cost**0.5 / radius / _stiffness(point)
         return admissible_step(chart.around(point.y, radius), point, max(damping, _DAMPING))
 
     for _ in range(most):
-        if _is_last(objective, best, admissible_step(chart, best, _DAMPING)):
+        if _foreseen(objective, best):
             break
         if _is_done(best, step := step_from(best)):
             break
@@ -73,27 +73,37 @@ def slide(
     damping = _DAMPING
     for _ in range(most):
         step = admissible_step(chart, point, damping)
-        if _is_done(point, step) or gain(point, step) < least_gain:
+        if _is_done(point, step) or (hope := gain(point, step)) < least_gain:
             return point, True
         trial = objective(chart.moved(point.y, step))
-        share = (point.cost - trial.cost) / gain(point, step) if trial else 0.0
+        share = (point.cost - trial.cost) / hope if trial else 0.0
         if trial and share > 0:
             point = trial
         if share > 0.75:
             damping = max(damping / 4, _DAMPING)
         elif share < 0.25:  # enough to halve the step, at least
             softness = np.linalg.norm(point.jacobian @ step) / np.linalg.norm(step)
-            damping = max(2 * damping, softness / np.linalg.norm(point.jacobian, 2))
+            damping = max(2 * damping, softness / _stiffness(point))
     return point, point.cost < len(point.residuals) * LEAST_SCATTER**2
+
+
+def _stiffness(point: Point) -> float:
+    return float(np.linalg.norm(point.jacobian, 2)) or 1.0
 
 
 def _is_done(point: Point, step: Array) -> bool:
     return gain(point, step) <= _NEGLIGIBLE * point.cost + _ROUNDING**2
 
 
-def _is_last(objective: Objective, point: Point, step: Array) -> bool:
-    """Whether a step is so short that a costly model need not confirm it."""
+def _foreseen(objective: Objective, point: Point) -> Point | None:
+    """The best point, if it is so near that a costly model need not confirm it."""
     if not objective.is_costly:
-        return False
-    length, variance = np.abs(step).max(), point.cost / max(len(point.residuals) - len(step), 1)
-    return bool(length < _SHORT or (length < 30 * _SHORT and gain(point, step) < variance / 16))
+        return None
+    step = admissible_step(objective.chart, point, _DAMPING)
+    change, weights = point.jacobian @ step, objective.data.residuals(point.predictions)[1]
+    variance = point.cost / max(len(change) - len(step), 1)
+    is_within_scatter = gain(point, step) < variance / 16
+    if np.abs(np.r_[step, change]).max() > (_FAIRLY_SHORT if is_within_scatter else _SHORT):
+        return None
+    y, predictions = objective.chart.moved(point.y, step), point.predictions + change / weights
+    return Point(y, predictions, point.residuals + change, point.jacobian)

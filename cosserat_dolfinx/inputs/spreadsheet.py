@@ -49,14 +49,15 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> Table | No
             continue
         headings, rows = lines[start][1], []
         for line, cells in lines[start + 1 :]:
+            if cells == headings or _is_comment(cells):
+                continue
             if any(cells[len(headings) :]):
                 raise InputError(
                     f"line {line} has more cells than the header's {len(headings)}. With decimal "
                     "commas, part the cells by semicolons."
                 )
-            if cells != headings and not cells[0].startswith("#"):
-                cells += [""] * len(headings)
-                rows.append([Cell(text, line, name) for text, name in zip(cells, headings)])
+            cells += [""] * len(headings)
+            rows.append([Cell(text, line, name) for text, name in zip(cells, headings)])
         return Table(headings, rows, delimiter)
     return None
 
@@ -102,6 +103,11 @@ def _lines(text: str, delimiter: str) -> list[tuple[int, list[str]]]:
     except csv.Error as error:
         raise InputError(f"line {reader.line_num} is not CSV: {error}.") from None
     return [(line, cells) for line, cells in lines if any(cells)]
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A row of data may begin with "#DIV/0!", or with the specimen "#1"."""
+    return cells[0].split(" ")[0] == "#" or (cells[0].startswith("#") and not any(cells[1:]))
 
 
 def _number(text: str, mark: str) -> float | None:

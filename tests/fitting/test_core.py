@@ -26,9 +26,8 @@ def linear_fit(material, free, matrix, values, errors=None, fails=lambda x: Fals
         return matrix @ x, matrix
 
     errors = errors and np.full(len(values), errors)
-    return fit_constants(
-        material, free, model, [Series("", np.arange(len(values)), values, errors)]
-    )
+    series = Series("", np.arange(len(values)), values, errors)
+    return fit_constants(material, free, model, [series])
 
 
 def test_known_errors_give_the_textbook_line():
@@ -87,6 +86,28 @@ def test_constants_that_only_act_together_are_not_determined():
     assert "do not determine lam, mu" in str(fit)
     stored = json.loads(json.dumps(fit.describe(), allow_nan=False))
     assert stored["constants"]["mu"]["uncertainty"] is None
+
+
+@pytest.mark.parametrize("start", [0, 4e-3])
+def test_a_length_in_metres_is_found_from_0_and_from_far_above(start):
+    def model(trial):
+        length = numbers_of(trial)["bending_length"] / 1e-4
+        return np.array([1 + length**2]), np.array([[2 * length / 1e-4]])
+
+    guess = cd.Material.lakes(3e8, 0.3, 0.5, 0, start, 1)
+    series = [Series("", np.ones(1), np.array([1.25]))]
+    fit = fit_constants(guess, ["bending_length"], model, series, is_costly=True)
+    assert fit.values["bending_length"] == pytest.approx(5e-5, rel=1e-4)
+
+
+def test_data_of_the_wrong_sign_are_said_not_to_fit():
+    def model(trial):
+        young = numbers_of(trial)["young"]
+        return np.array([1 / young]), np.array([[-1 / young**2]])
+
+    series = [Series("", np.ones(1), np.array([-1e-3]))]
+    fit = fit_constants(LAKES, ["young"], model, series, is_costly=True)
+    assert "does not fit" in str(fit) and fit.undetermined == ("young",)
 
 
 def test_a_failing_model_shortens_the_step_and_a_wall_of_failures_is_reported():

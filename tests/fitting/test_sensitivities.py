@@ -159,6 +159,7 @@ def test_a_trial_that_fails_does_not_end_the_fit():
         ({"values": [1, 2], "errors": [1, 0]}, "above 0"),
         ({"values": [0, 0]}, "Give their errors"),
         ({"values": [1, 2], "steps": 2}, 'unknown key "steps"'),
+        ({"values": [1, 2], "loads": [1, 1]}, "Experiment: loads .* twice in a row"),
         ({"values": 1}, "Too few points: 2 free constants"),
     ],
 )
@@ -166,6 +167,12 @@ def test_a_bad_experiment_is_refused(keys, message):
     with pytest.raises(cd.InputError, match=message):
         test = cd.Experiment(bent(MATERIAL), lambda state: state.displacement_at(TIP), **keys)
         cd.fit(MATERIAL, ["young", "poisson"], [test])
+
+
+def test_a_problem_of_another_material_does_not_lose_its_law():
+    test = cd.Experiment(bent(lakes(young=5).neo_hooke()), lambda state: state.stored_energy, 1)
+    with pytest.raises(cd.InputError, match="does not have the material that is fitted"):
+        cd.fit(MATERIAL, ["young"], [test])
 
 
 def test_both_work_on_two_ranks():

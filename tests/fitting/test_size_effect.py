@@ -79,6 +79,13 @@ def test_intervals_hold_the_truth_about_as_often_as_they_should():
     assert 90 <= held <= 99
 
 
+def test_a_bending_length_of_0_leaves_a_classical_material():
+    given = rods(cd.Material.classical(1200, 0.3))
+    fit = cd.fit_size_effect(**given, fixed={"bending_length": 0})
+    assert [fit.values["young"], fit.values["poisson"]] == pytest.approx([1200, 0.3])
+    assert fit.undetermined == ("coupling_number", "polar_ratio")
+
+
 def test_rods_that_soften_when_thin_fit_no_material():
     given = {test: (R, R**4 / (1 + 0.3 / R)) for test, (R, _) in rods(PAPER).items()}
     fit = cd.fit_size_effect(**given)
@@ -108,6 +115,7 @@ def test_bad_measurements_are_refused(given, message):
         '\ufeff"R (mm)";"Torsion [N·mm²]";Bending [N mm^2]\r\n0,5;1.200,5;\r\n;;\r\n1;3;4'.encode(),
         "Foam\n\nbending\tDiameter\ttorsion\n\tmm\t\n\t1\t1 200.5\n4\t2\t3\n".encode("utf-16"),
         b'id,r,GJ,EI\na,"0,5","1200,5"\nb,1,3,4\nTotal,"1,5","1203,5",4\n',
+        b"no,radius,torsion,bending\n#1,0.5,1200.5,\n# 2,7,8,9, broken, sadly\n#note\n#3,1,3,4",
         b"test,radius,rigidity\ntorsion,.5,1.2005e3\nBending,1,4\ntorsion,1,3\n",
     ],
 )
@@ -120,6 +128,7 @@ def test_tables_are_read_as_spreadsheets_save_them(tmp_path, content):
     ("text", "message"),
     [
         ("radius,torsion\n1,2\n\n2,n/a", 'line 4, column "torsion": "n/a" is no number'),
+        ("radius,torsion\n1,2\n#DIV/0!,3", 'line 3, column "radius": "#DIV/0!" is no number'),
         ("radius;torsion\n1;1.250", "may mean 1.25 or 1250"),
         ("radius;torsion\n0.5;1,25\n0.7;2", '"1,25" has another decimal mark'),
         ("radius,torsion\n0,5,1,25", "line 2 has more cells"),

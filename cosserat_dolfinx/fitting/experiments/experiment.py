@@ -1,6 +1,7 @@
 """What was done to a specimen, and what was measured."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -61,14 +62,15 @@ class Experiment:
                 f"Experiment: loads = {read.shown(loads)}: use a list of load factors."
             )
         levels = (1.0,) if loads is None else read.listed(loads)
+        if any(np.array_equal(*pair) for pair in pairwise(levels)):
+            raise InputError(
+                f"Experiment: loads = {read.shown(loads)} has one twice in a row. For repeated "
+                "measurements, give a row of values for each load, and let measure give as many."
+            )
         options.setdefault("tolerance", _TOLERANCE)
         self._plan = Plan(levels, stability=options.get("branch", False), estimate=False, **options)
-        self.problem, self.measure, self.name, self.loads = (
-            problem,
-            measure,
-            name,
-            self._plan.levels,
-        )
+        self.problem, self.measure, self.name = problem, measure, name
+        self.loads = self._plan.levels
         given = read.read_key("Experiment: values", _numbers, values)
         if loads is not None and given.shape[:1] != (len(self.loads),):
             raise InputError(

@@ -48,29 +48,23 @@ class Trial:
 
 
 class Simulation:
-    """Each trial starts from the states of the last one. Every method is collective.
-
-    Attributes:
-        is_differenced: It has contact, so that its derivatives take a solve each.
-    """
+    """Each trial starts from the states of the last one. Every method is collective."""
 
     def __init__(self, experiment: Experiment, title: str, start: Material) -> None:
         self.title, self._experiment, self._plan = title, experiment, plan_of(experiment)
-        self._model, self._options = (
-            model_of(experiment.problem),
-            petsc_options_of(experiment.problem),
-        )
+        self._model = model_of(experiment.problem)
+        self._options = petsc_options_of(experiment.problem)
         self._materials = materials_in(self._model, start, title)
         self._model.check(self._plan)
-        self.comm, self.is_differenced = self._model.comm, bool(self._model.contacts)
+        self._is_differenced = bool(self._model.contacts)  # then each derivative takes a solve
         self._last: Trial | None = None
         self._is_linear = False
 
     def __call__(self, constants: Mapping[str, float]) -> tuple[Array, Array]:
         """The values, component by component, and their derivatives [value, constant]."""
-        trial = self._last = self._solved(dict(constants), differentiates=not self.is_differenced)
+        trial = self._last = self._solved(dict(constants), differentiates=not self._is_differenced)
         values = np.transpose(trial.values)
-        slopes = self._differences(trial) if self.is_differenced else np.array(trial.slopes)
+        slopes = self._differences(trial) if self._is_differenced else np.array(trial.slopes)
         return values.ravel(), slopes.transpose(2, 0, 1).reshape(values.size, -1)
 
     def judged(self, constants: Mapping[str, float]) -> tuple[float, float | None]:
@@ -158,10 +152,8 @@ class Simulation:
         trial.slopes.append(slopes)
 
     def _measured(self, model: Model, state: Equilibrium) -> Array:
-        found, count = (
-            self._experiment.measure(bare_state(model, state)),
-            self._experiment.values.shape[1],
-        )
+        found = self._experiment.measure(bare_state(model, state))
+        count = self._experiment.values.shape[1]
         try:
             values = np.ravel(np.array(found, float))
         except (TypeError, ValueError):
@@ -171,7 +163,9 @@ class Simulation:
                 f"measure gave {shown(found)}, where the values have {count} "
                 f"number{'s' * (count > 1)} for each load. Make them agree, or give loads."
             )
-        return np.asarray(self.comm.bcast(values))
+        if not np.isfinite(values := model.comm.bcast(values)).all():
+            raise InputError(f"measure gave {shown(found)} at load {state.load:g}. Keep it finite.")
+        return np.asarray(values)
 
     def _differences(self, trial: Trial) -> Array:
         """[load, constant, component], by one-sided differences."""

@@ -12,13 +12,19 @@ from cosserat_dolfinx.system.variation import regions_of
 def materials_in(model: Model, start: Material, title: str) -> dict[Any, Material]:
     """By region, those that are the starting material or were made from it, as by `oriented`.
 
-    A single material of any other kind is only a stand-in for it.
+    Any other single material is only a stand-in for it, unless that would lose its axes or its law.
     """
     given, statement = regions_of(model), parts_of(start)[0]
     found = {region: each for region, each in given.items() if parts_of(each)[0] == statement}
-    if not (found or None in given):
+    if not found and None in given and _modifiers(given[None]) <= _modifiers(start):
+        return {None: start}
+    if not found:
         raise InputError(
-            f"{title}: none of its regions has the material that is fitted. Give that very "
-            "material to the regions that are made of it."
+            f"{title}: its problem does not have the material that is fitted. Build it from that "
+            "very material, also where it is oriented or fills only some regions."
         )
-    return found or {None: start}
+    return found
+
+
+def _modifiers(material: Material) -> set[type]:
+    return set(map(type, parts_of(material)[1:]))

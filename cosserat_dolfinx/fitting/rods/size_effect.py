@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -61,8 +60,10 @@ def fit_size_effect(
     free, starts = [name for name in NAMES if name not in known], starts_for(series, known)
 
     whole_range = {"coupling_number": VERSINE._replace(high=1 - 1e-13)}
-    chart = Chart(Material.lakes(**starts[0]), free, whole_range)
-    objective = Objective(chart, partial(_predict, series, free), Data(series))
+    chart = Chart(Material.lakes(**starts[0]), free, whole_range, fills_box=True)
+    objective = Objective(
+        chart, lambda y: _predict(series, chart.constants(y), known), Data(series)
+    )
 
     def points_of(materials: Sequence[Mapping[str, float]]) -> list[Point]:
         places = (chart.coordinates([each[name] for name in free]) for each in materials)
@@ -103,10 +104,10 @@ def _read_fixed(fixed: Any) -> dict[str, float]:
     known = read.read_key("fixed", read.named(read.real, 100, '{"poisson": 0.3}'), fixed)
     for name in set(known) - set(NAMES):
         raise InputError(f"fixed: {read.unknown_key(name, NAMES)}")
-    bending_length = known.get(BENDING, abs(known.get(TORSION, 1.0)))
+    bending_length = known.get(BENDING, abs(known.get(TORSION) or 1.0))
     others = (1, _USUAL_POISSON, 0.5, bending_length, bending_length, 1)
     Material.lakes(**dict(zip(NAMES, others)) | known)  # refuses what no other constants can mend
-    return known
+    return known if bending_length else {TORSION: 0.0} | known  # l_t may not exceed 2 l_b
 
 
 def _require_enough(series: Sequence[Series], known: Mapping[str, float]) -> None:
@@ -131,11 +132,11 @@ def _require_enough(series: Sequence[Series], known: Mapping[str, float]) -> Non
 
 
 def _predict(
-    series: Sequence[Series], free: Sequence[str], material: Material
+    series: Sequence[Series], free: Mapping[str, float], known: Mapping[str, float]
 ) -> tuple[Array, Array]:
     """The rigidities, and by a complex step their exact derivatives."""
-    constants = constants_of(material)
-    sizes = np.array([abs(constants[name]) or 1.0 for name in free])
+    constants: dict[str, Any] = {**known, **free}
+    sizes = np.array([abs(value) or 1.0 for value in free.values()])
     for name, steps in zip(free, np.diag(STEP * sizes)):
         constants[name] = constants[name] + steps[:, None]
     shapes = [(len(free), len(each.x)) for each in series]
