@@ -44,7 +44,7 @@ def honeycomb(t):
     """The moduli over those of beam theory, for walls of length 1 and thickness t."""
     shape = {"thickness": t, "size": t / 2}
     mesh = cd.read_mesh(GEOMETRY / "honeycomb.geo", parameters=shape, periodic=True)
-    cell = cd.homogenise(mesh, SOLID, plane="stress")
+    cell = cd.homogenise(mesh, SOLID, plane="stress", method=cd.Method(degree=3))
     return {
         "Young's modulus": cell.young([1, 0]) / (4 / 3**0.5 * t**3),
         "shear modulus": cell.stiffness[2, 2] / (t**3 / 3**0.5),
