@@ -94,6 +94,8 @@ class Model:
         if tiling and not tiling.bodies.any() and (tiling.is_full or not (supports or restraints)):
             removes_rigid_motions = True  # such a cell lies anywhere in its lattice
         if loose and not removes_rigid_motions:
+            if tiling and not (supports or restraints):
+                tiling.require_one_body()
             raise refusal(loose[0], has_bearings=bool(restraints))
         self.removal = removal_of(body, loose)
         for message in [
@@ -270,7 +272,7 @@ def _tiling(mesh: Mesh, conditions: Sequence[Condition]) -> Tiling | None:
         if mean := next((each for each in conditions if isinstance(each, Mean)), None):
             raise InputError(f'{mean} is for a periodic cell. Add cd.Periodic("xmin", "xmax").')
         return None
-    tiling = tiling_of_sides(mesh, pairs)
+    tiling = tiling_of_sides(mesh, pairs, is_strict=True)
     for message in tiling.warnings:
         warn(mesh.comm, message)
     return tiling

@@ -22,7 +22,8 @@ def layer(*conditions):
 
 def porous(*conditions, shift=0):
     mesh = cd.voxels(np.roll(POROUS, shift, axis=(0, 1)), 0.25)
-    return cd.Problem(mesh, paper_material(1, 0.1), [X, Y, *conditions], plane="strain")
+    sides = [cd.Periodic(f"{a}min", f"{a}max", period=e) for a, e in zip("xy", np.eye(2))]
+    return cd.Problem(mesh, paper_material(1, 0.1), [*sides, *conditions], plane="strain")
 
 
 @pytest.mark.parametrize(
@@ -73,6 +74,25 @@ def test_mixed_control_is_independent_of_the_cut_and_inverts_strain_control():
     assert cut.estimated_error == pytest.approx(first.estimated_error, rel=1e-5)
     strain = dict(zip(["xx", "xy", "yx", "yy"], first.mean_strain.ravel()))
     assert porous(cd.MeanStrain(**strain)).solve(2).mean_stress == pytest.approx(first.mean_stress)
+
+
+def test_a_side_opposite_a_void_is_refused_unless_the_period_is_stated(caplog):
+    mesh, pull = cd.voxels(np.roll(POROUS, 1, axis=0), 0.25), cd.MeanStrain(xx=0.01)
+    with pytest.raises(cd.InputError, match=r"worst point is \(0, 0\.375\).*period, \(1, 0\)"):
+        cd.Problem(mesh, paper_material(1, 0.1), [X, Y, pull], plane="strain")
+    stated = [cd.Periodic("xmin", "xmax", period=(1, 0)), Y, pull]
+    state = cd.Problem(mesh, paper_material(1, 0.1), stated, plane="strain").solve()
+    assert "opposite a void" in warnings_in(caplog)[0]
+    assert state.mean_stress == pytest.approx(porous(pull).solve().mean_stress)
+
+
+def test_a_loose_piece_is_named(tmp_path):
+    (script := tmp_path / "cell.geo").write_text(
+        'SetFactory("OpenCASCADE");\nRectangle(1) = {0, 0, 0, 4, 1};\nDisk(2) = {2, 3, 0, 0.5};\n'
+    )
+    mesh = cd.read_mesh(script, periodic="x")
+    with pytest.raises(cd.InputError, match=r"falls apart: no face joins the piece at \([12]"):
+        cd.Problem(mesh, paper_material(), [X], plane="strain")
 
 
 def test_a_pin_on_any_corner_holds_the_cell_and_carries_nothing(caplog):

@@ -98,12 +98,12 @@ def test_a_slender_honeycomb_is_near_beam_theory():
 
 
 def test_a_slender_octet_truss_is_near_a_pin_jointed_one():
-    periods, width = (1 - np.eye(3)) / 2**0.5, 0.03
+    periods, width = (1 - np.eye(3)) / 2**0.5, 0.015
     shape = {"width": width, "size": 0.1}
     mesh = cd.read_mesh(ROOT / "geometry/octet.geo", parameters=shape, periodic=periods)
     cell = cd.homogenise(mesh, SOLID, periods=periods, method=cd.Method(), estimate=False)
     moduli = cell.young([1, 0, 0]), cell.stiffness[3, 3], cell.stiffness[:3, :3].mean()
-    assert 6 * 2**0.5 * width**2 / np.array(moduli) == pytest.approx([9, 12, 9], rel=0.06)
+    assert 6 * 2**0.5 * width**2 / np.array(moduli) == pytest.approx([9, 12, 9], rel=0.05)
 
 
 def test_voxels_keep_pieces_that_join_across_the_sides():

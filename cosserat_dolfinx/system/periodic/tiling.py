@@ -22,6 +22,7 @@ from .sides import Side, corners_of, meetings, outer_faces, overlapping, worst_m
 _TYPED = 1e-5  # the rounding of a coordinate with six digits, in shares of the cell's size
 _WHOLE = 1e-3  # how far a count of periods may be from a whole number
 _MOST_PERIODS_ACROSS = 3
+_MESH_ALIKE = "Mesh a script or a CAD file with periodic = true."
 
 
 class Pair(NamedTuple):
@@ -158,11 +159,15 @@ class Tiling:
         return np.vstack([np.stack([j.start.addresses, j.end.addresses], 1) for j in self.joints])
 
 
-def tiling_of_sides(mesh: Mesh, pairs: Sequence[Pair]) -> Tiling:
-    """From pairs of opposite sides. There may be more than periods, as round a hexagon."""
+def tiling_of_sides(mesh: Mesh, pairs: Sequence[Pair], is_strict: bool = False) -> Tiling:
+    """From pairs of opposite sides. There may be more than periods, as round a hexagon.
+
+    Args:
+        is_strict: Let a side lie opposite a void only if its pair states the period.
+    """
     outer = outer_faces(mesh)
     slack = _slack(mesh, outer)
-    joints = [_joint(mesh, pair, outer, slack) for pair in pairs]
+    joints = [_joint(mesh, pair, outer, slack, is_strict) for pair in pairs]
     periods = np.zeros((0, 3))
     for joint in joints:
         counts = joint.shift @ np.linalg.pinv(periods)
@@ -215,7 +220,7 @@ def _slack(mesh: Mesh, outer: Place) -> float:
     return float(min(_TYPED * diagonal(mesh.comm, mesh.domain.geometry.x), shortest / 20))
 
 
-def _joint(mesh: Mesh, pair: Pair, outer: Place, slack: float) -> Joint:
+def _joint(mesh: Mesh, pair: Pair, outer: Place, slack: float, is_strict: bool) -> Joint:
     places = [Place.of_group(mesh, group, (2,)) for group in pair[:2]]
     if mesh.comm.allreduce(sum(int(np.sum(~place.is_in(outer))) for place in places)):
         raise InputError(f"The sides {pair} have faces inside the body. Pair outer faces only.")
@@ -231,6 +236,10 @@ def _joint(mesh: Mesh, pair: Pair, outer: Place, slack: float) -> Joint:
         except InputError as error:
             errors.append(error)
         else:
+            if share and is_strict and pair.period is None:
+                period = shown_vector(shift[: mesh.dimension])
+                fix = f"If the cell was cut along the wall of a void, state the period, {period}."
+                _refuse_misfits(mesh, joint, left, (second, first), slack, fix)
             return joint
     raise errors[0]
 
@@ -271,21 +280,36 @@ def _refuse_overlap(
     mesh: Mesh, joint: Joint, first: Side, second: Side, slack: float, reach: float
 ) -> None:
     """Faces that meet none may lie opposite a void, but not opposite each other."""
+    ways = (first, second, joint.shift), (second, first, -joint.shift)
+    strays = [one[overlapping(one.moved(s), other, s, reach)] for one, other, s in ways]
+    _refuse_misfits(mesh, joint, strays, (second, first), slack)
+
+
+def _refuse_misfits(
+    mesh: Mesh,
+    joint: Joint,
+    strays: Sequence[Side],
+    opposites: Sequence[Side],
+    slack: float,
+    fix: str = _MESH_ALIKE,
+) -> None:
+    """Name the worst point of any faces, of either side, that should meet the opposite one."""
     misfits, dim = [], mesh.dimension
-    for one, other, shift in (first, second, joint.shift), (second, first, -joint.shift):
-        moved = one.moved(shift)
-        if (overlaps := overlapping(moved, other, shift, reach)).any():
-            distance, point = worst_misfit(moved[overlaps], other, slack)
+    for one, other, shift in zip(strays, opposites, (joint.shift, -joint.shift)):
+        if len(one):
+            distance, point = worst_misfit(one.moved(shift), other, slack)
             misfits.append((distance, point - shift, shift))
     if misfits:
         distance, point, shift = max(misfits, key=lambda misfit: misfit[0])
-        raise mismatch(joint.name, point[:dim], shift[:dim], distance)
+        raise mismatch(joint.name, point[:dim], shift[:dim], distance, fix)
 
 
-def mismatch(name: str, point: Array, shift: Array, distance: float) -> InputError:
+def mismatch(
+    name: str, point: Array, shift: Array, distance: float, fix: str = _MESH_ALIKE
+) -> InputError:
     """The error for sides whose worst point this is."""
     return InputError(
         f"The sides {name} do not match. The worst point is {shown_vector(point)}: moved by "
         f"{shown_vector(shift)}, it misses its nearest partner by {distance:.3g}. Opposite sides "
-        "need the same shape and the same faces: mesh a script or a CAD file with periodic = true."
+        f"need the same shape and the same faces. {fix}"
     )
