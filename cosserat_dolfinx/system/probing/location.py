@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cache
-from itertools import chain
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -23,6 +22,7 @@ _PARALLEL = 0.9  # the least cosine between edges that run the same way
 _MARGIN = 0.25  # round the box of a cell's nodes, in shares of its length
 _LEBESGUE = 8  # a polynomial of a cell stays within this many times its largest nodal value
 _ITERATIONS = 20
+_PAIRS = 20_000  # of a point and a cell at a time, which keeps the arrays in the CPU's cache
 _FEW = 100  # points in a query, and queries, that are remembered
 
 
@@ -88,28 +88,39 @@ def deepest_cells(
 
 
 def _candidates(element: Any, nodes: Array, points: Array, reach: float) -> tuple[Found, Array]:
-    numbers, cells = _in_boxes(nodes, points)
-    is_near = _may_hold(element, nodes, cells, points[numbers], reach)
-    numbers, cells = numbers[is_near], cells[is_near]
-    xi, depth = invert(element, nodes[cells] - points[numbers, None])
-    return Found(numbers, cells, xi), depth
+    pairs, parts = _in_boxes(nodes, points), []
+    for numbers, cells in np.array_split(pairs, 1 + pairs.shape[1] // _PAIRS, axis=1):
+        is_near = _may_hold(element, nodes, cells, points[numbers], reach)
+        numbers, cells = numbers[is_near], cells[is_near]
+        parts.append((numbers, cells, *invert(element, nodes[cells] - points[numbers, None])))
+    *found, depth = map(np.concatenate, zip(*parts))
+    return Found(*found), depth
 
 
-def _in_boxes(nodes: Array, points: Array) -> tuple[Integers, Integers]:
-    """The pairs of a point and a cell in whose widened box it lies."""
-    from scipy.spatial import KDTree
+def _in_boxes(nodes: Array, points: Array) -> Integers:
+    """The pairs [2, pair] of a point and a cell in whose widened box it lies.
 
+    The points are halved again and again. Importing SciPy's trees takes longer than that.
+    """
     low, high = nodes.min(axis=1), nodes.max(axis=1)
     margin = _MARGIN * (high - low).max(axis=1, keepdims=True)
     low, high = low - margin, high + margin
-    meets = (low <= points.max(0, initial=-np.inf)) & (high >= points.min(0, initial=np.inf))
-    cells = np.flatnonzero(meets.all(axis=1))
-    middles, halves = (low + high)[cells] / 2, (high - low)[cells].max(axis=1) / 2
-    lists = KDTree(points).query_ball_point(middles, halves, p=np.inf, return_sorted=False)
-    numbers = np.fromiter(chain.from_iterable(lists), int)
-    cells = np.repeat(cells, np.fromiter(map(len, lists), int))
-    inside = ((low[cells] <= points[numbers]) & (points[numbers] <= high[cells])).all(axis=1)
-    return numbers[inside], cells[inside]
+    groups, pairs = [(np.arange(len(points)), np.arange(len(nodes)))], []
+    while groups:
+        numbers, cells = groups.pop()
+        x = points[numbers]
+        least, most = x.min(0, initial=np.inf), x.max(0, initial=-np.inf)
+        cells = cells[((low[cells] <= most) & (high[cells] >= least)).all(axis=1)]
+        if len(numbers) > 1 and len(numbers) * len(cells) > _PAIRS:
+            halves = np.array_split(numbers[x[:, np.argmax(most - least)].argsort()], 2)
+            groups += [(half, cells) for half in halves]
+            continue
+        fits = [
+            (low[cells, i, None] <= x[:, i]) & (x[:, i] <= high[cells, i, None]) for i in range(3)
+        ]
+        rows, columns = np.all(fits, axis=0).nonzero()
+        pairs.append([numbers[columns], cells[rows]])
+    return np.concatenate(pairs, axis=1)
 
 
 def _may_hold(element: Any, nodes: Array, cells: Integers, x: Array, reach: float) -> np.ndarray:

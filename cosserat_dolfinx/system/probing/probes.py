@@ -1,7 +1,6 @@
 """The fields at points of the reference body."""
 
 from collections.abc import Callable
-from dataclasses import fields
 from functools import partial
 
 import numpy as np
@@ -19,6 +18,7 @@ from cosserat_dolfinx.system.fields import Fields, Sampler
 from .location import Found, locate
 
 BATCH = 10_000  # points at a time, which bounds the memory
+_IN_A_CALL = 2_500  # points: the tables of more would each need fresh memory, which is slow
 _LONGEST_ROW = 64  # points of one cell in one call of the kernel
 
 
@@ -121,8 +121,13 @@ def values_at(body: Body, found: Found, at: Configuration) -> dict[str, Array]:
     points = np.tile(centre, (int(np.sum(slots == 0)), length, 1))
     points[rows, slots] = found.coordinates[order]
     back = np.argsort(order)
-    sampled = Sampler(body, points, cells[slots == 0])(at)
-    return {field.name: sampled[field.name][rows[back], slots[back]] for field in fields(Fields)}
+    calls = 1 + int(body.unknowns.largest(np.array(len(points) * length))) // _IN_A_CALL
+    shares = (np.array_split(each, calls) for each in (points, cells[slots == 0]))
+    parts = [Sampler(body, *share)(at) for share in zip(*shares)]
+    return {
+        name: np.concatenate([part[name] for part in parts])[rows[back], slots[back]]
+        for name in parts[0]
+    }
 
 
 def merged(body: Body, found: Found, values: dict[str, Array]) -> dict[str, Array]:
