@@ -48,15 +48,21 @@ def guess_from(
 
     A `motion` of the earlier state's unknowns brings it nearer to one.
     """
-    old, equations, load = initial.workspace.equations, workspace.equations, initial.load
-    body = equations.body
+    old, body = initial.workspace.equations, workspace.equations.body
     start = initial.at if motion is None else initial.at.moved(old.unknowns.with_ghosts(motion))
-    if old.body.mesh is body.mesh and old.body.method == body.method:
-        values = replace(start, rotation=start.guessed_rotation).by_cell()
-        at, stresses = body.at_rest.restored(values), old.kernel.stresses(initial.at)
-    else:  # The stresses of another mesh's errors would mislead.
-        at = _carried(old.body, start, body)
-        stresses = 0 * equations.kernel.stresses(body.at_rest)
+    if old.body.mesh is not body.mesh or old.body.method != body.method:
+        return guess_at(_carried(old.body, start, body), initial.load, workspace)
+    at = body.at_rest.restored(replace(start, rotation=start.guessed_rotation).by_cell())
+    return guess_at(at, initial.load, workspace, old.kernel.stresses(initial.at))
+
+
+def guess_at(
+    at: Configuration, load: float, workspace: Workspace, stresses: Array | None = None
+) -> Equilibrium:
+    """By default with no stresses: its own are those of another mesh's errors, and mislead."""
+    equations = workspace.equations
+    if stresses is None:
+        stresses = 0 * equations.kernel.stresses(equations.body.at_rest)
     at = equations.untouched(equations.basis.centred(at), load).strained(load)
     return Equilibrium(workspace, at, load, equations.residual(at, load), stresses)
 

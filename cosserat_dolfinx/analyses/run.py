@@ -7,8 +7,6 @@ from dataclasses import asdict
 from functools import cache, partial
 from typing import Any
 
-import numpy as np
-
 from cosserat_dolfinx.errors import CosseratError, InputError, Interrupted, StorageError
 from cosserat_dolfinx.estimation.estimate import Estimate, estimate_error
 from cosserat_dolfinx.inputs.conditions import Condition
@@ -41,7 +39,7 @@ from cosserat_dolfinx.system.terms.balance import lost_balance
 
 from .findings import Findings
 from .identity import identity_of
-from .initial import guess_from, settled
+from .initial import guess_at, guess_from, settled
 from .readings import measurements
 
 
@@ -52,7 +50,7 @@ class Run:
         origin: An earlier run's state, to start from instead of rest.
         stop: Its request to stop, whose clock is running.
         results: Its open folder.
-        initial: A guess at the equilibrium at the plan's only level.
+        guess: One at the equilibrium at the plan's only level.
         findings: What it has found on this mesh.
 
     Attributes:
@@ -68,7 +66,7 @@ class Run:
         *,
         stop: StopRequest | None = None,
         results: Results | None = None,
-        initial: Configuration | None = None,
+        guess: Configuration | None = None,
         findings: Findings | None = None,
     ) -> None:
         self._equations = model.equations_for(plan)
@@ -86,7 +84,7 @@ class Run:
             else LoadControl(plan.levels, *settings, kinks)
         )
         self._statistics, self._step = Statistics(), 0
-        self._results, self._initial, self.findings = results, initial, findings
+        self._results, self._guess, self.findings = results, guess, findings
         self._origin = origin
         self.state: State
         self.equilibrium: Equilibrium
@@ -171,12 +169,10 @@ class Run:
             self._buckling.resume(progress["buckling"], arrays)
             inform(self._model.comm, f"Resuming after step {self._step}, at load {load:.6g}")
         self._workspace = Workspace(equations, options, self._plan.linear_solver, self._statistics)
-        stresses = None
-        if self._initial:  # Its own stresses are those of another mesh's errors, and would mislead.
-            load = self._plan.levels[0]
-            at = equations.untouched(equations.basis.centred(self._initial), load).strained(load)
-            stresses = 0 * equations.kernel.extrapolate(at, np.zeros(at.unknowns.local_count))
-        start = Equilibrium(self._workspace, at, load, equations.residual(at, load), stresses)
+        if self._guess:
+            start = guess_at(self._guess, self._plan.levels[0], self._workspace)
+        else:
+            start = Equilibrium(self._workspace, at, load, equations.residual(at, load), None)
         self._take_state(start, stable)
         return start
 

@@ -137,7 +137,7 @@ class Round:
     def _new_run(self, steps: Any, initial: Configuration | None) -> Run:
         plan = replace(self._own, steps=steps)
         given = self._model, plan, self._petsc_options, None if initial else self._origin
-        self.run = Run(*given, stop=self._stop, initial=initial)
+        self.run = Run(*given, stop=self._stop, guess=initial)
         return self.run
 
     def _judge(self, outcome: Outcome, state: State, equilibrium: Equilibrium) -> None:
