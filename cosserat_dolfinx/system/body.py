@@ -32,9 +32,9 @@ from cosserat_dolfinx.inputs.validation import shown
 from cosserat_dolfinx.physics.pointwise import Law, compile_law
 
 from .configuration import Configuration
-from .grading.distribution import of_rows
 from .grading.eigenstrains import Source
 from .grading.materials import Grading
+from .grading.points import of_rows
 from .places import Place
 from .unknowns import Unknowns
 
@@ -65,7 +65,9 @@ class Body:
         while classical != assumed:  # only its values on the mesh tell for sure, if a C varies
             assumed, in_cells = classical, np.array(classical)[self.material_of]
             bare = in_cells if any(classical) else None
-            self.unknowns = Unknowns(mesh, elements_of(method, shape), thickness, bare, grips)
+            self.unknowns: Unknowns = Unknowns(
+                mesh, elements_of(method, shape), thickness, bare, grips
+            )
             self._refuse_too_curved()
             self._grade(stated)
             classical = [is_classical(each) for each in self.materials]

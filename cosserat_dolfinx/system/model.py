@@ -1,6 +1,6 @@
 """A discretised problem: its equations, and the ways to evaluate a solution of them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from functools import cache, cached_property
@@ -17,12 +17,10 @@ from cosserat_dolfinx.inputs.conditions import (
     MeanStress,
     Periodic,
     Support,
-    Symmetry,
 )
 from cosserat_dolfinx.inputs.conditions.base import telling_loads
 from cosserat_dolfinx.inputs.conditions.periodic import Mean
 from cosserat_dolfinx.inputs.materials import Material
-from cosserat_dolfinx.inputs.materials.material import is_chiral, moduli_of
 from cosserat_dolfinx.inputs.mesh import Mesh
 from cosserat_dolfinx.inputs.method import Method
 from cosserat_dolfinx.inputs.plan import Plan
@@ -32,6 +30,7 @@ from cosserat_dolfinx.runtime.parallel import warn
 from .assembly import CellKernel
 from .body import Body
 from .configuration import Configuration
+from .constraints.mirrors import false_mirrors
 from .constraints.periodicity import Periodicity
 from .constraints.reactions import Reaction, reaction
 from .constraints.removal import MOST_PIECES, removal_of
@@ -98,11 +97,7 @@ class Model:
                 tiling.require_one_body()
             raise refusal(loose[0], has_bearings=bool(restraints))
         self.removal = removal_of(body, loose)
-        for message in [
-            *warnings,
-            *_chiral_mirrors(body, conditions),
-            *_false_mirrors(body, self.supports),
-        ]:
+        for message in [*warnings, *false_mirrors(body, self.supports)]:
             warn(self.comm, message)
         self.kernel = _lazy_kernel(body)
 
@@ -282,30 +277,3 @@ def _samples(plan: Plan) -> list[float]:
     """Supports may agree at the levels alone, as a whole turn does with a clamp: look between."""
     levels = plan.levels[:: -max(1, len(plan.levels) // _LEVELS_CHECKED)]
     return [*levels, plan.levels[0] / np.pi, 0.0]
-
-
-def _false_mirrors(body: Body, supports: Supports) -> Iterator[str]:
-    """Symmetry planes that are none of the anisotropic material beside them."""
-    for support, place, (normals, _) in zip(
-        supports.conditions, supports.places, supports.directions
-    ):
-        if not isinstance(support, Symmetry):
-            continue
-        lacks = [
-            not (number in body.gradings or is_chiral(each) or moduli_of(each).has_mirror(*normals))
-            for number, each in enumerate(body.materials)
-        ]
-        if body.unknowns.total(np.take(lacks, body.material_of[place.cells]).sum()):
-            yield (
-                f"{support}: this plane is no mirror of the material there, so the other half is "
-                "made of its mirror image. Model the whole body, unless that is meant."
-            )
-
-
-def _chiral_mirrors(body: Body, conditions: Sequence[Condition]) -> Iterator[str]:
-    mirrors = [each for each in conditions if isinstance(each, Symmetry)]
-    if mirrors and any(map(is_chiral, body.extremes)):
-        yield (
-            f"{mirrors[0]}: a chiral material has no mirror planes, so this holds back its "
-            "twist. Model the whole body, unless the plane is meant as a sliding support."
-        )

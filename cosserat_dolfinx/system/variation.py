@@ -24,7 +24,7 @@ from cosserat_dolfinx.inputs.materials.numbers import (
 from cosserat_dolfinx.inputs.validation import shown
 
 from .body import Body
-from .grading.distribution import of_rows
+from .grading.points import of_rows
 from .model import Model
 
 _COMPLEX_STEP = 1e-100

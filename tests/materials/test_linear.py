@@ -196,8 +196,9 @@ def test_a_planar_body_needs_its_plane_as_a_mirror():
             cd.Problem(mesh, material, [cd.Clamp("xmin")], plane="stress")
 
 
-def test_a_symmetry_plane_that_is_no_mirror_of_the_material_gets_a_warning(caplog):
-    wood = cd.Material.orthotropic(**WOOD, **LAKES).oriented([[0.6, -0.8], [0.8, 0.6]])
+@pytest.mark.parametrize("graded", [{}, {"polar_ratio": lambda x: 1 + x[:, 1] / 10}])
+def test_a_symmetry_plane_that_is_no_mirror_of_the_material_gets_a_warning(graded, caplog):
+    wood = cd.Material.orthotropic(**WOOD, **LAKES | graded).oriented([[0.6, -0.8], [0.8, 0.6]])
     planes = [cd.Clamp("ymin"), cd.Symmetry("xmin"), cd.Symmetry("zmin")]
     cd.Problem(cd.box((1, 1, 1), (1, 1, 1)), wood, planes)
     (warning,) = warnings_in(caplog)

@@ -1,7 +1,4 @@
-"""The values of something that varies, at points of the cells.
-
-Points are reference ones: [point, axis] for all cells alike, or [cell, point, axis].
-"""
+"""The values of something that varies, at points of the cells."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cosserat_dolfinx.element.shapes import Array, Integers, Shape, values_at
+from cosserat_dolfinx.element.shapes import Array, Integers, Shape
 from cosserat_dolfinx.errors import InputError
 from cosserat_dolfinx.inputs import validation as read
 from cosserat_dolfinx.inputs.materials.modifiers import as_rotations
@@ -22,16 +19,17 @@ from cosserat_dolfinx.inputs.varying import (
     Product,
     Varying,
 )
-from cosserat_dolfinx.runtime.parallel import shared_errors, warn
+from cosserat_dolfinx.runtime.parallel import warn
 from cosserat_dolfinx.system.unknowns import Unknowns
 
 from .borrowed import Borrowed
+from .functions import called, require_pointwise
+from .points import by_entry, first_marked, joined, positions
 
 # A function may jump at a cell's faces, so it is taken a little inside: by a hair's breadth, or
 # further if the face has missed the jump by the rounding of a mesh file.
 _HAIR, _FURTHER, _JUMP = 1e-10, 1e-6, 1e-3
 _SAME = 1e-9
-_FEWEST = 10  # points in a call, so that no tensor of a constant passes for one row a point
 
 type Values = Callable[[Integers, Array], Array]
 """For some owned cells and points in them, the values [cell, point, ...]. Collective."""
@@ -93,57 +91,11 @@ class Distribution:
             )
 
 
-def by_entry(values: Array) -> Array:
-    """Values [cell, point, ...] as [cell, point, entry]."""
-    return values.reshape(*values.shape[:2], np.prod(values.shape[2:], dtype=int))
-
-
-def joined(*parts: Array) -> Array:
-    """Points one after another. If any are each cell's own, all become so."""
-    cells = np.broadcast_shapes(*(part.shape[:-2] for part in parts))
-    return np.concatenate([np.broadcast_to(x, cells + x.shape[-2:]) for x in parts], axis=-2)
-
-
-def of_rows(points: Array, rows: Integers) -> Array:
-    """The points of some of the cells."""
-    return points if points.ndim == 2 else points[rows]
-
-
-def positions(unknowns: Unknowns, cells: Integers, points: Array) -> Array:
-    """[cell, point, 3]. A coordinate that a cell's nodes share is not rounded."""
-    geometry = unknowns.mesh.domain.geometry
-    nodes = geometry.x[geometry.dofmaps[0][cells]]
-    shapes = values_at(unknowns.geometry_element, points)
-    return np.asarray(nodes[:, :1] + shapes @ (nodes - nodes[:, :1]))
-
-
-def first_marked(
-    unknowns: Unknowns, cells: Integers, points: Array, marks: np.ndarray, values: Any
-) -> tuple[str, Any] | None:
-    """The place and the value of the first marked [cell, point], on any number of ranks."""
-    mine = []
-    if len(rows := np.flatnonzero(marks.any(axis=1))):
-        originals = np.asarray(unknowns.mesh.domain.topology.original_cell_index)[cells[rows]]
-        row = rows[originals.argmin()]
-        point = marks[row].argmax()
-        mine = [
-            (originals.min(), place_of(unknowns, cells, points, row, point), values[row, point])
-        ]
-    found = [each for part in unknowns.comm.allgather(mine) for each in part]
-    return min(found, key=lambda each: each[0])[1:] if found else None
-
-
-def place_of(unknowns: Unknowns, cells: Integers, points: Array, row: Any, point: Any) -> str:
-    """One of the points, for a message."""
-    x = positions(unknowns, cells[[row]], of_rows(points, row))[0, point]
-    return f"the point {read.shown_vector(x[unknowns.elements.shape.moves])}"
-
-
 def _source_of(given: Any, unknowns: Unknowns, cells: Integers, subject: str) -> Values:
     match given:
         case OfPosition(function):
-            _require_pointwise(function, unknowns, cells, subject)
-            return partial(_on_own_side, partial(_called, function, unknowns, subject), unknowns)
+            require_pointwise(function, unknowns, cells, subject)
+            return partial(_on_own_side, partial(called, function, unknowns, subject), unknowns)
         case OfDolfinx(function):
             borrowed = Borrowed(function, unknowns, cells, partial(positions, unknowns), subject)
             return partial(_on_own_side, borrowed, unknowns)
@@ -201,59 +153,3 @@ def _inside(shape: Shape, points: Array, least_depth: float) -> Array:
     lacking = (least_depth - depth).clip(0)
     share = lacking / (shape.depth(shape.centre) - least_depth + lacking)
     return np.asarray(points + share * (shape.centre - points))
-
-
-def _called(
-    function: Callable[[Array], Any],
-    unknowns: Unknowns,
-    subject: str,
-    cells: Integers,
-    points: Array,
-) -> Array:
-    x = positions(unknowns, cells, points)[..., unknowns.elements.shape.moves]
-    with shared_errors(unknowns.comm):  # a rank without points must not trouble the function
-        values = _call(function, x.reshape(-1, x.shape[2]), subject) if x.size else np.zeros(0)
-    shapes = {*unknowns.comm.allgather(values.shape[1:] if x.size else None)} - {None}
-    if len(shapes) > 1:
-        raise InputError(f"{subject}: the function returns values of several shapes. Use one.")
-    return values.reshape(*x.shape[:2], *next(iter(shapes), ()))
-
-
-def _require_pointwise(
-    function: Callable[[Array], Any], unknowns: Unknowns, cells: Integers, subject: str
-) -> None:
-    """A point alone must get the value that it gets among others. Collective."""
-    x = positions(
-        unknowns, cells[:: max(len(cells) // _FEWEST, 1)], unknowns.elements.quadrature[0]
-    )
-    x = x.reshape(-1, 3)[:, unknowns.elements.shape.moves]
-    with shared_errors(unknowns.comm):
-        together = _call(function, x, subject) if len(x) else x
-        for row in {0, len(x) // 2, len(x) - 1} if len(x) else ():
-            alone = _call(function, x[[row]], subject)[0]
-            if np.abs(alone - together[row]).max() > _JUMP * np.abs(together).max():
-                raise InputError(
-                    f"{subject}: what the function {read.shown(function)} gives at a point depends "
-                    "on the other points in x, which has one point a row. Give np.linalg.norm or "
-                    "sum axis=1, and use no max, mean or random numbers."
-                )
-
-
-def _call(function: Callable[[Array], Any], x: Array, subject: str) -> Array:
-    count, culprit = max(len(x), _FEWEST), f"{subject}: the function {read.shown(function)}"
-    advice = f"It gets x, an (n, {x.shape[1]}) array with one point a row, and returns n values."
-    try:
-        with np.errstate(all="ignore"):
-            returned = function(np.resize(x, (count, x.shape[1])))
-        values = np.asarray(returned)
-    except Exception as error:
-        raise InputError(f"{culprit} raised {type(error).__name__}: {error}. {advice}") from error
-    if values.dtype.kind not in "iuf":
-        raise InputError(f"{culprit} returned {read.shown(returned)}. Return real numbers.")
-    if values.shape[:1] == (count,):
-        return (values[:, 0] if values.shape[1:] == (1,) else values)[: len(x)].astype(float)
-    if count in values.shape or values.ndim == 1:  # as x[0] gives, in the manner of DOLFINx
-        raise InputError(
-            f"{culprit} returned the shape {values.shape} for {count} points. {advice}"
-        )
-    return np.broadcast_to(values.astype(float), (len(x), *values.shape))

@@ -17,7 +17,8 @@ from cosserat_dolfinx.system.configuration import Blend
 from cosserat_dolfinx.system.places import Place
 from cosserat_dolfinx.system.unknowns import Unknowns
 
-from .distribution import Distribution, first_marked, joined, of_rows
+from .distribution import Distribution
+from .points import first_marked, joined, of_rows
 from .unevenness import Unevenness, sample_points, unevenness
 
 _KEPT = 4  # a step goes back and forth between few loads

@@ -26,7 +26,8 @@ from cosserat_dolfinx.physics.pointwise import compile_law
 from cosserat_dolfinx.system.unknowns import Unknowns
 
 from .at_rest import survey
-from .distribution import Distribution, by_entry, place_of
+from .distribution import Distribution
+from .points import by_entry, place_of
 from .unevenness import Unevenness, sample_points, unevenness
 
 
@@ -95,6 +96,12 @@ class Grading:
         """The distributions of the constants that enter the energy."""
         inert = {name for part in self._parts if not part.is_elastic for name in part.constants}
         return {name: each for name, each in self.distributions.items() if name not in inert}
+
+    @property
+    def has_varying_axes(self) -> bool:
+        """Whether they may: by a tensor that varies, or by a parameter of a user's energy."""
+        ranks = (len(each.shape) for each in self.distributions.values())
+        return is_custom(self.first) or max(ranks) > 1
 
     @cached_property
     def unevenness(self) -> dict[str, Unevenness]:

@@ -10,7 +10,8 @@ from cosserat_dolfinx.element.shapes import Array, Integers, values_at
 from cosserat_dolfinx.system.spaces import summed
 from cosserat_dolfinx.system.unknowns import Unknowns
 
-from .distribution import Values, by_entry, first_marked, joined
+from .distribution import Values
+from .points import by_entry, first_marked, joined
 
 _SLIGHT = 0.01  # of a cell's values: a smaller range is no jump worth a word
 _HALVINGS, _ABRUPT = 6, 0.2  # a jump keeps this much of the range, on a way halved so often

@@ -10,7 +10,7 @@ from cosserat_dolfinx.element.shapes import Array, Integers, in_space, tabulate
 from cosserat_dolfinx.system.assembly import CellKernel
 from cosserat_dolfinx.system.body import Body
 from cosserat_dolfinx.system.configuration import Configuration
-from cosserat_dolfinx.system.grading.distribution import joined
+from cosserat_dolfinx.system.grading.points import joined
 
 _TABULATE_TENSOR = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 7)
 
