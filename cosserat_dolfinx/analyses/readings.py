@@ -20,7 +20,8 @@ from cosserat_dolfinx.system.probing.probes import rows_of
 
 ENERGY = "stored_energy"
 STRESSES = ("cauchy_stress", "cauchy_couple_stress")
-_ROUNDING = 1e-12  # keeps the usual sizes above zero in a body at rest or in rigid motion
+_ROUNDING = 1e-12  # keeps the usual sizes above zero in a body at rest
+_RIGID = 1e-10  # likewise in a rigid motion, well above the forces that Newton's method leaves
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def _quantities(state: State, model: Model, plan: Plan) -> Iterator[tuple[str, A
     moved, turned = (unknowns.largest(f.x.array) for f in (state.displacement, state.rotation))
     motion = max(moved, size * turned, size * _ROUNDING)
     energy = state.stored_energy
-    least_energy = _ROUNDING * shear_modulus * body.volume * (motion / size) ** 2
+    least_energy = _RIGID * shear_modulus * body.volume * (motion / size) ** 2
     work = max(2 * energy, 2 * least_energy, least_work(body, equilibrium_of(state).at))
     stress = math.sqrt(2 * shear_modulus * work / body.volume)  # it would store all the energy
     yield ENERGY, np.array(energy), work / 2
