@@ -1,9 +1,12 @@
 """From a unit cell to a part: a chiral lattice, as struts and as the continuum that stands for it.
 
+./run python demos/examples/chiral_lattice.py
+
 The cell is identified from rods 1 to 4 cells wide. Then a pillar 5 cells wide is squeezed under a
-platen that is free to turn. On two cores that takes a few minutes, and 8 GB of memory.
+platen that is free to turn. Its struts take 9 GB of memory.
 """
 
+import argparse
 import math
 import time
 from pathlib import Path
@@ -31,28 +34,36 @@ def squeeze(mesh: cd.Mesh, material: cd.Material, height: float) -> tuple[cd.Sta
     return state, [problem.unknowns, twist, stiffness, seconds]
 
 
-def main(width: int = 5, output: Path = Path("results/chiral_lattice")) -> None:
-    output.mkdir(parents=True, exist_ok=True)
-    cell = cd.read_mesh(CELL)
-    fit = cd.identify(cell, POLYMER, counts=(1, 2, 3, 4), method=METHOD)
-    fit.plot(output / "fit.png")
-    cd.print(fit)
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--width", type=int, default=5, help="of the pillar, in cells")
+    parser.add_argument("--output", type=Path, default="results/chiral_lattice", metavar="DIR")
+    options = parser.parse_args()
+    options.output.mkdir(parents=True, exist_ok=True)
 
-    size = (width, width, 2 * width)
+    cell, start = cd.read_mesh(CELL), time.perf_counter()
+    fit = cd.identify(cell, POLYMER, counts=(1, 2, 3, 4), method=METHOD)
+    cd.print(f"\n{fit}\n\nIdentified in {time.perf_counter() - start:.0f} s\n")
+    fit.plot(options.output / "fit.png")
+
+    size = (options.width, options.width, 2 * options.width)
     pillars = {
         "every strut": (cd.tile(cell, size), POLYMER),
         "continuum": (cd.box(size, (3, 3, 6), cell="hexahedron"), fit.material),
     }
     figure = Figure(figsize=(8, 4.6), layout="constrained")
-    table = [f"{'':12} {'unknowns':>10} {'twist, °/%':>11} {'stiffness':>10} {'seconds':>8}"]
+    table = ["pillar,unknowns,twist,stiffness,seconds"]
     for axes, (name, (mesh, material)) in zip(figure.subplots(1, 2), pillars.items()):
         state, (unknowns, twist, stiffness, seconds) = squeeze(mesh, material, size[2])
-        table.append(f"{name:12} {unknowns:10,} {twist:11.4f} {stiffness:10.3f} {seconds:8.2f}")
+        table.append(f"{name},{unknowns},{twist:.4f},{stiffness:.3f},{seconds:.2f}")
         state.plot("displacement", "y", axes=axes, scale=150, azimuth=-25, elevation=15)
         axes.set_title(f"{name}: {unknowns:,} unknowns\n{twist:.3f}° per 1% of strain")
-    cd.print("", *table, sep="\n")
+
+    cd.print("", *("".join(f"{x:>12}" for x in row.split(",")) for row in table), sep="\n")
     if cell.comm.rank == 0:
-        figure.savefig(output / "pillars.png", dpi=110)
+        (options.output / "table.csv").write_text("\n".join(table) + "\n")
+        figure.savefig(options.output / "pillars.png", dpi=100)
+    cd.print(f"The twist is in degrees per 1% of strain. Results are in {options.output}")
 
 
 if __name__ == "__main__":

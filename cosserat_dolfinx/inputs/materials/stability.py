@@ -45,7 +45,9 @@ def refuse_unstable(hessian: Array, cure: str) -> None:
         scale[part] = np.sqrt(np.maximum(own, _FAINT * np.abs(H[part, part]).max()))
     scale[scale == 0] = _NONE * scale.max() or 1.0
     H = H / np.outer(scale, scale)
-    for chosen in _simplest_first():
+    if np.linalg.eigvalsh(H)[0] >= -_ROUNDING:
+        return
+    for chosen in _simplest_first(H):
         values, modes = np.linalg.eigh(H[np.ix_(chosen, chosen)])
         if values[0] < -_ROUNDING:
             mode = np.zeros(18)
@@ -84,8 +86,8 @@ def refuse_unheld(hessian: Array) -> None:
             )
 
 
-def _simplest_first() -> Iterator[list[int]]:
-    yield from ([number] for number in range(18))
+def _simplest_first(H: Array) -> Iterator[list[int]]:
+    yield [int(H.diagonal().round(6).argmin())]
     yield from (list(range(18)[part]) for part in (_SYMMETRIC, STRAIN, WRYNESS, slice(None)))
 
 
