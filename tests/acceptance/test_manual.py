@@ -14,6 +14,7 @@ from cosserat_dolfinx.cli import commands as cli
 from helpers.cases import ROOT
 
 README, TUTORIAL = ROOT / "README.md", ROOT / "docs" / "tutorial.md"
+CELL_TO_PART = ROOT / "docs" / "cell-to-part.md"
 MANUAL = [README, *sorted((ROOT / "docs").rglob("*.md"))]
 PAGES = [*MANUAL, *ROOT.glob("CONTRIBUTING.md")]
 SOURCES = ("cosserat_dolfinx", "demos", "tests", "benchmarks", "docs", "docker", "geometry", ".ci")
@@ -65,6 +66,7 @@ def follow(page):
         elif language == "sh":
             for line in content.splitlines():
                 run_command(*shlex.split(line, comments=True))
+    return names
 
 
 def test_the_tutorial_gives_the_numbers_that_it_shows(capsys):
@@ -82,7 +84,16 @@ def test_the_tutorial_gives_the_numbers_that_it_shows(capsys):
         assert (words, pytest.approx(numbers, rel=0.02, abs=0.02)) in printed
 
 
-WITH_EXAMPLES = [page for page in MANUAL if has_examples(page) and page != TUTORIAL]
+def test_a_cells_continuum_acts_as_the_pillar_of_struts_did():
+    Path("geometry").symlink_to(ROOT / "geometry")
+    found = follow(CELL_TO_PART)
+    struts = re.search(r"Every strut \|.*?\| (\S+)° \| (\S+) N/mm", read(CELL_TO_PART))
+    twist, stiffness = map(float, struts.groups())
+    assert (found["twist"], found["stiffness"]) == pytest.approx((twist, stiffness), rel=0.02)
+    assert found["fit"].is_adequate
+
+
+WITH_EXAMPLES = [p for p in MANUAL if has_examples(p) and p not in (TUTORIAL, CELL_TO_PART)]
 
 
 def test_the_pages_with_examples_are_found():
