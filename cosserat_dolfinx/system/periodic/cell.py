@@ -43,6 +43,7 @@ def sides_along(mesh: Mesh, axis: str) -> Pair:
         except InputError:
             raise InputError(
                 f"The mesh has no flat side {side}, so the cell falls apart along {axis} unless it "
-                "is skewed. Then give its periods, as vectors or as pairs of sides."
+                "is skewed. Then give its periods, as vectors or as pairs of sides. Only "
+                "identify and tile need a cell that is cut as a box."
             ) from None
     return pair
