@@ -1,5 +1,7 @@
 """The time of `fit`, beside that of SciPy's least_squares with finite differences of whole solves.
 
+Both start from one guess. SciPy has its default tolerances, and its solves start from rest.
+
 ./run python benchmarks/fitting.py [rods] [strip]
 """
 
@@ -17,6 +19,7 @@ CYLINDER = Path(__file__).parents[1] / "geometry" / "cylinder.geo"
 TRUTH = {"young": 300, "poisson": 0.3, "coupling_number": 0.4, "torsion_length": 0.62}
 TRUTH |= {"bending_length": 0.45, "polar_ratio": 1.2}
 GUESS = {"young": 400, "coupling_number": 0.6, "torsion_length": 0.4, "bending_length": 0.6}
+BARE = {"stability": False, "estimate": False}  # the differences pay for nothing else
 HIGHEST = {"coupling_number": 0.999}
 
 
@@ -48,7 +51,7 @@ def compare(specimens: list, free: list[str]) -> None:
     def simulate(constants: dict) -> list[np.ndarray]:
         material, found = cd.Material.lakes(**TRUTH | constants), []
         for mesh, conditions, keys, loads, measure in specimens:
-            states = cd.Problem(mesh, material, conditions, **keys).steps(loads, stability=False)
+            states = cd.Problem(mesh, material, conditions, **keys).steps(loads, **BARE)
             found.append(np.array([measure(state) for state in states]))
         return found
 

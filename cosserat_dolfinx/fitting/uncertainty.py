@@ -11,7 +11,6 @@ from .objective import UNSEEN, Objective, Point
 NORMAL_95 = 1.959964
 LEAST_SCATTER = 1e-6  # computed "measurements" fit to rounding, which means nothing
 _INVOLVED = 3e-3  # a constant's part in a direction that has no effect
-_STOPPED = 1e-4  # from a limit, in coordinates
 _UNLIKELY = 1e-3  # the chance of a misfit that is put down to the model
 _PLAUSIBLE_SCATTER = 0.05  # where no errors are given
 
@@ -55,9 +54,7 @@ def spread_at(objective: Objective, best: Point) -> Spread:
     _, values, right = np.linalg.svd(jacobian, len(jacobian) < len(sizes))
     rank = int(np.sum(values > UNSEEN * max(values[0], 1.0)))
     seen = right[:rank] * sizes / values[:rank, None]
-    # A constant that a limit has stopped takes up none of the scatter.
-    is_loose = np.minimum(best.y - chart.low, chart.high - best.y) > _STOPPED
-    spare = len(jacobian) - min(rank, int(is_loose.sum()))
+    spare = len(jacobian) - rank
     is_unseen = np.linalg.norm(right[rank:], axis=0) > _INVOLVED
 
     scatter = max((best.cost / max(spare, 1)) ** 0.5, LEAST_SCATTER)

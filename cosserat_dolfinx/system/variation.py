@@ -112,6 +112,7 @@ class Variation:
         own = [getattr(self.body, name) for name in CellRates._fields]
         if not (step := self._slight_change[0]):
             return CellRates(*(0 * each for each in own))
+        step = 2.0 ** round(np.log2(step))  # so that adding it to the constant rounds nothing
         if (ahead := self._cells_at(step)) and self._is_quick:
             return CellRates(*((a - o) / step for a, o in zip(ahead, own)))
         if (behind := self._cells_at(-step)) and ahead:

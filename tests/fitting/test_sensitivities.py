@@ -39,6 +39,23 @@ def test_a_pulled_strip_has_the_derivatives_of_hookes_law():
         assert state.derivative(idle).displacement_at(TIP) == pytest.approx([0, 0], abs=1e-10)
 
 
+def test_an_entry_of_a_list_has_the_derivative_that_the_chain_rule_gives():
+    """Only the products α Lc² count, so Σ α ∂/∂α = Lc/2 ∂/∂Lc."""
+    alpha, length = (0.3, 1.7, 0.4), 0.2
+    state = bent(cd.Material.dislocation(460, 690, 800, alpha, length)).solve()
+    by = [state.derivative(name).stored_energy for name in ("alpha[0]", "alpha[1]", "alpha[2]")]
+    assert np.dot(alpha, by) == pytest.approx(length / 2 * state.derivative("length").stored_energy)
+
+
+def test_near_incompressibility_keeps_the_digits():
+    def solved(poisson):
+        return bent(lakes(poisson=poisson)).solve(tolerance=1e-12)
+
+    low, high = (solved(0.499 + side * 5e-7).displacement_at(TIP) for side in (-1, 1))
+    exact = solved(0.499).derivative("poisson").displacement_at(TIP)
+    assert exact == pytest.approx((high - low) / 1e-6, rel=1e-6)
+
+
 def test_all_derivatives_of_a_state_share_one_factorisation(monkeypatch):
     state, made = strip(FLAT_FOLLOWER)(**LAKES).solve(), []
     renew = cd.solver.linear.factorisation.Factorisation.renew

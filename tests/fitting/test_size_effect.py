@@ -79,6 +79,15 @@ def test_intervals_hold_the_truth_about_as_often_as_they_should():
     assert 90 <= held <= 99
 
 
+def test_an_interval_holds_all_that_fits_nearly_as_well_also_in_another_valley():
+    given = rods(
+        cd.Material.lakes(300, 0.3, 0.2, 0.62, 0.45, 1.2), np.geomspace(0.5, 10, 8), 0.02, 1021
+    )
+    fit, held = (cd.fit_size_effect(**given, fixed=x) for x in ({}, {"bending_length": 0.45}))
+    assert held.misfit < 1.02 * fit.misfit  # Student's t allows 1.22
+    assert fit.intervals["bending_length"][0] < 0.45
+
+
 def test_a_bending_length_of_0_leaves_a_classical_material():
     given = rods(cd.Material.classical(1200, 0.3))
     fit = cd.fit_size_effect(**given, fixed={"bending_length": 0})

@@ -24,7 +24,7 @@ from cosserat_dolfinx.inputs.materials import Material, constants_of
 from cosserat_dolfinx.inputs.materials.conventions import Lakes
 
 from .closed_forms import FORMS, STEP
-from .starts import starts_for
+from .survey import Survey
 
 MOST_RODS = 1000
 NAMES = tuple(read.keys_of(Lakes))
@@ -57,10 +57,10 @@ def fit_size_effect(
     _require_enough(series, known)
     sees_only_shear = bending is None and not {"young", "poisson"} & set(known)
     known |= {"poisson": _USUAL_POISSON} if sees_only_shear else {}
-    free, starts = [name for name in NAMES if name not in known], starts_for(series, known)
+    free, survey = [name for name in NAMES if name not in known], Survey(series, known)
 
     whole_range = {"coupling_number": VERSINE._replace(high=1 - 1e-13)}
-    chart = Chart(Material.lakes(**starts[0]), free, whole_range, fills_box=True)
+    chart = Chart(Material.lakes(**survey.minima[0]), free, whole_range, fills_box=True)
     objective = Objective(
         chart, lambda y: _predict(series, chart.constants(y), known), Data(series)
     )
@@ -69,12 +69,13 @@ def fit_size_effect(
         places = (chart.coordinates([each[name] for name in free]) for each in materials)
         return list(filter(None, map(objective, places)))
 
-    minima = [descend(objective, point, most=10) for point in points_of(starts)]
+    minima = [descend(objective, point, most=10) for point in points_of(survey.minima)]
     best, has_converged = search(objective, min(minima, key=lambda point: point.cost))
     spread = spread_at(objective, best)
     # At N = 1 any Ψ will do, which no small step from elsewhere would show.
     bound = [chart.constants(point.y) | {"coupling_number": 1.0} for point in minima]
     ends = [each | {"polar_ratio": psi} for each in bound for psi in (0.0, 1.5)]
+    ends += survey.outposts(free, spread.radius) if math.isfinite(spread.radius) else []
     limits = profile_limits(objective, [best, *minima, *points_of(ends)], spread)
     fit = conclude(objective, best, spread, limits, has_converged)
     fit = replace(fit, _curves=tuple(_with_line(each, fit.material) for each in fit._curves))

@@ -93,4 +93,4 @@ def as_constants(material: Material, changes: Mapping[str, Any]) -> dict[str, An
 
 
 def _nested(entries: Any) -> Any:
-    return tuple(map(_nested, entries)) if isinstance(entries, np.ndarray) else entries
+    return tuple(map(_nested, entries)) if np.ndim(entries) else entries

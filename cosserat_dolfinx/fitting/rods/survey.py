@@ -1,4 +1,4 @@
-"""Good starts for a fit of rods, which has several local minima and long, narrow valleys.
+"""A survey of the misfit of rods, which has several local minima and long, narrow valleys.
 
 Many trials descend at once, in arrays. Their coordinates are logarithms and logits, in which the
 valleys are nearly straight and no limit is ever reached.
@@ -20,20 +20,53 @@ from .closed_forms import FORMS, STEP
 _FAMILIES = (-6.0, -4.0, -2.5, -1.0, 0.5, 3.0, 25.0)  # N from 0.07 to 1
 _ROUNDS = ((12, 6), (20, 2), (70, 1))  # steps, and how many of each family are then kept
 _MOST_RODS = 16  # of a test
+_OUTWARD_STEPS, _WITHIN = 30, 0.85  # of the radius, which leaves room for the valleys' bends
+_FIRST_DAMPING, _LEAST_DAMPING = 1e-2, 1e-13
 _LONGEST, _FARTHEST = 1.5, 25.0
 
 
-def starts_for(series: Sequence[Series], known: Mapping[str, float]) -> list[dict[str, float]]:
-    """Lakes' constants at several minima, the best first."""
-    trials = _Trials([_thinned(each) for each in series], known)
-    x = trials.grid()
-    damping = np.full(x.shape[:2], 1e-2)
-    for steps, kept in _ROUNDS:
-        x, damping, costs = _descend(trials, x, damping, steps)
-        best = np.arange(len(x))[:, None], np.argsort(costs, axis=1)[:, :kept]
-        x, damping, costs = x[best], damping[best], costs[best]
-    found = (trials.constants(row) for row in x[np.argsort(costs[:, 0]), 0])
-    return [{name: np.asarray(value).item() for name, value in each.items()} for each in found]
+class Survey:
+    """`minima` has Lakes' constants at several of them, the best first."""
+
+    def __init__(self, series: Sequence[Series], known: Mapping[str, float]) -> None:
+        self._trials = trials = _Trials([_thinned(each) for each in series], known)
+        x = trials.grid()
+        damping = np.full(x.shape[:2], _FIRST_DAMPING)
+        for steps, kept in _ROUNDS:
+            x, damping, costs = _descend(trials, x, damping, steps)
+            best = np.arange(len(x))[:, None], np.argsort(costs, axis=1)[:, :kept]
+            x, damping, costs = x[best], damping[best], costs[best]
+        self._x, self._least = x[np.argsort(costs[:, 0]), 0], costs.min()
+        self.minima = list(map(trials.numbers, self._x))
+
+    def outposts(self, free: Sequence[str], radius: float) -> list[dict[str, float]]:
+        """Where each constant is least and greatest, nearly, among the fits within a radius.
+
+        That region may have several parts and long arms, so trials set out from all minima.
+        """
+        trials, aims = self._trials, np.vstack([np.eye(len(free)), -np.eye(len(free))])
+        rim, goal = self._least + radius**2, self._least + (_WITHIN * radius) ** 2
+        x = np.repeat(self._x[:, None], len(aims), axis=1)
+        (residuals, slopes), damping = trials(x), np.full(x.shape[:2], radius**2)
+        seen = [x[np.sum(residuals**2, axis=-1) <= rim]]
+        for _ in range(_OUTWARD_STEPS):
+            rates = trials.columns(x[..., None, :] + STEP * np.eye(6), free).imag / STEP.imag
+            pulls = np.stack([-np.matvec(slopes, residuals), np.matvec(rates, aims)], axis=-1)
+            moves = np.linalg.solve(
+                slopes @ slopes.mT + damping[..., None, None] * np.eye(6), pulls
+            )
+            gain, softness = np.moveaxis(np.sum(pulls * moves, axis=-2), -1, 0)
+            costs = np.sum(residuals**2, axis=-1)
+            outward = np.sqrt(np.maximum(goal - costs + gain, 0) / (softness + 1e-300))
+            trial = _moved(x, moves[..., 0] + outward[..., None] * moves[..., 1])
+            tried, tried_slopes = trials(trial)
+            wins = (tried_costs := np.sum(tried**2, axis=-1)) < np.maximum(costs, rim)
+            x[wins], residuals[wins], slopes[wins] = trial[wins], tried[wins], tried_slopes[wins]
+            damping = np.maximum(damping * np.where(wins, 1 / 3, 4), _LEAST_DAMPING)
+            seen.append(trial[tried_costs <= rim])
+        inside = np.concatenate(seen)
+        furthest = np.argmax(trials.columns(inside, free) @ aims.T, axis=0)
+        return list(map(trials.numbers, inside[np.unique(furthest)]))
 
 
 class _Trials:
@@ -68,6 +101,15 @@ class _Trials:
             **known,
         }
 
+    def columns(self, x: Array, names: Sequence[str]) -> Array:
+        """Some of them, along the last axis."""
+        constants = self.constants(x)
+        return np.concatenate([constants[name] for name in names], axis=-1)
+
+    def numbers(self, x: Array) -> dict[str, float]:
+        """Those of a single trial."""
+        return {name: np.asarray(value).item() for name, value in self.constants(x).items()}
+
     def __call__(self, x: Array) -> tuple[Array, Array]:
         """The residuals, and their derivatives [..., 6, residual]."""
         predictions = self._predictions(x[..., None, :] + STEP * np.eye(6))
@@ -86,13 +128,16 @@ def _descend(trials: _Trials, x: Array, damping: Array, steps: int) -> tuple[Arr
     for _ in range(steps):
         stiffness = slopes @ slopes.mT + damping[..., None, None] * np.eye(6)
         step = -np.linalg.solve(stiffness, slopes @ residuals[..., None])[..., 0]
-        step /= np.maximum(np.abs(step).max(axis=-1, keepdims=True) / _LONGEST, 1)
-        trial = np.clip(x + step, -_FARTHEST, _FARTHEST)
-        tried, tried_slopes = trials(trial)
+        tried, tried_slopes = trials(trial := _moved(x, step))
         wins = np.sum(tried**2, axis=-1) < np.sum(residuals**2, axis=-1)
         x[wins], residuals[wins], slopes[wins] = trial[wins], tried[wins], tried_slopes[wins]
-        damping = np.clip(damping * np.where(wins, 1 / 5, 4), 1e-13, 1e3)
+        damping = np.clip(damping * np.where(wins, 1 / 5, 4), _LEAST_DAMPING, 1e3)
     return x, damping, np.sum(residuals**2, axis=-1)
+
+
+def _moved(x: Array, step: Array) -> Array:
+    step = step / np.maximum(np.abs(step).max(axis=-1, keepdims=True) / _LONGEST, 1)
+    return np.asarray(np.clip(x + step, -_FARTHEST, _FARTHEST))
 
 
 def _logistic(x: Array) -> Array:
