@@ -7,11 +7,11 @@ with _importing():
     from ._version import __version__
     from .analyses.cells import beam_stiffness, dispersion, homogenise
     from .analyses.comparison import Comparison
-    from .analyses.identification.identify import identify
     from .derivative import Derivative
     from .errors import ConvergenceError, CosseratError, InputError, Interrupted, StorageError
     from .fitting.experiments.experiment import Experiment
     from .fitting.experiments.fit import fit
+    from .fitting.identification.identify import identify
     from .fitting.result import Fit
     from .fitting.rods.closed_forms import bending_rigidity, torsional_rigidity
     from .fitting.rods.size_effect import fit_size_effect

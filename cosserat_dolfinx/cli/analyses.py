@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from cosserat_dolfinx.analyses.cells import bands, homogenisation, rods
-from cosserat_dolfinx.analyses.identification.identify import bench_for, identified
+from cosserat_dolfinx.fitting.identification.identify import bench_for, identified
 from cosserat_dolfinx.inputs.case import Case
 from cosserat_dolfinx.inputs.case.analyses import Analysis, Bands, Beam, Homogenise, Identify
 from cosserat_dolfinx.inputs.mesh import Mesh

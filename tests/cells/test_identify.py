@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 import cosserat_dolfinx as cd
-from cosserat_dolfinx.analyses.identification.continuum import Specimen, strain_products
-from cosserat_dolfinx.analyses.identification.families import by_entries, hessian_of
-from cosserat_dolfinx.analyses.identification.symmetry import operations
+from cosserat_dolfinx.fitting.identification.continuum import Specimen, strain_products
+from cosserat_dolfinx.fitting.identification.families import by_entries, hessian_of
+from cosserat_dolfinx.fitting.identification.symmetry import operations
 from cosserat_dolfinx.inputs.materials.material import constants_of
 
 from helpers.cases import MU, cosserat, paper_material

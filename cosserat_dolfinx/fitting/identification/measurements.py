@@ -1,6 +1,6 @@
 """The tests' stiffnesses as data for a fit, and a continuum's predictions of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -9,15 +9,12 @@ import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.fitting.data import Data, Series
-from cosserat_dolfinx.inputs.materials import Material
-from cosserat_dolfinx.inputs.materials.material import constants_of
 
 from .continuum import strain_products
 from .experiments import Bench, Test
-from .families import hessian_of
 from .symmetry import ALIKE
 
-_STEP = 1e-30  # an imaginary one, which gives a derivative with no rounding
+_EXACT = 0.01  # of the mesh's error
 _WEAK = 0.02  # a coupling's least weight, against the two stiffnesses that it joins
 
 
@@ -83,14 +80,15 @@ class Measurements:
             if one == other
         )
 
-    def predictions(self, free: Sequence[str], material: Material) -> tuple[Array, Array]:
-        """Those of a linear material, and their derivatives [prediction, free constant]."""
-        T, constants = hessian_of(material), constants_of(material)
-        changes = [hessian_of(material, {n: constants[n] + _STEP * 1j}).imag / _STEP for n in free]
-        products = {test: strain_products(each, T) for test, each in self._specimens.items()}
+    def are_met(self, misfit: float) -> bool:
+        """Whether no closer fit is worth looking for."""
+        return misfit < _EXACT * self.error
+
+    def predicted(self, T: Array) -> Array:
+        """Columns: the values for the second derivatives T[0], and their rates for T[1:]."""
+        products = {test: strain_products(each, T[0]) for test, each in self._specimens.items()}
         G = np.array([products[test][e.modes] for e in self._entries for test in e.tests])
-        found = np.tensordot(G, [T, *changes], ([1, 2], [1, 2]))
-        return found[:, 0], found[:, 1:]
+        return np.tensordot(G, T, ([1, 2], [1, 2]))
 
     def _stiffness(self, test: Test, T: Array) -> Array:
         return np.tensordot(strain_products(self._specimens[test], T), T)

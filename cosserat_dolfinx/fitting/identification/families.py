@@ -10,13 +10,14 @@ import numpy as np
 from cosserat_dolfinx.element.shapes import Array
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.linear import Anisotropic, Entries
-from cosserat_dolfinx.inputs.materials.material import material_of, parameters_from
+from cosserat_dolfinx.inputs.materials.material import constants_of, material_of, parameters_from
 from cosserat_dolfinx.inputs.materials.parts import Values
 from cosserat_dolfinx.inputs.materials.symmetries import BY_AXIS, PLANES, Orthotropic, with_lakes
 from cosserat_dolfinx.physics.energies import ENTRIES
 
 from .symmetry import on_strains
 
+_STEP = 1e-30  # an imaginary one, which gives a derivative with no rounding
 _HALF_TURNS = [np.diag(signs) for signs in 2 * np.eye(3) - 1]
 _UNIT = np.eye(18).reshape(2, 3, 3, 18)
 _MODES = {
@@ -144,6 +145,14 @@ def hessian_of(material: Material, changes: Values | None = None) -> Array:
     parameters = parameters_from(material, changes or {})
     C, D, B = np.reshape([[parameters[n] for n in names.values()] for names in ENTRIES], (3, 9, 9))
     return np.block([[C, B], [B.T, D]])
+
+
+def hessian_and_rates(material: Material) -> Array:
+    """The second derivatives, and then their rates by each of its constants."""
+    shifted = ({name: value + _STEP * 1j} for name, value in constants_of(material).items())
+    return np.array(
+        [hessian_of(material), *(hessian_of(material, x).imag / _STEP for x in shifted)]
+    )
 
 
 def _entries(matrix: Array) -> Entries:

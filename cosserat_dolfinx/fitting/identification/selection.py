@@ -1,31 +1,25 @@
 """Fit ever richer materials, and keep the simplest one that no other clearly beats."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
 from itertools import product
 
-import numpy as np
-
 from cosserat_dolfinx.element.shapes import Array
-from cosserat_dolfinx.fitting.core import assessed, fit_constants
-from cosserat_dolfinx.fitting.data import Series
+from cosserat_dolfinx.fitting.core import assessed
 from cosserat_dolfinx.fitting.result import Fit
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.material import constants_of, material_of
 from cosserat_dolfinx.inputs.materials.symmetries import BY_AXIS
 
-from .families import LakesLike, by_entries
+from .families import LakesLike, by_entries, hessian_and_rates
 from .measurements import Measurements
+from .search import Candidate, best_near
 from .symmetry import leading_axes
 
 _COUPLING_NUMBERS = (0.4, 0.9)  # to start from: the misfit can have a dip at either end
 _CLOSE_ENOUGH = 1e-3  # a misfit for which no richer material is tried
-_EXACT = 0.02  # of the mesh's error: a misfit for which no other start is tried
 _CLEARLY_BETTER = 0.6  # the share of the misfit that a richer material may leave
 _NO_BETTER = 0.98  # the share of the classical misfit, above which the fit is left classical
 _SPARE = 4  # values beyond the constants, without which a better fit means nothing
-_RESTRAINT = 0.2  # of the misfit so far: what it costs to move a constant by its natural size
 
 
 def simplest_fit(
@@ -36,18 +30,21 @@ def simplest_fit(
     best = latest = _best_from(data, guesses)
     most = sum(len(series.values) for series in data.series) - _SPARE
 
-    def better(one: Fit, richer: Fit) -> Fit:
-        return richer if richer.misfit < _CLEARLY_BETTER * one.misfit else one
+    def consider(*starts: Material) -> None:
+        nonlocal best, latest
+        if best.misfit > _CLOSE_ENOUGH and len(constants_of(starts[0])) <= most:
+            latest = _best_from(data, starts)
+            best = latest if latest.misfit < _CLEARLY_BETTER * best.misfit else best
 
-    if best.misfit > _CLOSE_ENOUGH and not is_planar and any(leading_axes(group)):
-        starts = [_by_axis(each, stiffness, group) for each in (*guesses, best.material)]
-        if len(constants_of(starts[0])) <= most:
-            best = better(best, latest := _best_from(data, starts))
-    if best.misfit > _CLOSE_ENOUGH:
-        start = by_entries(latest.material, group, is_planar)
-        if len(constants_of(start)) <= most:
-            best = better(best, _restrained(data, start, latest.misfit, edge))
-    return best
+    if not is_planar and any(leading_axes(group)):
+        consider(*(_by_axis(each, stiffness, group) for each in guesses))
+    consider(by_entries(latest.material, group, is_planar))
+
+    def model(material: Material) -> tuple[Array, Array]:
+        predicted = data.predicted(hessian_and_rates(material))
+        return predicted[:, 0], predicted[:, 1:]
+
+    return assessed(best.material, list(constants_of(best.material)), model, data.series)
 
 
 def shows_size_effect(data: Measurements, fit: Fit) -> bool:
@@ -55,37 +52,13 @@ def shows_size_effect(data: Measurements, fit: Fit) -> bool:
     return data.classical_misfit > max(fit.misfit / _NO_BETTER, min(data.error, _CLOSE_ENOUGH))
 
 
-def _best_from(data: Measurements, starts: Sequence[Material]) -> Fit:
-    fits, free = [], list(constants_of(starts[0]))
+def _best_from(data: Measurements, starts: Sequence[Material]) -> Candidate:
+    found = []
     for start in starts:
-        fits.append(fit_constants(start, free, partial(data.predictions, free), data.series))
-        if fits[-1].misfit < _EXACT * data.error:
+        found.append(best_near(start, data))
+        if data.are_met(found[-1].misfit):
             break
-    return min(fits, key=lambda fit: fit.misfit)
-
-
-def _restrained(data: Measurements, start: Material, misfit: float, edge: float) -> Fit:
-    """Keep the constants that the tests leave open near the start, or they would run away."""
-    origin = constants_of(start)
-    free, values = list(origin), np.array(list(origin.values()))
-    sizes = np.array([start.shear_modulus * edge ** name.count("K") for name in free])
-    sizes = np.maximum(sizes, np.abs(values))
-
-    def model(material: Material) -> tuple[Array, Array]:
-        predictions, derivatives = data.predictions(free, material)
-        constants = list(constants_of(material).values())
-        return np.r_[predictions, constants], np.vstack([derivatives, np.eye(len(free))])
-
-    while True:
-        loose = sizes / (_RESTRAINT * misfit)
-        prior = Series("start", values, values, data.error * loose, loose)
-        start = fit_constants(start, free, model, [*data.series, prior]).material
-        fit = assessed(start, free, partial(data.predictions, free), data.series)
-        if not data.error < fit.misfit < _CLEARLY_BETTER * misfit:
-            return replace(
-                fit, notes=(*fit.notes, "Open constants stay near a simpler material's.")
-            )
-        misfit = fit.misfit
+    return min(found, key=lambda each: each.misfit)
 
 
 def _first_guess(data: Measurements, stiffness: Array, edge: float, coupling: float) -> Material:
