@@ -24,7 +24,8 @@ def draw(curves: Sequence[Curve]) -> Figure:
     long = [curve for curve in curves if len(curve.predictions) > 1 or curve.line][:_MOST_PANELS]
     rest = [curve for curve in curves if not any(curve is each for each in long)]
     count = len(long) + bool(rest)
-    rows, columns = -(-count // _IN_A_ROW), min(count, _IN_A_ROW)
+    rows = -(-count // _IN_A_ROW)
+    columns = -(-count // rows)
     figure = new_figure(3.9 * columns, 3.1 * rows)
     panels = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
     for axes, curve in zip(panels, long):

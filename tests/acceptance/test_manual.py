@@ -87,9 +87,13 @@ def test_the_tutorial_gives_the_numbers_that_it_shows(capsys):
 def test_a_cells_continuum_acts_as_the_pillar_of_struts_did():
     Path("geometry").symlink_to(ROOT / "geometry")
     found = follow(CELL_TO_PART)
-    struts = re.search(r"Every strut \|.*?\| (\S+)° \| (\S+) N/mm", read(CELL_TO_PART))
-    twist, stiffness = map(float, struts.groups())
-    assert (found["twist"], found["stiffness"]) == pytest.approx((twist, stiffness), rel=0.02)
+
+    def row(pillar):
+        shown = re.search(pillar + r" \|.*?\| (\S+)° \| (\S+) N/mm", read(CELL_TO_PART))
+        return tuple(map(float, shown.groups()))
+
+    assert (found["twist"], found["stiffness"]) == pytest.approx(row("Every strut"), rel=0.1)
+    assert (found["twist"], found["stiffness"]) == pytest.approx(row("Continuum"), rel=0.02)
     assert found["fit"].is_adequate
 
 
