@@ -7,6 +7,7 @@ import numpy as np
 from cosserat_dolfinx.element.shapes import Array
 
 from .objective import UNSEEN, Objective, Point
+from .scales import VERSINE
 
 NORMAL_95 = 1.959964
 LEAST_SCATTER = 1e-6  # computed "measurements" fit to rounding, which means nothing
@@ -71,4 +72,10 @@ def spread_at(objective: Objective, best: Point) -> Spread:
 
 def linear_limits(objective: Objective, best: Point, spread: Spread) -> Array:
     """The 95% intervals [constant, 2] of the scaled constants, if the model is linear in them."""
-    return np.asarray((objective.chart.axes @ best.y)[:, None] + np.outer(spread.reach, (-1, 1)))
+    chart = objective.chart
+    limits = np.asarray((chart.axes @ best.y)[:, None] + np.outer(spread.reach, (-1, 1)))
+    couplings = [k for k, scale in enumerate(chart.scales) if scale is VERSINE]
+    if couplings and all(limits[couplings, 1] >= chart.ranges[couplings, 1]):
+        # At N = 1 any Ψ will do, which no small step from elsewhere would show.
+        limits[np.array(chart.names) == "polar_ratio"] = -np.inf, np.inf
+    return limits

@@ -71,6 +71,15 @@ def test_a_uniform_chiral_cell_gives_its_own_constants():
     assert fit.undetermined == ()
 
 
+def test_a_cell_with_a_large_couple_modulus_gives_its_lengths():
+    cube = cd.box((1, 1, 1), (1, 1, 1), cell="hexahedron")
+    fit = cd.identify(cube, cd.Material.lakes(300, 0.3, 1, 0.3, 0.25, 1.2))
+    lengths = fit.values["torsion_length"], fit.values["bending_length"]
+    assert lengths == approx((0.3, 0.25), rel=0.01)
+    assert fit.intervals["coupling_number"][1] == approx(1, abs=1e-3)
+    assert "polar_ratio" in fit.undetermined  # it has no effect at N = 1
+
+
 def test_a_classical_cell_stays_classical():
     fit = cd.identify(cd.rectangle((1, 1), (1, 1)), SOLID, counts=(1, 2), plane="strain")
     assert (fit.material.bending_length, fit.material.shear_modulus) == approx((0, MU))

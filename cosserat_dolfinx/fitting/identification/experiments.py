@@ -31,7 +31,7 @@ from cosserat_dolfinx.system.periodic.stack import stack_of
 from .continuum import Specimen
 
 _FINE_ENOUGH = 1e-4  # N and Ψ act through thin layers, and magnify an error some hundred times
-_FAIR = 0.02  # for a cell with sharp corners, where errors fall slowly
+_FAIR = 0.02  # at the top degree, for a cell with sharp corners, where errors fall slowly
 _SMOOTH = 1 / 3  # the most of the error that a step leaves where there are none
 _AFFORDABLE = 3e7  # entries in the widest specimen's tangent, up to which the element is improved
 _TOP_DEGREE = 4
@@ -94,7 +94,7 @@ class Bench:
         if entries * widest ** (self.cell.dimension - 1) > _AFFORDABLE:
             return self
         error = self.estimated_error(narrowest)
-        if error < (_FINE_ENOUGH if error < _SMOOTH * last_error else _FAIR):
+        if error < (_FINE_ENOUGH if better or error < _SMOOTH * last_error else _FAIR):
             return self
         better = better or replace(self, cell=keeping_cells(self.cell).refined())
         return better.improved(narrowest, widest, error)
