@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from cosserat_dolfinx.element.shapes import Array
+from cosserat_dolfinx.fitting.rods.closed_forms import STEP
 from cosserat_dolfinx.inputs.materials import Material
 from cosserat_dolfinx.inputs.materials.linear import Anisotropic, Entries
 from cosserat_dolfinx.inputs.materials.material import constants_of, material_of, parameters_from
@@ -17,7 +18,6 @@ from cosserat_dolfinx.physics.energies import ENTRIES
 
 from .symmetry import on_strains
 
-_STEP = 1e-30  # an imaginary one, which gives a derivative with no rounding
 _HALF_TURNS = [np.diag(signs) for signs in 2 * np.eye(3) - 1]
 _UNIT = np.eye(18).reshape(2, 3, 3, 18)
 _MODES = {
@@ -149,9 +149,9 @@ def hessian_of(material: Material, changes: Values | None = None) -> Array:
 
 def hessian_and_rates(material: Material) -> Array:
     """The second derivatives, and then their rates by each of its constants."""
-    shifted = ({name: value + _STEP * 1j} for name, value in constants_of(material).items())
+    shifted = ({name: value + STEP} for name, value in constants_of(material).items())
     return np.array(
-        [hessian_of(material), *(hessian_of(material, x).imag / _STEP for x in shifted)]
+        [hessian_of(material), *(hessian_of(material, x).imag / STEP.imag for x in shifted)]
     )
 
 
