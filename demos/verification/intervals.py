@@ -48,8 +48,10 @@ def strips(material: cd.Material) -> Trial:
 
 
 DESIGNS = {  # E, ν, N, l_t, l_b, Ψ; and the specimens
+    "paper": ((1200, 0.3, 0.5**0.5, 0.38, 0.5, 0.38372), partial(rods, np.geomspace(0.25, 4, 5))),
     "plain": ((1200, 0.3, 0.5, 0.4, 0.35, 1.1), partial(rods, np.geomspace(0.2, 5, 10))),
     "foam": ((300, 0.3, 0.2, 0.62, 0.45, 1.2), partial(rods, np.geomspace(0.5, 10, 8))),
+    "edges": ((300, 0.4, 0.2, 0.62, 0.31, 1.5), partial(rods, np.geomspace(0.25, 4, 6))),
     "bone": ((12e9, 0.3, 0.8, 22e-5, 45e-5, 1.5), partial(rods, np.geomspace(3e-4, 4e-3, 8))),
     "strips": ((1200, 0.3, 0.8, 0.2, 0.15, 1.1), strips),
 }
